@@ -1,0 +1,1 @@
+"""Thermodynamics on a quantum computer, by energy-filtered random-phase states."""

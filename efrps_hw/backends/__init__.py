@@ -1,0 +1,1 @@
+"""What produces counts or signals: qsim, Google's engine, Chebyshev, exact."""

@@ -1,0 +1,1 @@
+"""The experiment file, the store, the runner, export and ingest."""

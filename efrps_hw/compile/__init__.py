@@ -1,0 +1,1 @@
+"""From IR to placed native circuits, and from those to Cirq or OpenQASM."""

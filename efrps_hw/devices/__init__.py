@@ -1,0 +1,1 @@
+"""Connectivity, native gates, error rates and prices; calibration readers."""

@@ -1,0 +1,165 @@
+"""The one place where users' files are decoded, and where ours are written whole."""
+
+import codecs
+import csv
+import io
+import json
+import math
+import os
+import re
+from pathlib import Path
+from typing import Any
+
+from efrps_hw import limits
+from efrps_hw.errors import InputError, shown
+
+PARTIAL_SUFFIX = ".partial"
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_TYPOGRAPHY = {"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " ", "\ufeff": ""}
+_NUMBER = re.compile(r"[+-]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][+-]?[0-9]+)?")
+_GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
+
+
+def read_text(path: Path) -> str:
+    """A file's text, with plain line ends, minus signs and spaces."""
+    try:
+        if path.is_dir():
+            raise InputError(f"{path} is a folder; name a file.")
+        with path.open("rb") as stream:
+            size = os.fstat(stream.fileno()).st_size
+            limits.require_at_most(f"{path}: size in bytes", size, limits.MAX_FILE_BYTES, "split it")
+            data = stream.read(size or limits.MAX_FILE_BYTES)
+    except FileNotFoundError:
+        raise InputError(f"{path}: no such file; check the path.") from None
+    except OSError as error:
+        raise InputError(f"{path} cannot be read ({error.strerror}); check the path.") from None
+    text = plain(_decode(data, path)).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    if "\0" in text:
+        raise InputError(f"{path} is not a text file; save it as UTF-8 text.")
+    return text
+
+
+def plain(text: str) -> str:
+    """Text with typographic minus signs and spaces replaced by their ASCII forms."""
+    if not text.isascii():
+        for fancy, simple in _TYPOGRAPHY.items():
+            text = text.replace(fancy, simple)
+    return text
+
+
+def _decode(data: bytes, path: Path) -> str:
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    if encoding is None and len(data) >= 2 and (data[0] == 0) != (data[1] == 0):
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    # No number or keyword depends on a byte above 127, so a legacy code page is safe to guess.
+    for name in [encoding] if encoding else ["utf-8", "cp1252"]:
+        try:
+            return data.decode(name)
+        except UnicodeDecodeError:
+            continue
+    raise InputError(f"{path} is not text in a known encoding; save it as UTF-8.")
+
+
+def require_shallow(text: str, where: object) -> None:
+    """Refuse brackets nested deeply enough to exhaust a parser's stack."""
+    import numpy as np
+
+    bare = re.sub(r'"[^"\\\n]*+(?:\\.[^"\\\n]*+)*+"?', "", text)
+    raw = np.frombuffer(bare.encode("utf-8", "replace"), np.uint8) | 32
+    brackets = raw[(raw == ord("{")) | (raw == ord("}"))]
+    steps = np.where(brackets == ord("{"), np.int8(1), np.int8(-1))
+    depth = int(np.cumsum(steps, dtype=np.int32).max(initial=0))
+    limits.require_at_most(f"{where}: nesting depth", depth, limits.MAX_NESTING, "flatten it")
+
+
+def parse_json(text: str, where: object) -> Any:
+    """JSON data. A repeated key is refused, because one of its values would be lost."""
+
+    def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        table: dict[str, Any] = {}
+        for key, value in pairs:
+            if key in table:
+                raise InputError(f"{where}: the key {shown(key)} appears twice; keep one.")
+            table[key] = value
+        return table
+
+    require_shallow(text, where)
+    try:
+        return json.loads(text, object_pairs_hook=unique)
+    except InputError:
+        raise
+    except json.JSONDecodeError as error:
+        cut = error.pos >= len(text.rstrip()) or error.msg.startswith("Unterminated")
+        fault = "ends too early, so it was cut short" if cut else f"is not valid ({error.msg})"
+        raise InputError(
+            f"{where}: the JSON {fault} at line {error.lineno}, column {error.colno}; "
+            "save the file again."
+        ) from None
+    except ValueError:
+        raise InputError(f"{where}: a number has too many digits; save the file again.") from None
+
+
+def parse_number(text: str, where: object, *, decimal_comma: bool = False) -> float:
+    """A finite number with a decimal point or comma.
+
+    "1,234" may mean either 1.234 or 1234, so it is refused unless the caller knows that the
+    file uses decimal commas.
+    """
+    word = plain(text).strip()
+    if not _NUMBER.fullmatch(word) or not math.isfinite(float(word.replace(",", "."))):
+        raise InputError(f"{where}: {shown(text)} is not a finite number; write it like -1.25.")
+    if _GROUPED.fullmatch(word) and not decimal_comma:
+        raise InputError(
+            f"{where}: the comma in {shown(text)} may mark decimals or thousands; "
+            "use a decimal point and no thousands mark."
+        )
+    return float(word.replace(",", "."))
+
+
+def parse_table(text: str, where: object, *, header: str) -> list[tuple[int, list[str]]]:
+    """Line numbers and trimmed cells of a CSV file's rows that are not blank.
+
+    `header` is a regular expression that one whole cell of the header row matches, in any
+    letter case. It settles the delimiter, and rows above it are titles. With such a row, the
+    result starts at it; with none, the result is empty.
+    """
+    wanted = re.compile(header, re.IGNORECASE)
+    for number, line in enumerate(io.StringIO(text), 1):
+        if number > 50:
+            break
+        for delimiter in ",;\t|":
+            cells = _rows(line, delimiter, where, 1)
+            if cells and len(cells[0][1]) > 1 and any(map(wanted.fullmatch, cells[0][1])):
+                return _rows(text.split("\n", number - 1)[-1], delimiter, where, number)
+    return []
+
+
+def _rows(text: str, delimiter: str, where: object, first: int) -> list[tuple[int, list[str]]]:
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    try:
+        rows = [(reader.line_num + first - 1, [cell.strip() for cell in row]) for row in reader]
+    except csv.Error as error:
+        raise InputError(f"{where}: not valid CSV ({error}); save the file again.") from None
+    return [row for row in rows if any(row[1])]
+
+
+def write_whole(path: Path, content: str | bytes) -> None:
+    """Replace a file in one step, so that a kill or a full disk leaves the old one."""
+    partial = path.with_name(path.name + PARTIAL_SUFFIX)
+    try:
+        partial.write_bytes(content.encode() if isinstance(content, str) else content)
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def write_json(path: Path, data: object) -> None:
+    """Write strict JSON in one step."""
+    write_whole(path, json.dumps(data, indent=1, allow_nan=False) + "\n")

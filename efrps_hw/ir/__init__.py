@@ -1,0 +1,1 @@
+"""Gates and circuits: immutable, exact in global phase, free of any SDK."""

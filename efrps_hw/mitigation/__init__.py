@@ -1,0 +1,1 @@
+"""For each method: which circuits to add, and how to combine their counts."""

@@ -1,0 +1,1 @@
+"""Pauli sums, lattices, named models and Hamiltonian readers."""

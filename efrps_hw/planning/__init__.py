@@ -1,0 +1,1 @@
+"""The choice of time grid, Trotter step, states and shots."""

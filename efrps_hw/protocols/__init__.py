@@ -1,0 +1,1 @@
+"""Random states, Trotter formulas and the three interference tests, as IR."""

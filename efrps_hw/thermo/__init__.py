@@ -1,0 +1,1 @@
+"""Windows, weights, estimates and error bars. Arrays only."""
