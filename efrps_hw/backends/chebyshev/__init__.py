@@ -1,0 +1,21 @@
+"""Signals and functions of H from matrix-free Chebyshev recurrences."""
+
+from efrps_hw.backends.chebyshev.bounds import spectral_bounds
+from efrps_hw.backends.chebyshev.engine import (
+    ROUNDING,
+    apply_function,
+    batch_size,
+    memory_needed,
+    signals,
+)
+from efrps_hw.backends.chebyshev.series import BoundsError
+
+__all__ = [
+    "ROUNDING",
+    "BoundsError",
+    "apply_function",
+    "batch_size",
+    "memory_needed",
+    "signals",
+    "spectral_bounds",
+]
