@@ -29,7 +29,8 @@ class Qubit:
 class Coupler:
     """A two-qubit gate between two qubit numbers; if `directed`, only in this order.
 
-    `theta` and `phi` are the angles of a coherent fSim error that follows each gate.
+    `theta` and `phi` are the angles of a coherent fSim error that follows each gate. `zeta` and
+    `gamma` are its one-qubit phases, as in `cirq.PhasedFSimGate` on the pair in a gate's order.
     """
 
     qubits: tuple[int, int]
@@ -39,6 +40,8 @@ class Coupler:
     phi: float = 0.0
     directed: bool = False
     dead: bool = False
+    zeta: float = 0.0
+    gamma: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -102,4 +105,4 @@ class Device:
         """Whether the device states any error at all."""
         return any(
             q.error or q.t1 or q.t2 or q.misread_0 or q.misread_1 for q in self.qubits
-        ) or any(c.error or c.theta or c.phi for c in self.couplers)
+        ) or any(c.error or c.theta or c.phi or c.zeta or c.gamma for c in self.couplers)

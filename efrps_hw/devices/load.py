@@ -1,0 +1,25 @@
+"""From what a user names to a device."""
+
+import os
+from pathlib import Path
+
+from efrps_hw import files
+from efrps_hw.devices.builtin import BUILTIN, builtin_device
+from efrps_hw.devices.device import Device
+from efrps_hw.devices.file import device_from_dict
+from efrps_hw.errors import InputError, shown, suggest
+
+
+def load_device(name_or_path: str, base: Path) -> Device:
+    """A built-in device, or the one in a device or calibration file relative to `base`."""
+    given = name_or_path.strip()
+    name = given.lower().replace("-", "_").replace(" ", "_")
+    if name in BUILTIN:
+        return builtin_device(name)
+    path = base / os.path.expanduser(given)
+    if not given or not os.path.exists(path):
+        raise InputError(
+            f"device: {shown(name_or_path, 200)} is neither built in nor a file relative to "
+            f"{base}; check the path, or {suggest(name, BUILTIN)}"
+        )
+    return device_from_dict(files.parse_json(files.read_text(path), path), path)

@@ -1,0 +1,90 @@
+"""Checks on the values in a JSON file. Each takes a value and the place that messages name."""
+
+import math
+from typing import Any
+
+from efrps_hw.errors import InputError, shown
+
+
+def refusal(value: object, where: str, wanted: str) -> InputError:
+    """The error for a value that is missing or is not what is wanted."""
+    if value is None:
+        return InputError(f"{where} is missing; give {wanted}.")
+    return InputError(f"{where}: {shown(value)} cannot be used; give {wanted}.")
+
+
+def table(value: object, where: str) -> dict[str, Any]:
+    """A JSON object, with its keys trimmed and in lower case."""
+    if not isinstance(value, dict):
+        raise refusal(value, where, "an object in braces")
+    lowered: dict[str, Any] = {}
+    for key, item in value.items():
+        name = str(key).strip().lower()
+        if name in lowered:
+            raise InputError(f"{where}: the key {shown(name)} appears twice; keep one.")
+        lowered[name] = item
+    return lowered
+
+
+def items(value: object, where: str) -> list[Any]:
+    """A JSON list."""
+    if not isinstance(value, list | tuple):
+        raise refusal(value, where, "a list in square brackets")
+    return list(value)
+
+
+def real(value: object, where: str, low: float, high: float, wanted: str) -> float:
+    """A number from `low` to `high`."""
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        raise refusal(value, where, wanted + (", without quotes" if isinstance(value, str) else ""))
+    if not low <= value <= high:
+        raise refusal(value, where, wanted)
+    return float(value)
+
+
+def whole(value: object, where: str, low: int = 0, high: int = 10**6) -> int:
+    """A whole number from `low` to `high`, which may be written like 1e6."""
+    wanted = f"a whole number from {low:,} to {high:,}"
+    number = real(value, where, low, high, wanted)
+    if not number.is_integer():
+        raise refusal(value, where, wanted)
+    return int(number)
+
+
+def probability(value: object, where: str) -> float:
+    """An error rate or a fidelity."""
+    return real(value, where, 0, 1, "a number from 0 to 1, such as 0.004 for 0.4%")
+
+
+def duration(value: object, where: str) -> float:
+    """The time that an operation takes."""
+    return real(value, where, 0, 1, "a time in seconds from 0 to 1, such as 25e-9")
+
+
+def lifetime(value: object, where: str) -> float:
+    """T1 or T2."""
+    return real(value, where, 1e-12, 1e12, "a positive time in seconds, such as 70e-6")
+
+
+def angle(value: object, where: str) -> float:
+    """An angle of at most one turn."""
+    return real(value, where, -math.tau, math.tau, "an angle in radians from -2π to 2π")
+
+
+def price(value: object, where: str) -> float:
+    """A charge."""
+    return real(value, where, 0, 1e12, "a price of zero or more")
+
+
+def flag(value: object, where: str) -> bool:
+    """True or false."""
+    if not isinstance(value, bool):
+        raise refusal(value, where, "true or false, without quotes")
+    return value
+
+
+def text(value: object, where: str) -> str:
+    """One line of text that is safe to print."""
+    if not isinstance(value, str) or not value.isprintable() or len(value) > 2000:
+        raise refusal(value, where, "one line of printable text, up to 2,000 characters")
+    return value.strip()
