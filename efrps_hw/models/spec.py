@@ -1,0 +1,96 @@
+"""The Hamiltonian that the `[model]` table of an experiment describes."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from efrps_hw import limits
+from efrps_hw.errors import InputError
+from efrps_hw.models.entries import QUBIT_ORDERS
+from efrps_hw.models.keys import Keys, as_number, as_size, is_list
+from efrps_hw.models.lattice_spec import LATTICE_KEYS, build_lattice
+from efrps_hw.models.named import MODELS, Model
+from efrps_hw.models.pauli import PauliSum
+from efrps_hw.models.readers import read_hamiltonian
+from efrps_hw.models.text import parse_terms
+
+_PAULI_KEYS = ("kind", "terms", "file", "sites", "qubit_order")
+
+
+def build_model(table: Mapping[str, Any], base: Path) -> PauliSum:
+    """Check a `[model]` table and build its Hamiltonian. A `file` is relative to `base`."""
+    keys = Keys(table)
+    keys.require_known(key for kind in [*MODELS, "pauli"] for key in _keys_of(kind))
+    kind = _kind(keys)
+    keys.require_only(_keys_of(kind), f"the kind '{kind}'")
+    hamiltonian = _pauli(keys, base) if kind == "pauli" else _named(keys, MODELS[kind])
+    if not hamiltonian.terms:
+        fault = "gives a constant Hamiltonian, which has only one energy"
+        if kind == "pauli":
+            raise keys.refuse("file" if "file" in keys else "terms", fault, "add a Pauli term")
+        if count_sites(table, hamiltonian) == 1:
+            raise keys.refuse("shape" if "shape" in keys else "sites", fault, "use more sites")
+        key = next((name for name in MODELS[kind].couplings if keys.get(name) == 0), "edges")
+        raise keys.refuse(key, fault, "use a coupling that is not zero")
+    return hamiltonian
+
+
+def count_sites(table: Mapping[str, Any], hamiltonian: PauliSum) -> int:
+    """The sites that an energy per site refers to: lattice sites, or a Pauli sum's qubits."""
+    model = MODELS.get(_kind(Keys(table)))
+    return hamiltonian.qubits // (model.qubits_per_site if model else 1)
+
+
+def _kind(keys: Keys) -> str:
+    default = "pauli" if "terms" in keys or "file" in keys else "heisenberg"
+    return keys.word("kind", [*MODELS, "pauli"], default)
+
+
+def _keys_of(kind: str) -> tuple[str, ...]:
+    if kind == "pauli":
+        return _PAULI_KEYS
+    model = MODELS[kind]
+    further = ("next_edges",) if model.next_nearest else ()
+    return ("kind", *model.couplings, *model.fields, *LATTICE_KEYS, *further)
+
+
+def _named(keys: Keys, model: Model) -> PauliSum:
+    lattice = build_lattice(keys, limits.MAX_QUBITS // model.qubits_per_site)
+    if model.next_nearest and "edges" in keys and "next_edges" not in keys:
+        raise InputError("model.next_edges is missing; list the next-nearest bonds like edges.")
+    values: dict[str, Any] = {name: _field(keys, name, lattice.sites) for name in model.fields}
+    for name, default in model.couplings.items():
+        if default is None and name not in keys:
+            raise InputError(f"model.{name} is missing; give it a value, as in {name} = 0.5.")
+        values[name] = as_number(keys.get(name, default), f"model.{name}")
+    qubits = lattice.sites * model.qubits_per_site
+    return PauliSum.from_terms(model.terms(lattice, **values), qubits)
+
+
+def _field(keys: Keys, name: str, sites: int) -> list[float]:
+    given = keys.get(name, 0.0)
+    if not is_list(given):
+        return [as_number(given, f"model.{name}")] * sites
+    if len(given) != sites:
+        raise keys.refuse(
+            name, f"has {len(given)} values for {sites} sites", "give one number, or one a site"
+        )
+    return [as_number(value, f"model.{name}[{site}]") for site, value in enumerate(given)]
+
+
+def _pauli(keys: Keys, base: Path) -> PauliSum:
+    qubits = as_size(keys.get("sites"), "model.sites")
+    order = keys.word("qubit_order", QUBIT_ORDERS, QUBIT_ORDERS[0])
+    if "terms" in keys:
+        if "file" in keys:
+            raise keys.refuse("file", "is given as well as model.terms", "keep one of them")
+        return parse_terms(keys.get("terms"), qubits, where="model.terms", qubit_order=order)
+    if "file" not in keys:
+        raise InputError('model.terms is missing; give terms = ["0.5 X0 X1"] or file = "h.txt".')
+    name = keys.get("file")
+    if not isinstance(name, str | Path) or not str(name).strip():
+        raise keys.refuse("file", "is not a path", 'write it like file = "h.txt"')
+    try:
+        return read_hamiltonian(base / name, qubits=qubits, qubit_order=order)
+    except InputError as error:
+        raise InputError(f"model.file: {error}") from None
