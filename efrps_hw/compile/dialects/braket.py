@@ -1,0 +1,106 @@
+"""Amazon Braket's OpenQASM 3: gates that all its hardware takes, or one device's own."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from efrps_hw.compile.dialects import statements
+from efrps_hw.compile.dialects.dialect import Dialect
+from efrps_hw.compile.dialects.rotations import HALF, NO_PULSE, TWO_QUARTERS, Rotations, wrapped
+from efrps_hw.compile.native import NativeCircuit
+from efrps_hw.devices.device import Device, JobLimits
+
+_H = "h {b};\n"
+# IonQ lacks cz, so cnot is the one entangling gate that all the hardware shares.
+_COMMON_GATES = {
+    gate: text.replace("cz {a}, {b};\n", _H + "cnot {a}, {b};\n" + _H).replace(_H + _H, "")
+    for gate, text in statements.FROM_CZ.items()
+}
+_NATIVE_GATES = {"cz": "cz {a}, {b};\n", "zz": "zz({angle!r}) {a}, {b};\n"}
+
+
+def _euler(rotations: Rotations, qubits: Sequence[str]) -> list[str]:
+    texts = []
+    columns = (rotations.wires, rotations.theta, rotations.phi, rotations.lam)
+    for wire, theta, phi, lam in zip(*(column.tolist() for column in columns), strict=True):
+        q = qubits[wire]
+        if theta == abs(phi) == math.pi:
+            texts.append(f"x {q};\n")
+        else:
+            texts.append(
+                (f"rz({lam!r}) {q};\n" if lam else "")
+                + (f"ry({theta!r}) {q};\n" if theta else "")
+                + (f"rz({phi!r}) {q};\n" if phi else "")
+            )
+    return texts
+
+
+def _prx(rotations: Rotations, qubits: Sequence[str]) -> list[str]:
+    return statements.phased_pulses(rotations, qubits, "prx")
+
+
+def _rz_rx(rotations: Rotations, qubits: Sequence[str]) -> list[str]:
+    # Rigetti calibrates rx only at multiples of π/2.
+    return statements.rz_and_pulses(rotations, qubits, f"rx({math.pi / 2!r})", f"rx({math.pi!r})")
+
+
+def _gpi(rotations: Rotations, qubits: Sequence[str]) -> list[str]:
+    kinds, first, middle, last = rotations.fixed_pulses()
+    frames = rotations.frames(wrapped(first + middle + last)) + first
+    columns = (rotations.wires, kinds, wrapped(-frames), wrapped(-frames - middle))
+    texts = []
+    for wire, kind, axis, next_axis in zip(*(column.tolist() for column in columns), strict=True):
+        q = qubits[wire]
+        text = "" if kind == NO_PULSE else f"{'gpi' if kind == HALF else 'gpi2'}({axis!r}) {q};\n"
+        texts.append(f"{text}gpi2({next_axis!r}) {q};\n" if kind == TWO_QUARTERS else text)
+    return texts
+
+
+# For each family of one-qubit gates: its writer, and an identity made of them.
+_ONE_QUBIT = {
+    None: (_euler, "rz(0.0) {0};\n"),
+    "prx": (_prx, "prx(0.0, 0.0) {0};\n"),
+    "rz_rx": (_rz_rx, "rz(0.0) {0};\n"),
+    "gpi": (_gpi, "gpi(0.0) {0};\ngpi(0.0) {0};\n"),
+}
+
+
+def _render(circuit: NativeCircuit, device: Device | None, name: str) -> str:
+    family = device.one_qubit_gate if device else None
+    one_qubit_gates, identity = _ONE_QUBIT[family]
+    if device:
+        qubits, templates = statements.physical_qubits(circuit, device), _NATIVE_GATES
+    else:
+        qubits, templates = statements.register_qubits(circuit), _COMMON_GATES
+    rotations = Rotations.of(circuit)
+    ones = one_qubit_gates(rotations, qubits)
+    # Braket drops a qubit that no gate touches, and renumbers the rest.
+    for wire in np.setdiff1d(np.arange(len(qubits)), circuit.pairs).tolist():
+        closing = circuit.pairs.size + wire
+        ones[closing] = ones[closing] or identity.format(qubits[wire])
+    twos = statements.two_qubit_gates(circuit, qubits, templates)
+    # The verbatim box stops the optimiser; barriers only hold pulses in time. IonQ has none.
+    barriers = len(circuit.pulses) > 0 and family in ("prx", "rz_rx")
+    gates = statements.in_order(circuit, rotations, qubits, ones, twos, barriers=barriers)
+    opening = "#pragma braket verbatim\nbox {\n" if device else f"qubit[{len(qubits)}] q;\n"
+    return (
+        "OPENQASM 3.0;\n"
+        + statements.comments(name, device)
+        + statements.bit_register(circuit)
+        + opening
+        + gates
+        + ("}\n" if device else "")
+        + statements.measurements(circuit, qubits)
+    )
+
+
+DIALECT = Dialect(
+    "braket",
+    ".qasm",
+    "cz",
+    JobLimits(job_circuits=100, job_shots=200_000),
+    _render,
+    gate_sets=(("prx", "cz"), ("rz_rx", "cz"), ("gpi", "zz")),
+    needs_device_to_protect=True,
+)

@@ -1,0 +1,39 @@
+"""Portable OpenQASM 3, in the gates that Qiskit, Cirq and Braket's simulator all read."""
+
+import math
+
+from efrps_hw.compile.dialects import statements
+from efrps_hw.compile.dialects.dialect import Dialect
+from efrps_hw.compile.dialects.rotations import Rotations
+from efrps_hw.compile.native import NativeCircuit
+from efrps_hw.devices.device import Device, JobLimits
+
+
+def _one_qubit_gate(qubit: str, theta: float, phi: float, lam: float) -> str:
+    if theta == 0:
+        return f"rz({phi!r}) {qubit};\n" if phi else ""
+    if theta == abs(phi) == math.pi:
+        return f"x {qubit};\n"
+    return f"U({theta!r}, {phi!r}, {lam!r}) {qubit};\n"
+
+
+def _render(circuit: NativeCircuit, device: Device | None, name: str) -> str:
+    qubits, rotations = statements.register_qubits(circuit), Rotations.of(circuit)
+    columns = (rotations.wires, rotations.theta, rotations.phi, rotations.lam)
+    ones = [
+        _one_qubit_gate(qubits[wire], theta, phi, lam)
+        for wire, theta, phi, lam in zip(*(column.tolist() for column in columns), strict=True)
+    ]
+    twos = statements.two_qubit_gates(circuit, qubits, statements.FROM_CZ)
+    barriers = statements.needs_barriers(circuit)
+    return (
+        "OPENQASM 3.0;\n"
+        + statements.comments(name, device)
+        + f'include "stdgates.inc";\nqubit[{len(qubits)}] q;\n'
+        + statements.bit_register(circuit)
+        + statements.in_order(circuit, rotations, qubits, ones, twos, barriers=barriers)
+        + statements.measurements(circuit, qubits)
+    )
+
+
+DIALECT = Dialect("qasm3", ".qasm", "cz", JobLimits(), _render)
