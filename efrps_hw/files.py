@@ -7,6 +7,7 @@ import json
 import math
 import os
 import re
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from efrps_hw.errors import InputError, shown
 
 PARTIAL_SUFFIX = ".partial"
 
+_HEADER_ROWS = 60
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -22,20 +24,31 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_TYPOGRAPHY = {"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " ", "\ufeff": ""}
-_NUMBER = re.compile(r"[+-]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][+-]?[0-9]+)?")
+_TYPOGRAPHY = {
+    **dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\ufe63\uff0d", "-"),
+    **dict.fromkeys("\u00a0\u2007\u2009\u202f\u3000", " "),
+    **dict.fromkeys("\ufeff\u200b\u200e\u200f\u2060", ""),
+}
+_NUMBER = re.compile(r"[+-]?([0-9]++[.,]?[0-9]*+|[.,][0-9]++)([eE][+-]?[0-9]++)?")
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
 
 
 def read_text(path: Path) -> str:
     """A file's text, with plain line ends, minus signs and spaces."""
+    if "\0" in str(path):
+        raise InputError(f"{shown(str(path))} is not a path; remove its null character.")
+    what = f"{path}: size in bytes"
     try:
         if path.is_dir():
             raise InputError(f"{path} is a folder; name a file.")
         with path.open("rb") as stream:
             size = os.fstat(stream.fileno()).st_size
-            limits.require_at_most(f"{path}: size in bytes", size, limits.MAX_FILE_BYTES, "split it")
-            data = stream.read(size or limits.MAX_FILE_BYTES)
+            limits.require_at_most(what, size, limits.MAX_FILE_BYTES, "split it")
+            # A pipe has no size to go by.
+            data = bytearray()
+            while block := stream.read(2**20):
+                data += block
+                limits.require_at_most(what, len(data), limits.MAX_FILE_BYTES, "split it")
     except FileNotFoundError:
         raise InputError(f"{path}: no such file; check the path.") from None
     except OSError as error:
@@ -54,10 +67,13 @@ def plain(text: str) -> str:
     return text
 
 
-def _decode(data: bytes, path: Path) -> str:
+def _decode(data: bytearray, path: Path) -> str:
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    if encoding is None and len(data) >= 2 and (data[0] == 0) != (data[1] == 0):
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    if encoding is None:
+        # In UTF-16 without a mark, every other byte of ASCII text is zero.
+        even, odd = data[0:1024:2].count(0), data[1:1024:2].count(0)
+        if 4 * abs(even - odd) > min(len(data), 1024):
+            encoding = "utf-16-be" if even > odd else "utf-16-le"
     # No number or keyword depends on a byte above 127, so a legacy code page is safe to guess.
     for name in [encoding] if encoding else ["utf-8", "cp1252"]:
         try:
@@ -75,7 +91,10 @@ def require_shallow(text: str, where: object) -> None:
     raw = np.frombuffer(bare.encode("utf-8", "replace"), np.uint8) | 32
     brackets = raw[(raw == ord("{")) | (raw == ord("}"))]
     steps = np.where(brackets == ord("{"), np.int8(1), np.int8(-1))
-    depth = int(np.cumsum(steps, dtype=np.int32).max(initial=0))
+    level = np.cumsum(steps, dtype=np.int32)
+    # Stray closing brackets, as in a comment, must not offset the opening ones after them.
+    level -= np.minimum.accumulate(np.minimum(level, 0))
+    depth = int(level.max(initial=0))
     limits.require_at_most(f"{where}: nesting depth", depth, limits.MAX_NESTING, "flatten it")
 
 
@@ -131,23 +150,35 @@ def parse_table(text: str, where: object, *, header: str) -> list[tuple[int, lis
     result starts at it; with none, the result is empty.
     """
     wanted = re.compile(header, re.IGNORECASE)
-    for number, line in enumerate(io.StringIO(text), 1):
-        if number > 50:
-            break
+    for line in islice(re.finditer(r'(?m)^[ \t,;|"]*+[^\n].*+', text), _HEADER_ROWS):
         for delimiter in ",;\t|":
-            cells = _rows(line, delimiter, where, 1)
-            if cells and len(cells[0][1]) > 1 and any(map(wanted.fullmatch, cells[0][1])):
-                return _rows(text.split("\n", number - 1)[-1], delimiter, where, number)
+            cells = _rows(line[0], delimiter, where, 1)[0][1]
+            if len(cells) > 1 and any(map(wanted.fullmatch, cells)):
+                number = text.count("\n", 0, line.start()) + 1
+                # An empty line added at the end is a row of its own, unless a quote is open.
+                rows = _rows(text[line.start() :] + "\n\n", delimiter, where, number)
+                if rows[-1][1]:
+                    raise InputError(
+                        f"{where}, line {rows[-1][0]}: a quote is never closed; close or remove it."
+                    )
+                return [row for row in rows if any(row[1])]
     return []
 
 
 def _rows(text: str, delimiter: str, where: object, first: int) -> list[tuple[int, list[str]]]:
+    """Each row's first line and its cells. Of blank rows, only the last one is kept."""
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    rows: list[tuple[int, list[str]]] = []
+    number = first
     try:
-        rows = [(reader.line_num + first - 1, [cell.strip() for cell in row]) for row in reader]
+        for row in reader:
+            if rows and not any(rows[-1][1]):
+                rows.pop()
+            rows.append((number, [cell.strip() for cell in row]))
+            number = first + reader.line_num
     except csv.Error as error:
         raise InputError(f"{where}: not valid CSV ({error}); save the file again.") from None
-    return [row for row in rows if any(row[1])]
+    return rows
 
 
 def write_whole(path: Path, content: str | bytes) -> None:
