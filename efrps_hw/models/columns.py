@@ -1,14 +1,14 @@
 """Hamiltonians as CSV with a header row."""
 
 import re
-from collections.abc import Iterator
+from itertools import islice
 
 from efrps_hw import files, limits
 from efrps_hw.errors import InputError
-from efrps_hw.models.entries import Entry
+from efrps_hw.models.entries import MAX_TERM_CHARACTERS, Entry, at_most_terms, too_many_terms
 from efrps_hw.models.keys import refuse
 from efrps_hw.models.text import content_lines
-from efrps_hw.models.titles import require_titles, without_comment
+from efrps_hw.models.titles import MAX_TITLES, require_titles
 
 _UNIT = r"(?:\s*+[(\[][^)\]]*+[)\]])?"
 _COEFFICIENT = r"coef(?:f|ficient)?s?"
@@ -17,6 +17,7 @@ _ROLES = {
     "real": rf"(?:{_COEFFICIENT}|values?|weights?|(?:{_COEFFICIENT}[ _.-])?re(?:al)?){_UNIT}",
     "imag": rf"(?:{_COEFFICIENT}[ _.-])?im(?:ag|aginary)?{_UNIT}",
 }
+_COMMENT_LINES = re.compile(r"^[ \t]*+#.*+", re.MULTILINE)
 _REMARKS = r"index|id|no\.?|row|name|notes?|comments?|remarks?|description|unnamed: 0"
 
 
@@ -34,12 +35,13 @@ def is_remark(name: str) -> bool:
 def column_entries(text: str, where: str) -> list[Entry] | None:
     """The entries of a CSV file, or None if no header names its label and coefficient."""
     # The header decides whether this is CSV, before a long file is split into cells.
-    head = text[:100_000].rpartition("\n")[0] + "\n"
-    if not any(_has_header(line, where) for line in head.split("\n", 50)[:50]):
+    head = islice(content_lines(text, where), MAX_TITLES + 1)
+    if not any(_is_header(line, place) for place, line in head):
         return None
-    count = sum(1 for _ in content_lines(text, where))
-    limits.require_at_most(f"{where}: rows", count, 2 * limits.MAX_TERMS, "drop some terms")
-    rows = files.parse_table(text, where, header=_ROLES["real"])
+    count = sum(1 for _ in islice(content_lines(text, where), 2 * limits.MAX_TERMS))
+    if count == 2 * limits.MAX_TERMS:
+        raise too_many_terms(where)
+    rows = files.parse_table(_COMMENT_LINES.sub("", text), where, header=_ROLES["real"])
     if not rows:
         return None
     start, names = rows[0]
@@ -50,32 +52,19 @@ def column_entries(text: str, where: str) -> list[Entry] | None:
             raise refuse(f"{where}, line {start}", names, fault, "name them label, coefficient")
     entries = []
     for number, cells in rows[1:]:
-        place = f"{where}, line {number}"
-        if cells == names or (cells[0].startswith("#") and _is_comment(cells, place)):
-            continue
-        entries.extend(_row(names, roles, cells, place))
+        if cells != names:
+            entries.append(_row(names, roles, cells, f"{where}, line {number}"))
     above = "\n".join(text.split("\n", start - 1)[:-1])
     require_titles(content_lines(above, where), entries)
-    return entries
+    return at_most_terms(entries, where)
 
 
-def _has_header(line: str, where: str) -> bool:
-    if line.lstrip().startswith("#"):
-        return False
-    rows = files.parse_table(line, where, header=_ROLES["real"])
+def _is_header(line: str, where: str) -> bool:
+    rows = files.parse_table(line[:MAX_TERM_CHARACTERS], where, header=_ROLES["real"])
     return bool(rows) and "label" in map(role, rows[0][1])
 
 
-def _is_comment(cells: list[str], where: str) -> bool:
-    """Whether a row that starts with # is a comment, and not a term with the index "#3"."""
-    if re.fullmatch(r"#\s*+\d++", cells[0]) and any(cells[1:]):
-        return False
-    return not without_comment(",".join(cells), where)
-
-
-def _row(
-    names: list[str], roles: list[str | None], cells: list[str], where: str
-) -> Iterator[Entry]:
+def _row(names: list[str], roles: list[str | None], cells: list[str], where: str) -> Entry:
     if len(cells) <= max(index for index, found in enumerate(roles) if found):
         raise refuse(where, cells, "has too few cells", "give a label and a coefficient")
     real = roles.index("real")
@@ -91,10 +80,8 @@ def _row(
                     "use decimal points, or semicolons between the columns",
                 )
             _require_remark(name, cell, where)
-    label = cells[roles.index("label")]
-    yield Entry(where, cells[real], label)
-    if "imag" in roles and (imag := cells[roles.index("imag")]).strip("+-0.,"):
-        yield Entry(where, imag, label, 1j)
+    imag = cells[roles.index("imag")] if "imag" in roles else ""
+    return Entry(where, cells[real], cells[roles.index("label")], imag=imag or 0.0)
 
 
 def _require_remark(name: str, cell: str, where: str) -> None:

@@ -37,12 +37,13 @@ _Z_BITS = str.maketrans("IXYZ", "0011")
 
 
 class Entry(NamedTuple):
-    """One term: where it was found, its coefficient, its label, and a factor on it."""
+    """One term, sign × (coefficient + i imag) × label, and where it was found."""
 
     where: str
-    coefficient: str | complex
+    coefficient: str | float
     label: str
-    factor: complex = 1
+    sign: int = 1
+    imag: str | float = 0.0
 
 
 def is_label(text: str) -> bool:
@@ -54,8 +55,13 @@ def at_most_terms(entries: Iterable[Entry], where: str, each: int = 1) -> list[E
     """The entries, `each` to a term, read no further than the limit on terms."""
     found = list(islice(entries, each * limits.MAX_TERMS + 1))
     if len(found) > each * limits.MAX_TERMS:
-        raise InputError(f"{where}: the terms exceed the limit of {limits.MAX_TERMS:,}; drop some.")
+        raise too_many_terms(where)
     return found
+
+
+def too_many_terms(where: str) -> InputError:
+    """The error for an input that was left unread at the limit on terms."""
+    return InputError(f"{where}: the terms exceed the limit of {limits.MAX_TERMS:,}; drop some.")
 
 
 def add_up(
@@ -154,38 +160,39 @@ def _numbered(label: str, where: str, qubits: int | None) -> tuple[Pauli, comple
 def _values(entries: list[Entry], semicolons: bool) -> Iterator[complex]:
     """The coefficients. The other numbers decide whether "1,234" or "1.234" has decimals."""
     parts = [_parts(entry) for entry in entries]
-    plain = [word for pair in parts for word in pair if not _MAYBE_GROUPED.fullmatch(word)]
-    points, commas = (any(mark in word for word in plain) for mark in ".,")
+    words = [part for pair in parts for part in pair if isinstance(part, str)]
+    clear = [word for word in words if not _MAYBE_GROUPED.fullmatch(word)]
+    points, commas = (any(mark in word for word in clear) for mark in ".,")
     decimal_comma = (commas or semicolons) and not points
-    doubted = commas or (decimal_comma and any("," in word for pair in parts for word in pair))
-    for entry, pair in zip(entries, parts, strict=True):
-        if not isinstance(entry.coefficient, str):
-            yield entry.factor * entry.coefficient
-            continue
-        for word in pair:
-            if doubted and "." in word and _MAYBE_GROUPED.fullmatch(word):
-                fault = "is among decimal commas, so its point may mark thousands"
-                raise refuse(entry.where, word, fault, "use one decimal mark and no thousands mark")
-        real, imag = (
-            files.parse_number(word, entry.where, decimal_comma=decimal_comma) if word else 0.0
-            for word in pair
-        )
-        yield entry.factor * complex(real, imag)
+    doubt_points = commas or (decimal_comma and any("," in word for word in words))
+
+    def number(part: str | float, where: str) -> float:
+        if not isinstance(part, str):
+            return part
+        if doubt_points and "." in part and _MAYBE_GROUPED.fullmatch(part):
+            fault = "is among decimal commas, so its point may mark thousands"
+            raise refuse(where, part, fault, "use one decimal mark and no thousands mark")
+        return files.parse_number(part, where, decimal_comma=decimal_comma)
+
+    for entry, (real, imag) in zip(entries, parts, strict=True):
+        yield entry.sign * complex(number(real, entry.where), number(imag, entry.where))
 
 
-def _parts(entry: Entry) -> tuple[str, str]:
-    """The real and imaginary parts of a coefficient that is text."""
+def _parts(entry: Entry) -> tuple[str | float, str | float]:
+    """The real and imaginary parts of a coefficient."""
     if not isinstance(entry.coefficient, str):
-        return "", ""
+        return entry.coefficient, entry.imag
     text = files.plain(entry.coefficient).strip()
     bracketed = text.startswith("(") and text.endswith(")")
     match = _COMPLEX.fullmatch(text[1:-1].strip() if bracketed else text)
     if not match:
         remedy = "write it like -1.25 or (-1.25+0j), with no thousands mark"
         raise refuse(entry.where, entry.coefficient, "is not a finite number", remedy)
-    if match["alone"]:
-        return "", match["alone"]
-    if bracketed and "," in text and not match["imag"]:
-        fault = "may be a number with a decimal comma, or a real and an imaginary part"
-        raise refuse(entry.where, text, fault, "write it like -1.25 or (-1.25+0j)")
-    return match["real"], match["sign"] + match["imag"] if match["imag"] else ""
+    if not match["alone"] and not match["imag"]:
+        if bracketed and "," in text:
+            fault = "may be a number with a decimal comma, or a real and an imaginary part"
+            raise refuse(entry.where, text, fault, "write it like -1.25 or (-1.25+0j)")
+        return match["real"], entry.imag
+    if entry.imag:
+        raise refuse(entry.where, text, "has a second imaginary part beside it", "keep one")
+    return match["real"] or 0.0, match["alone"] or match["sign"] + match["imag"]

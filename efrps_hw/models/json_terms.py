@@ -44,7 +44,7 @@ def _changes_sum(key: str, value: Any) -> bool:
 def _entries(data: Any, where: str) -> Iterator[Entry]:
     if isinstance(data, dict):
         for label, value in data.items():
-            yield from _term(label, value, f"{where}, key {shown(label)}")
+            yield _term(label, value, f"{where}, key {shown(label)}")
     elif not isinstance(data, list):
         raise refuse(where, data, "holds no terms", 'write {"XX": 0.5} or [["X0 X1", 0.5]]')
     elif all(isinstance(item, str) for item in data):
@@ -52,7 +52,7 @@ def _entries(data: Any, where: str) -> Iterator[Entry]:
     else:
         for index, item in enumerate(data):
             place = f"{where}, term {index + 1}"
-            yield from _term(*_label_and_value(item, place), place)
+            yield _term(*_label_and_value(item, place), place)
 
 
 def _label_and_value(item: Any, where: str) -> tuple[Any, Any]:
@@ -71,7 +71,7 @@ def _label_and_value(item: Any, where: str) -> tuple[Any, Any]:
     raise refuse(where, item, "is not a term", remedy)
 
 
-def _term(label: Any, value: Any, where: str) -> Iterator[Entry]:
+def _term(label: Any, value: Any, where: str) -> Entry:
     if isinstance(label, dict):
         factors = [f"{letter}".strip() + qubit.strip() for qubit, letter in label.items()]
         if not all(qubit.strip().isdigit() for qubit in label) or not all(
@@ -83,9 +83,7 @@ def _term(label: Any, value: Any, where: str) -> Iterator[Entry]:
     if not isinstance(label, str):
         raise refuse(where, label, "is not a Pauli label", 'write "X0 Z2", or "XIZ"')
     real, imag = value if isinstance(value, list) and len(value) == 2 else (value, 0)
-    yield Entry(where, _coefficient(real, where), label)
-    if _coefficient(imag, where) != 0:
-        yield Entry(where, _coefficient(imag, where), label, 1j)
+    return Entry(where, _coefficient(real, where), label, imag=_coefficient(imag, where))
 
 
 def _coefficient(value: Any, where: str) -> str | float:

@@ -35,7 +35,7 @@ def as_number(value: Any, where: str) -> float:
     """A finite real number."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise refuse(where, value, "is not a number", "write it like 1.5, without quotes")
-    if not abs(value) < _LARGEST:
+    if not value < _LARGEST or value <= -_LARGEST:
         raise refuse(where, value, "is out of range", f"use a finite number below {_LARGEST:g}")
     return float(value)
 

@@ -153,8 +153,9 @@ def _paired(entries: list[Entry]) -> list[Entry]:
                 "breaks the alternation of dense labels and coefficients",
                 "give each label one coefficient, always in the same order",
             )
-        factor = label.factor * number.factor
-        terms.append(Entry(pair[0].where, number.coefficient, label.label, factor))
+        terms.append(
+            Entry(pair[0].where, number.coefficient, label.label, label.sign * number.sign)
+        )
     return terms
 
 

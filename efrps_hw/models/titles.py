@@ -12,7 +12,7 @@ CONSTANT_NAMES = re.compile(r"const|offset|shift|identity|nuc|repulsion|core|e_?
 _SPREADSHEET_ERROR = re.compile(r"#(?:N/A|NAME\?|(?:VALUE|REF|NUM|NULL|DIV/0)!|#++[,;\t]\w)")
 _WORDS = re.compile(r"[^\W_]++")
 _NUMBERED = re.compile(r"(?<![A-Z])[IXYZ](?:_|\(|\^)?\d", FLAGS)
-_NUMBER = re.compile(rf"[+-]?{UNSIGNED}|[+-]?(?:nan|inf|infinity)", FLAGS)
+_NUMBER = re.compile(rf"[+-]?{UNSIGNED}|[+-]?(?:nan|inf)", FLAGS)
 _DIVIDERS = re.compile(r"""[\s;|:=*"'()\[\]]++|(?<!\d),|,(?!\d)""")
 
 
@@ -43,9 +43,9 @@ def _might_be_term(line: str, width: int) -> bool:
     labels = [word for word in words if not word.upper().strip("IXYZ")]
     if _NUMBERED.search(line) or any(len(word) == width for word in labels):
         return True
-    if not any(map(str.isdigit, line)):
-        return False
     tokens = [token for token in _DIVIDERS.split(line) if token]
+    if not any(map(str.isdigit, line)):
+        return any(map(_NUMBER.fullmatch, tokens))
     prose = [word for word in words if word.isalpha() and len(word) > 2 and word not in labels]
     if not prose:
         # A name such as H2 or H3+ is a title; anything else with digits and no words is not.
