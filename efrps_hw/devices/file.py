@@ -133,7 +133,8 @@ def _qubits(value: object, defaults: dict[str, Any], where: str) -> tuple[Qubit,
     for index, entry in enumerate(value):
         place = f"{where}[{index}]"
         read = _read(_QUBIT, entry if isinstance(entry, dict) else {"number": entry}, place)
-        qubit = Qubit(**{"number": index} | defaults | read)
+        read.setdefault("number", index)
+        qubit = Qubit(**defaults | read)
         if qubit.number in qubits:
             raise InputError(f"{place}: qubit {qubit.number} is listed twice; keep one.")
         if qubit.t1 and qubit.t2 and qubit.t2 > 2 * qubit.t1 * (1 + 1e-12):
