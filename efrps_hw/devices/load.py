@@ -3,10 +3,9 @@
 import os
 from pathlib import Path
 
-from efrps_hw import files
 from efrps_hw.devices.builtin import BUILTIN, builtin_device
+from efrps_hw.devices.calibration import read_calibration
 from efrps_hw.devices.device import Device
-from efrps_hw.devices.file import device_from_dict
 from efrps_hw.errors import InputError, shown, suggest
 
 
@@ -22,4 +21,4 @@ def load_device(name_or_path: str, base: Path) -> Device:
             f"device: {shown(name_or_path, 200)} is neither built in nor a file relative to "
             f"{base}; check the path, or {suggest(name, BUILTIN)}"
         )
-    return device_from_dict(files.parse_json(files.read_text(path), path), path)
+    return read_calibration(path)
