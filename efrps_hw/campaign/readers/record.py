@@ -1,0 +1,113 @@
+"""The outcomes of one run of one circuit, and how they are fitted to that circuit."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field, replace
+
+from efrps_hw import limits
+from efrps_hw.errors import InputError, shown
+
+# A spreadsheet keeps this many digits of a number, and writes zeros for the rest.
+SPREADSHEET_DIGITS = 15
+
+
+def mirrored(key: int, width: int) -> int:
+    """The outcome with its `width` bits in the opposite order."""
+    return int(f"{key:0{width}b}"[::-1], 2)
+
+
+@dataclass(frozen=True)
+class Record:
+    """One run of one circuit, as a file gives it.
+
+    Attributes:
+        counts: Shots of each outcome that occurred; bit k of a key is classical bit k.
+        width: Bits in an outcome, or None where the format does not say.
+        name: The circuit's id, if the file gives one.
+        probabilities: Whether the values are probabilities; see `with_shots`.
+        ordered: False where the file cannot tell which end is bit 0; the keys are then read
+            with bit 0 rightmost, and `fit` can mirror them.
+        padded: Whether the bit strings came from CSV, which may have lost leading zeros.
+        job: The vendor's id of the job or task.
+        where: The file and the place in it, for messages.
+    """
+
+    counts: dict[int, float]
+    width: int | None
+    name: str | None = None
+    probabilities: bool = False
+    ordered: bool = True
+    padded: bool = False
+    job: str | None = None
+    where: str = field(default="results", compare=False)
+    # The width of each register, from bit 0 up.
+    _registers: tuple[int, ...] = field(default=(), repr=False)
+    # Whether the strings were written with bit 0 leftmost.
+    _leftmost: bool = field(default=False, repr=False)
+    # Whether the file shows that leading zeros were kept, so that none may be added.
+    _zeros_kept: bool = field(default=True, repr=False)
+
+    def fit(self, width: int, *, reverse: bool = False) -> dict[int, float]:
+        """The counts for a circuit that measures `width` bits; mirrored if `reverse`."""
+        if self.width is None:
+            needed = max(self.counts).bit_length()
+            if needed > width:
+                raise self._wrong_width(f"at least {needed}", width)
+            counts = self.counts
+        elif self.width == width:
+            counts = self.counts
+        elif self.width < width and not self._zeros_kept:
+            self.refuse_rounded()
+            shift = width - self.width if self._leftmost else 0
+            counts = {key << shift: count for key, count in self.counts.items()}
+        else:
+            counts = self._without_unused_register(width)
+        return {mirrored(key, width) if reverse else key: n for key, n in counts.items()}
+
+    def with_shots(self, shots: int) -> Record:
+        """Probabilities as the nearest whole counts that sum to `shots`; counts as they are."""
+        if not self.probabilities:
+            return self
+        if not 0 < shots <= limits.MAX_SHOTS:
+            raise InputError(
+                f"{self.where}: {shown(shots)} is not a number of shots; "
+                f"give one from 1 to {limits.MAX_SHOTS:,}."
+            )
+        scale = shots / math.fsum(self.counts.values())
+        exact = {key: value * scale for key, value in self.counts.items()}
+        whole = {key: int(value) for key, value in exact.items()}
+        by_remainder = sorted(exact, key=lambda key: (whole[key] - exact[key], key))
+        for key in by_remainder[: max(shots - sum(whole.values()), 0)]:
+            whole[key] += 1
+        return replace(self, counts={k: n for k, n in whole.items() if n}, probabilities=False)
+
+    def refuse_rounded(self) -> None:
+        """Given that the strings were saved as numbers, refuse one that may have been rounded."""
+        for key in self.counts:
+            digits = f"{mirrored(key, self.width or 0) if self._leftmost else key:b}"
+            if len(digits) > SPREADSHEET_DIGITS and "1" not in digits[SPREADSHEET_DIGITS:]:
+                raise InputError(
+                    f"{self.where}: the bit strings were saved as numbers, so {shown(digits)} may "
+                    f"have been rounded to {SPREADSHEET_DIGITS} digits; use the original file, or "
+                    "open it with the bit strings as text."
+                )
+
+    def _without_unused_register(self, width: int) -> dict[int, float]:
+        """Drop a register that is always zero, as Qiskit's `measure_all` leaves behind."""
+        options, start = [], 0
+        for size in self._registers:
+            low, register = (1 << start) - 1, ((1 << size) - 1) << start
+            if size + width == self.width and not any(key & register for key in self.counts):
+                options.append({k & low | k >> size & ~low: n for k, n in self.counts.items()})
+            start += size
+        if not options or any(option != options[0] for option in options):
+            raise self._wrong_width(str(self.width), width)
+        return options[0]
+
+    def _wrong_width(self, found: str, width: int) -> InputError:
+        return InputError(
+            f"{self.where}: the outcomes have a width of {found} bits and the circuit measures "
+            f"{width}; check that they are this circuit's results, run with no measurement added, "
+            "and that --format is right."
+        )
