@@ -251,6 +251,8 @@ def test_braket_for_a_device_is_native_and_verbatim(one, two):
         assert gate_names(text) <= native[one] | {two}
         assert {float(x) for x in re.findall(r"^rx\((.*)\)", text, re.M)} <= {np.pi / 2, np.pi}
         assert_same(by_braket(text), circuit)
+        pairs = re.findall(r"^(?:cz|zz).* \$(\d), \$(\d);", text, re.MULTILINE)
+        assert len(pairs) == 6 and all(a > b for a, b in pairs), "not as the couplers are listed"
         head, box, tail = re.split(r"#pragma braket verbatim\nbox {\n|}\n", text)
         assert not gate_names(head + tail) and "measure" not in box
         assert set(BraketCircuit.from_ir(text).qubits) == set(circuit.qubits)

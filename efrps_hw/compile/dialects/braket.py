@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -66,6 +67,16 @@ _ONE_QUBIT = {
 }
 
 
+def _as_listed(circuit: NativeCircuit, device: Device) -> np.ndarray:
+    """Each pair in its coupler's order: Braket's check wants it even of a symmetric gate."""
+    pairs = circuit.pairs.tolist()
+    for pair in pairs:
+        numbers = circuit.qubits[pair[0]], circuit.qubits[pair[1]]
+        if numbers in device.coupler and device.coupler[numbers].qubits != numbers:
+            pair.reverse()
+    return np.array(pairs, int).reshape(-1, 2)
+
+
 def _render(circuit: NativeCircuit, device: Device | None, name: str) -> str:
     family = device.one_qubit_gate if device else None
     one_qubit_gates, identity = _ONE_QUBIT[family]
@@ -79,7 +90,8 @@ def _render(circuit: NativeCircuit, device: Device | None, name: str) -> str:
     for wire in np.setdiff1d(np.arange(len(qubits)), circuit.pairs).tolist():
         closing = circuit.pairs.size + wire
         ones[closing] = ones[closing] or identity.format(qubits[wire])
-    twos = statements.two_qubit_gates(circuit, qubits, templates)
+    oriented = replace(circuit, pairs=_as_listed(circuit, device)) if device else circuit
+    twos = statements.two_qubit_gates(oriented, qubits, templates)
     # The verbatim box stops the optimiser; barriers only hold pulses in time. IonQ has none.
     barriers = len(circuit.pulses) > 0 and family in ("prx", "rz_rx")
     gates = statements.in_order(circuit, rotations, qubits, ones, twos, barriers=barriers)

@@ -6,7 +6,7 @@ from efrps_hw.compile.dialects import statements
 from efrps_hw.compile.dialects.dialect import Dialect
 from efrps_hw.compile.dialects.rotations import Rotations
 from efrps_hw.compile.native import NativeCircuit
-from efrps_hw.devices.device import Device, JobLimits
+from efrps_hw.devices.device import ONE_QUBIT_GATES, Device, JobLimits
 
 _GATES = {"zz": "RZZ({angle!r}) {a}, {b};\n"}
 # Unlike Python's repr, OpenQASM 2 wants a decimal point before an exponent.
@@ -35,5 +35,5 @@ DIALECT = Dialect(
     "zz",
     JobLimits(max_shots=10_000),
     _render,
-    gate_sets=(("prx", "zz"), ("phased_xz", "zz"), ("rz_rx", "zz")),
+    gate_sets=tuple((family, "zz") for family in ONE_QUBIT_GATES),
 )
