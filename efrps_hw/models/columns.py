@@ -36,12 +36,13 @@ def column_entries(text: str, where: str) -> list[Entry] | None:
     """The entries of a CSV file, or None if no header names its label and coefficient."""
     # The header decides whether this is CSV, before a long file is split into cells.
     head = islice(content_lines(text, where), MAX_TITLES + 1)
-    if not any(_is_header(line, place) for place, line in head):
+    label = next(filter(None, (_label_column(line, place) for place, line in head)), None)
+    if label is None:
         return None
     count = sum(1 for _ in islice(content_lines(text, where), 2 * limits.MAX_TERMS))
     if count == 2 * limits.MAX_TERMS:
         raise too_many_terms(where)
-    rows = files.parse_table(_COMMENT_LINES.sub("", text), where, header=_ROLES["real"])
+    rows = files.parse_table(_COMMENT_LINES.sub("", text), where, header=re.escape(label))
     if not rows:
         return None
     start, names = rows[0]
@@ -54,14 +55,19 @@ def column_entries(text: str, where: str) -> list[Entry] | None:
     for number, cells in rows[1:]:
         if cells != names:
             entries.append(_row(names, roles, cells, f"{where}, line {number}"))
+    blank = [entry for entry in entries if not entry.label]
+    if len(blank) > 1:
+        remedy = "fill it in; only the constant may go without one"
+        raise refuse(blank[1].where, blank[1].coefficient, "has no label either", remedy)
     above = "\n".join(text.split("\n", start - 1)[:-1])
     require_titles(content_lines(above, where), entries)
     return at_most_terms(entries, where)
 
 
-def _is_header(line: str, where: str) -> bool:
+def _label_column(line: str, where: str) -> str | None:
+    """The name of the column of labels, if the line is a header."""
     rows = files.parse_table(line[:MAX_TERM_CHARACTERS], where, header=_ROLES["real"])
-    return bool(rows) and "label" in map(role, rows[0][1])
+    return next((name for _, names in rows for name in names if role(name) == "label"), None)
 
 
 def _row(names: list[str], roles: list[str | None], cells: list[str], where: str) -> Entry:

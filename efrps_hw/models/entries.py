@@ -192,6 +192,10 @@ def _parts(entry: Entry) -> tuple[str | float, str | float]:
         if bracketed and "," in text:
             fault = "may be a number with a decimal comma, or a real and an imaginary part"
             raise refuse(entry.where, text, fault, "write it like -1.25 or (-1.25+0j)")
+        # Before [X0 X1], round brackets are how libraries print any coefficient.
+        if bracketed and match["real"][0] not in "+-" and not entry.label.startswith("["):
+            fault = "may be a spreadsheet's way to write a negative number"
+            raise refuse(entry.where, text, fault, "drop the brackets, and write any minus sign")
         return match["real"], entry.imag
     if entry.imag:
         raise refuse(entry.where, text, "has a second imaginary part beside it", "keep one")

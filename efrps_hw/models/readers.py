@@ -14,6 +14,7 @@ from efrps_hw.models.pauli import PauliSum
 from efrps_hw.models.text import text_entries
 
 _JSON = re.compile(r'\s*+(?:\{|\[\s*+[\[{"])')
+_LATE_JSON = re.compile(r'\n[ \t]*+(?:\{\s*+"|\[\s*+[\[{"])')
 _SEMICOLONS = re.compile(r"^[^#;\n]*+;", re.MULTILINE)
 
 
@@ -36,8 +37,12 @@ def read_hamiltonian(
             raise InputError(f"{where} states {stated} qubits, not {qubits}; change one of them.")
         size = stated if qubits is None else qubits
         return add_up(entries, where, qubits=size, qubit_order=qubit_order)
+    if _LATE_JSON.search(text, 0, 2_000):
+        raise InputError(f"{where}: JSON allows no title or comment above it; remove those lines.")
     rows = column_entries(text, where)
     entries = text_entries(text, where) if rows is None else rows
+    if len(entries) > 1 and not any(entry.label for entry in entries):
+        raise InputError(f"{where} has numbers but no labels; write each term like 0.5 X0 X1.")
     # Spreadsheets divide columns by semicolons where the comma marks decimals.
     semicolons = len(_SEMICOLONS.findall(text)) >= len(entries)
     return add_up(entries, where, qubits=qubits, qubit_order=qubit_order, semicolons=semicolons)

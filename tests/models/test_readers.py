@@ -81,10 +81,23 @@ def test_semicolons_and_decimal_commas(read, form):
 
 @pytest.mark.parametrize("form", TEXT)
 @pytest.mark.parametrize(
-    "title", ["My Hamiltonian,,", "H2", "H2, STO-3G at 0.74 Å", "Table 1", "# 0.5 X0", "sep=,"]
+    "title",
+    [
+        "My Hamiltonian,,",
+        "H2",
+        "H2, STO-3G at 0.74 Å",
+        "Table 1",
+        "Details,Values",
+        "# 0.5 X0",
+        "sep=,",
+    ],
 )
 def test_title_rows(read, form, title):
     assert read(f"{title}\n\n{TEXT[form]}") == EXPECTED
+
+
+def test_round_brackets_before_square_ones_are_no_minus_sign(read):
+    assert read("  (0.5) [X0 Y1]\n+ (-1.125) [Z2]\n+ (0.25) [I0]\n") == EXPECTED
 
 
 def test_qubit_order_turns_only_dense_labels(read):
@@ -132,6 +145,10 @@ def test_idle_qubits_count(read):
         ("1,234.5 X0\n", "line 1"),
         ("XX,0,5\n", "decimals or divide columns"),
         (",5 X0\n", "decimals or divide columns"),
+        ("label,value\nXX,(1.5)\n", "negative number"),
+        ("0.5\n1.5\n", "no labels"),
+        ("label,value\nX0,1\n,2\n,3\n", "line 4: .*no label"),
+        ('// H2\n{"XX": 1}', "JSON allows no title"),
         ("(1,0) XX\n", "imaginary part"),
         ("label,coefficient\nXX,0,5\n", "line 2: .*cell too many"),
         ("label,coefficient,note\nXX,0,5\n", "line 2: .*cell too many"),
