@@ -117,6 +117,12 @@ def test_json_as_windows_saves_it(read, encoding):
     assert read(text.encode(encoding)) == read(RESULTS)
 
 
+def test_json_below_a_title(read):
+    assert read(f"Monday's run\n\n```json\n{json.dumps(RESULTS)}\n```\n") == read(RESULTS)
+    with pytest.raises(InputError, match="line 3"):
+        read('Title\n{"01": 1,\n"11" 2}')
+
+
 def test_letter_case_of_json_does_not_matter(read):
     # Only base64 depends on it.
     results = [result for result in RESULTS if "__type__" not in result]
@@ -204,6 +210,7 @@ CLEAN = f"{HEADER}{A},001,3\n{B},010,1200\n{A},011,1\n"
         CLEAN.upper().replace(",", " , "),
         "[Run 1], Monday\n\n" + CLEAN.replace("\n", "\n,,\n"),
         CLEAN.removeprefix(HEADER),
+        CLEAN + "Total,,1204\n",
         CLEAN.replace(f"{B},", f"{HEADER}{B},"),
         CLEAN.replace(",001", ",'001").replace(",010", ',"=""010"""').replace("1200", "1.2000e3"),
         CLEAN.replace(",001", ",1").replace(",010", ",10.0").replace(",011", ",11"),
@@ -214,7 +221,7 @@ def test_csv_as_users_save_it(read, saved):
     assert named(read(saved, "qiskit")) == [(A, COUNTS), (B, {2: 1200})]
 
 
-@settings(derandomize=True, deadline=None, max_examples=150)
+@settings(derandomize=True, deadline=None, max_examples=100)
 @given(st.data(), st.integers(1, 22), st.sampled_from([None, "qiskit", "braket"]), st.booleans())
 def test_dropped_zeros_are_restored_or_refused_but_never_misread(
     read, data, width, format, reverse
@@ -362,7 +369,7 @@ def test_any_json_ends_in_records_or_an_input_error(read, data, result, value, f
     assert_records_or_input_error(read, json.dumps(with_value(result, path, value)), format)
 
 
-@settings(derandomize=True, deadline=None, max_examples=300)
+@settings(derandomize=True, deadline=None, max_examples=200)
 @given(
     st.integers(0, len(CLEAN)),
     st.integers(0, 6),

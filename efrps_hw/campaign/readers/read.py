@@ -29,7 +29,9 @@ _FORMATS = {
 }
 FORMATS = tuple(_FORMATS)
 
-_JSON_START = re.compile(r'\s*(?:"?\{|"?\[\s*(?:[\[\]{"0-9]|\\[nr]|$))')
+# An object or a list, perhaps inside a string; a title like "[Run 1]" is neither.
+_JSON_START = re.compile(r"""\s*+"?[\[{]\s*+(?:[\[\]{}"'\\]|\Z)""")
+_TITLE_LINES = 5
 
 
 def read_results(path: Path, format: str | None = None) -> list[Record]:
@@ -43,8 +45,8 @@ def read_results(path: Path, format: str | None = None) -> list[Record]:
     if format is not None and chosen is None:
         raise InputError(f"--format: {shown(format)} is not known; {suggest(format, FORMATS)}")
     text, source = files.read_text(path), Source(str(path))
-    if _JSON_START.match(text):
-        parts = list(_walk(files.parse_json(text, path), chosen, source, None, 0))
+    if (json_text := _as_json(text)) is not None:
+        parts = list(_walk(files.parse_json(json_text, path), chosen, source, None, 0))
         decimal = bare.has_decimal_keys([p for p in parts if isinstance(p, bare.Table)], chosen)
         records = [
             bare.decode(part, chosen, decimal=decimal) if isinstance(part, bare.Table) else part
@@ -56,6 +58,16 @@ def read_results(path: Path, format: str | None = None) -> list[Record]:
         raise source.error("there are no results", "give a file with counts")
     limits.require_at_most(f"{path}: circuits", len(records), limits.MAX_CIRCUITS, "split it")
     return records
+
+
+def _as_json(text: str) -> str | None:
+    """The text, if it is JSON, with any title lines or Markdown fence around it blanked."""
+    start = 0
+    for skipped in range(_TITLE_LINES + 1):
+        if _JSON_START.match(text, start):
+            return "\n" * skipped + text[start:].rstrip().removesuffix("```")
+        start = text.find("\n", start) + 1
+    return None
 
 
 def _walk(

@@ -85,7 +85,10 @@ def _tables(text: str, source: Source) -> list[bare.Table]:
     for number, cells in rows:
         line = source.at(f"line {number}")
         row = dict(zip(columns, cells, strict=False))
-        if len(cells) < needed or any(cells[len(columns) :]) or row.get("id") == "":
+        if row.get("bitstring") == "" and row.get("id", "").lower() in ("total", "sum"):
+            continue
+        empty = "" in (row.get("id"), row.get("bitstring"))
+        if empty or len(cells) < needed or any(cells[len(columns) :]):
             raise line.error(f"{shown(cells)} does not fit the header", "fill each column once")
         name = None
         if "id" in row:
