@@ -85,6 +85,9 @@ def flag(value: object, where: str) -> bool:
 
 def text(value: object, where: str) -> str:
     """One line of text that is safe to print."""
-    if not isinstance(value, str) or not value.isprintable() or len(value) > 2000:
+    # The zero-width joiner is part of some scripts and emoji.
+    if not (
+        isinstance(value, str) and len(value) <= 2000 and value.replace("\u200d", "").isprintable()
+    ):
         raise refusal(value, where, "one line of printable text, up to 2,000 characters")
     return value.strip()

@@ -181,6 +181,8 @@ def read(data: dict[str, Any], path: Path) -> Device:
     for key, node in root["standardized"]["oneQubitProperties"].named().items():
         qubits[int(key)] = _qubit(node, overall)
     date = figures.label(root["service"]["updatedAt"].value or "an unknown date")
+    prices = _prices(root["service"]["deviceCost"])
+    unpriced = "" if prices.shot else " It gives no price for a shot."
     outline = Device(
         figures.label(re.split("_device_", path.stem, flags=re.IGNORECASE)[0]),
         _TWO_QUBIT[two],
@@ -191,7 +193,7 @@ def read(data: dict[str, Any], path: Path) -> Device:
         readout_duration=_device_time(root, "readoutDuration", "readout") or 0.0,
         reset_duration=_device_time(root, "activeResetDuration", "reset") or 0.0,
         limits=_limits(root),
-        prices=_prices(root["service"]["deviceCost"]),
-        source=f"Braket's device properties of {date}.",
+        prices=prices,
+        source=f"Braket's device properties of {date}.{unpriced}",
     )
     return figures.complete(outline, qubits, _gates(root, two, edges), path)

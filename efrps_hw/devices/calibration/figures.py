@@ -108,7 +108,8 @@ def complete(
             f"{path}: every {device.two_qubit_gate} coupler is broken or has no error stated; "
             "give a whole calibration from a time when the device worked."
         )
-    return replace(device, source=" ".join([device.source, *_caveats(device)]))
+    filled = sum(bool(t1 and not qubit.t1 or t2 and not qubit.t2) for qubit in working)
+    return replace(device, source=" ".join([device.source, *_caveats(device, filled)]))
 
 
 def _qubit(number: int, found: QubitFigures) -> Qubit:
@@ -159,8 +160,8 @@ def _couplers(gates: Sequence[GateFigures], directed: bool) -> tuple[Coupler, ..
     return tuple(couplers)
 
 
-def _caveats(device: Device) -> list[str]:
-    notes = []
+def _caveats(device: Device, filled: int) -> list[str]:
+    notes = [f"Qubits given the worst T1 or T2 for want of their own: {filled}."] if filled else []
     qubits, couplers = sum(q.dead for q in device.qubits), sum(c.dead for c in device.couplers)
     if qubits or couplers:
         notes.append(f"Broken or without figures, so dead: qubits {qubits}, couplers {couplers}.")

@@ -28,7 +28,8 @@ class _Metrics:
         self.entries: dict[str, list[dict[str, Any]]] = {}
         for index, entry in enumerate(values.items(entries, f"{path}: metrics")):
             keyed = values.table(entry, f"{path}: metrics[{index}]")
-            self.entries.setdefault(str(keyed.get("name")).strip().lower(), []).append(keyed)
+            name = values.text(keyed.get("name"), f"{path}: metrics[{index}]: name")
+            self.entries.setdefault(name.lower(), []).append(keyed)
 
     def read(
         self, name: str, arity: int, check: Callable[[object, str], float] = values.probability

@@ -1,6 +1,7 @@
 """IBM's downloaded calibration table, one row for each qubit, in every layout since 2021."""
 
 import re
+import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -34,7 +35,9 @@ _HEADINGS = {
     "cx": "(cnot|cx)error(rate)?",
     "operational": "operational",
 }
-_UNIT = re.compile(r"[(\[_]\s*((?:[mnu]|[^ -~]{1,3}|\?{1,2})?s|%)\s*[)\]]?$")
+_UNIT = re.compile(r"[(\[] ?([^()\[\]]*?) ?[)\]]$|[ _]([mnuμ]?s)$")
+# A number whose comma cannot be a thousands mark.
+_DECIMAL_COMMA = re.compile(r"0,[0-9]|[0-9]+,(?![0-9]{3}(,|\.|$))[0-9]+([eE%]|$)")
 _BLANK = {"", "-", "\u2014", "nan", "n/a", "#n/a", "na", "null", "none", "undefined"}
 _YES = {"yes", "y", "true", "1", "wahr", "vrai", "verdadero", "ja", "oui"}
 _NO = {"no", "n", "false", "0", "falsch", "faux", "falso", "nein", "non"}
@@ -93,7 +96,7 @@ class _Row:
         word = self.text("operational")
         if word and word not in _YES | _NO:
             raise values.refusal(word, self.where("operational"), "Yes or No")
-        return word in _YES or "operational" not in self.columns
+        return word not in _NO
 
     def pairs(self, name: str, qubit: int) -> dict[tuple[int, int], str]:
         found: dict[tuple[int, int], str] = {}
@@ -115,7 +118,7 @@ class _Row:
 def _columns(headings: list[str], where: str) -> dict[str, _Column]:
     columns: dict[str, _Column] = {}
     for index, heading in enumerate(headings):
-        words = " ".join(heading.lower().split())[:200]
+        words = " ".join(unicodedata.normalize("NFKC", heading[:200]).lower().split())
         unit = _UNIT.search(words)
         bare = re.sub("[^a-z0-9]", "", words[: unit.start()] if unit else words)
         for name, pattern in _HEADINGS.items():
@@ -124,7 +127,7 @@ def _columns(headings: list[str], where: str) -> dict[str, _Column]:
                     raise InputError(
                         f"{where}: the column {shown(heading)} is there twice; keep one."
                     )
-                columns[name] = _Column(index, heading, unit[1] if unit else None)
+                columns[name] = _Column(index, heading, (unit[1] or unit[2]) if unit else None)
     for names, example in [
         (["qubit"], "Qubit"),
         (IBM_GATES, "CZ error, ECR error or CNOT error"),
@@ -141,7 +144,7 @@ def _rows(table: list[tuple[int, list[str]]], path: Path, ends_in_newline: bool)
     (first, headings), *body = table
     columns = _columns(headings, f"{path}, line {first}")
     width = max(index for index, heading in enumerate(headings) if heading) + 1
-    comma = any(re.match(r"0,[0-9]", cell) for _, cells in body for cell in cells)
+    comma = any(_DECIMAL_COMMA.match(cell) for _, cells in body for cell in cells)
     rows: dict[int, _Row] = {}
     for line, cells in body:
         row = _Row(cells, columns, f"{path}, line {line}", comma)
@@ -153,7 +156,8 @@ def _rows(table: list[tuple[int, list[str]]], path: Path, ends_in_newline: bool)
         if len(cells) < width and line == body[-1][0] and not ends_in_newline:
             raise InputError(f"{row.line} is cut short; download the file again.")
         # Some downloads leave the number of qubit 0 blank.
-        name = row.text("qubit") or ("" if rows else "0")
+        first_qubit = not rows and any(cell[:1].isdigit() for cell in cells)
+        name = row.text("qubit") or ("0" if first_qubit else "")
         match = re.fullmatch(r"q?([0-9]{1,6})(?:[.,]0+)?", name)
         if not match:
             raise values.refusal(name, row.where("qubit"), "a qubit's number, or remove the row")
