@@ -3,6 +3,7 @@
 from efrps_hw.backends.chebyshev.bounds import spectral_bounds
 from efrps_hw.backends.chebyshev.engine import (
     ROUNDING,
+    ROUNDING_PHASE,
     apply_function,
     batch_size,
     memory_needed,
@@ -12,6 +13,7 @@ from efrps_hw.backends.chebyshev.series import BoundsError
 
 __all__ = [
     "ROUNDING",
+    "ROUNDING_PHASE",
     "BoundsError",
     "apply_function",
     "batch_size",

@@ -36,14 +36,22 @@ class Interval:
         radius = _MARGIN * (high - low) / 2 + 1e-13 * max(abs(low), abs(high))
         return Interval((low, high), (low + high) / 2, radius or 1e-13)
 
+    def require_inside(self, mean: float) -> None:
+        """The mean of the spectrum is the one point of it that is known beforehand."""
+        if abs(mean - self.centre) > self.radius:
+            raise self._error("the mean energy lies outside the bounds")
+
     def check(self, squares: np.ndarray | float, first: float) -> None:
         """|T_n| ≤ 1 inside the interval and grows exponentially outside, and so |T_n φ|² does."""
         if not np.all(squares <= 1.05 * first):
-            low, high = self.bounds
-            raise BoundsError(
-                f"the Chebyshev moments grow: the spectrum reaches outside [{low:.6g}, "
-                f"{high:.6g}]; take the interval from spectral_bounds."
-            )
+            raise self._error("the Chebyshev moments grow")
+
+    def _error(self, sign: str) -> BoundsError:
+        low, high = self.bounds
+        return BoundsError(
+            f"{sign}: the spectrum reaches outside [{low:.6g}, {high:.6g}]; "
+            "take the interval from spectral_bounds."
+        )
 
 
 def moment_count(phase: float, tolerance: float) -> int:
