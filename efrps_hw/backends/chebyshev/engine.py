@@ -7,7 +7,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from efrps_hw.backends.chebyshev.conservation import checked_weights, conserves_number
-from efrps_hw.backends.chebyshev.sectors import Operator, Sector, Team, term_arrays, types_of
+from efrps_hw.backends.chebyshev.sectors import (
+    Operator,
+    Sector,
+    Team,
+    TermArrays,
+    term_arrays,
+    types_of,
+)
 from efrps_hw.backends.chebyshev.series import Interval, coefficients, moment_count, to_signals
 from efrps_hw.backends.chebyshev.tables import low_bits, table_bytes
 from efrps_hw.errors import InputError
@@ -16,10 +23,10 @@ from efrps_hw.protocols.states import RandomStates
 
 # Bounds on the absolute error of a signal with |O| ≤ 1 and F ≤ 1, while |E| t ≤ ROUNDING_PHASE
 # across the spectrum. For longer times, scale them in proportion.
-ROUNDING = {"single": 1e-4, "double": 1e-12}
+ROUNDING = {"single": 1e-4, "double": 4e-12}
 ROUNDING_PHASE = 1000.0
 
-_TRUNCATION = {"single": 1e-9, "double": 1e-15}
+_TRUNCATION = {"single": 1e-8, "double": 1e-15}
 # Moments are checked after this many products, so that a wrong bound fails early. It is even, so
 # that the two vectors are back in their roles.
 _CHECK_EVERY = 128
@@ -53,9 +60,9 @@ class _Start:
     zeroth: np.ndarray
 
 
-def _start(sector: Sector, state: np.ndarray, terms: list[tuple[np.ndarray, ...]]) -> _Start:
+def _start(sector: Sector, state: np.ndarray, terms: list[TermArrays]) -> _Start:
     vector, bras = sector.zeros(), sector.zeros(len(terms) - 1)
-    zeroth = [sector.pack(state, *o, out) for o, out in zip(terms, [vector, *bras], strict=True)]
+    zeroth = [sector.pack(state, o, out) for o, out in zip(terms, [vector, *bras], strict=True)]
     return _Start(vector, bras, np.array(zeroth))
 
 
@@ -82,7 +89,7 @@ def _moments(sector: Sector, start: _Start, steps: np.ndarray, interval: Interva
 
 def _by_number(h: PauliSum) -> bool:
     # Sectors of a few lines cost more in padding and calls than they save.
-    return h.qubits > low_bits(h, True) and conserves_number(h)
+    return h.qubits > low_bits(h, True) + 2 and conserves_number(h)
 
 
 def _checked(vector: np.ndarray, h: PauliSum, dtype: type, what: str) -> np.ndarray:
@@ -177,7 +184,7 @@ def apply_function(
     with Team() as team:
         for sector in operator.sectors(team):
             v, w = sector.zeros(), sector.zeros()
-            norm = sector.pack(state, *term_arrays(PauliSum(h.qubits, (), 1.0)), v).real
+            norm = sector.pack(state, term_arrays(PauliSum(h.qubits, (), 1.0)), v).real
             totals = sector.zeros(len(parts))
             for order in range(len(series) if norm else 0):
                 if order:

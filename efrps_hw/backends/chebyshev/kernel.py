@@ -59,48 +59,77 @@ def advance(
     scratch = scratch[-np.intp(scratch.ctypes.data) % (width * v.itemsize) // v.itemsize :]
 
     for step in range(len(steps)):
-        first = 0
+        a, b, c = steps[step, 0], steps[step, 1], steps[step, 2]
+        first, last = 0, _tile_end(rows, 0)
         while first < len(rows):
-            kind, last = rows[first, 1], first + 1
-            while last < min(first + _TILE, len(rows)) and rows[last, 1] == kind:
-                last += 1
+            kind, following = rows[first, 1], _tile_end(rows, last)
             line, lines = t.first_line[kind], t.first_line[kind + 1] - t.first_line[kind]
-            count = 0
-            for row in range(first, last):
-                high = rows[row, 0]
-                for link in range(t.first_link[3 * high], t.first_link[3 * high + 1]):
-                    source = starts[high ^ t.flips[link]]
-                    if abs(source - starts[high]) * v.itemsize > _FAR_BYTES:
-                        far[count] = source
-                        count += 1
-            _tile(t, line, lines, v, w, starts[rows[first, 0]], last - first, scratch, far, count)
+            # While this tile is worked on, the next one's rows are fetched, a share in each loop
+            # so that memory and arithmetic overlap. Operator 0 takes about as long as three rows.
+            count = _far_rows(t, rows, last, following, starts, v, w, far)
+            share = count // (last - first + 3)
+            taken = count - share * (last - first)
+            _tile(t, line, lines, v, starts[rows[first, 0]], last - first, scratch, far[:taken])
             for row in range(first, last):
                 high, part = rows[row, 0], (row - first) * 2 * width * lines
+                ahead = far[taken : taken + share]
+                taken += share
                 _moved(t, high, line, lines, starts, v, scratch, part)
                 square, overlap = _finish(
-                    t,
-                    high,
-                    line,
-                    lines,
-                    starts,
-                    v,
-                    w,
-                    scratch,
-                    part,
-                    sources,
-                    factors,
-                    steps[step, 0],
-                    steps[step, 1],
-                    steps[step, 2],
-                )
+                    t, high, line, lines, starts, v, w, scratch, part, sources, factors, ahead,
+                    a, b, c,
+                )  # fmt: skip
                 sums[step, 0] += square
                 sums[step, 1] += overlap
                 for bra in range(len(bras)):
                     real, imag = _overlap(bras, bra * len(v), w, starts[high], lines)
                     sums[step, 2 + 2 * bra] += real
                     sums[step, 3 + 2 * bra] += imag
-            first = last
+            first, last = last, following
         v, w = w, v
+
+
+@_inner
+def _tile_end(rows: np.ndarray, first: int) -> int:
+    """A tile is up to four adjacent rows of one class."""
+    last = first
+    while last < min(first + _TILE, len(rows)) and rows[last, 1] == rows[first, 1]:
+        last += 1
+    return last
+
+
+@_inner
+def _far_rows(
+    t: Tables,
+    rows: np.ndarray,
+    first: int,
+    last: int,
+    starts: np.ndarray,
+    v: np.ndarray,
+    w: np.ndarray,
+    far: np.ndarray,
+) -> int:
+    """List what these rows read from beyond the nearest caches, as places counted from v."""
+    if len(v) * v.itemsize <= 4 * _FAR_BYTES:
+        return 0
+    count, to_w = 0, (np.intp(w.ctypes.data) - np.intp(v.ctypes.data)) // v.itemsize
+    for row in range(first, last):
+        high = rows[row, 0]
+        far[count], far[count + 1] = starts[high], starts[high] + to_w
+        count += 2
+        for link in range(t.first_link[3 * high], t.first_link[3 * high + 3]):
+            source = starts[high ^ t.flips[link]]
+            if source >= 0 and abs(source - starts[high]) * v.itemsize > _FAR_BYTES:
+                far[count] = source
+                count += 1
+    return count
+
+
+@_inner
+def _fetch(v: np.ndarray, ahead: np.ndarray, at: int) -> None:
+    for row in range(uintp(len(ahead))):
+        prefetch(v, ahead[row] + at)
+        prefetch(v, ahead[row] + at + lanes(v))
 
 
 @_inner
@@ -109,26 +138,19 @@ def _tile(
     first_line: int,
     lines: int,
     v: np.ndarray,
-    w: np.ndarray,
     start: int,
     count: int,
     out: np.ndarray,
-    far: np.ndarray,
-    distant: int,
+    ahead: np.ndarray,
 ) -> None:
-    """Operator 0 on up to four adjacent rows of one class, which share each load of a move."""
+    """Operator 0 on the rows of a tile, which share each load of a move."""
     width = lanes(v)
     size = 2 * width * lines
     # A missing row repeats the last one.
     one, two, three = min(1, count - 1) * size, min(2, count - 1) * size, (count - 1) * size
     for line in range(lines):
         at = 2 * width * line
-        for link in range(uintp(distant)):
-            prefetch(v, far[link] + at)
-            prefetch(v, far[link] + at + width)
-        for ahead in range(start + 4 * at, start + 4 * at + 8 * width, width):
-            prefetch(w, ahead)
-            prefetch(v, ahead + 4 * size)
+        _fetch(v, ahead, at)
         r0 = i0 = r1 = i1 = r2 = i2 = r3 = i3 = fill(v, 0)
         program = first_line + line
         for move in range(t.first_move[uintp(program)], t.first_move[uintp(program + 1)]):
@@ -193,6 +215,7 @@ def _finish(
     part: int,
     sources: np.ndarray,
     factors: np.ndarray,
+    ahead: np.ndarray,
     a: float,
     b: float,
     c: float,
@@ -214,6 +237,7 @@ def _finish(
     start = starts[high]
     for line in range(lines):
         at = 2 * width * line
+        _fetch(v, ahead, at)
         real, imag = load(partial, part + at), load(partial, part + at + width)
         for link in range(uintp(plain)):
             source = sources[link] + at

@@ -18,10 +18,8 @@ from efrps_hw.models.pauli import PauliSum
 SHARED_ABOVE = 2**18
 CHUNK = 2**16
 _MAX_CHUNKS = 256
-# Rows lie in the order of their high bits, which keeps linked rows close, but are sorted by class
-# within windows of this many bits, since rows of one class share their moves.
-WINDOW_BITS = 8
 
+TermArrays = tuple[np.ndarray, np.ndarray]
 _PRECISIONS = {"single": (np.float32, np.complex64), "double": (np.float64, np.complex128)}
 
 
@@ -101,7 +99,8 @@ class Sector:
         high = np.arange(2 ** (operator.qubits - operator.low))
         kind = (number - np.bitwise_count(high).astype(np.int64)) * operator.by_number
         rows = np.column_stack([high, kind])[(kind >= 0) & (kind <= operator.low)]
-        self._rows = rows[np.lexsort((rows[:, 1], rows[:, 0] >> WINDOW_BITS))]
+        # Rows of one class lie together: they share their moves, and plain links join only them.
+        self._rows = rows[np.argsort(rows[:, 1], kind="stable")]
         lengths = 2 * operator.lanes * np.diff(operator.tables.first_line)[self._rows[:, 1]]
         self.length = int(lengths.sum())
         self._starts = np.full(len(high), -1)
@@ -141,16 +140,14 @@ class Sector:
         lines[last] *= members[first_line[kind + 1] - 1, None] >= 0
         return vector
 
-    def pack(
-        self, state: np.ndarray, masks: np.ndarray, elements: np.ndarray, packed: np.ndarray
-    ) -> complex:
+    def pack(self, state: np.ndarray, terms: TermArrays, packed: np.ndarray) -> complex:
         """Write this sector's part of O state, and return its overlap with the state."""
         from efrps_hw.backends.chebyshev.kernel import pack
 
         layout = (*self.operator.tables[:2], self.operator.low)
 
         def work(rows: np.ndarray) -> complex:
-            return pack(*layout, rows, self._starts, state, masks, elements, packed)
+            return pack(*layout, rows, self._starts, state, *terms, packed)
 
         return sum(self._team.map(work, self._chunks))
 
@@ -188,7 +185,7 @@ class Sector:
         return sums
 
 
-def term_arrays(observable: PauliSum) -> tuple[np.ndarray, np.ndarray]:
+def term_arrays(observable: PauliSum) -> TermArrays:
     """A sum in the form that `Sector.pack` takes."""
     terms = [*observable.terms, ((0, 0), observable.constant)]
     masks = np.array([pauli for pauli, value in terms if value], np.int64).reshape(-1, 2)

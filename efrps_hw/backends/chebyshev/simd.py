@@ -70,7 +70,7 @@ def load(_: Any, array: Any, index: Any) -> Any:
     kind = Register(array.dtype)
 
     def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        return builder.load(_address(context, builder, array, *args, kind.llvm), align=4)
+        return builder.load(_address(context, builder, array, args[0], args[1], kind.llvm), align=4)
 
     return kind(array, types.intp), emit
 
@@ -92,7 +92,7 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
     """Ask for the cache line at a flat index."""
 
     def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        address = _address(context, builder, array, *args, ir.IntType(8))
+        address = _address(context, builder, array, args[0], args[1], ir.IntType(8))
         shape = ir.FunctionType(ir.VoidType(), [address.type, _INT, _INT, _INT])
         function = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
         builder.call(function, [address, _INT(0), _INT(2), _INT(1)])

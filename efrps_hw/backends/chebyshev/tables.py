@@ -23,9 +23,10 @@ import numpy as np
 
 from efrps_hw.models.pauli import PauliSum
 
-# Longer rows waste fewer lanes on padding; shorter ones keep the moves in the fastest cache.
+# Longer rows have less padding and fewer far links; shorter ones keep the moves in cache.
 SECTOR_LOW_BITS = 12
 FULL_LOW_BITS = 10
+_MOVED_ELEMENTS = 2**19
 
 _Part = tuple[int, int, float]
 _Operator = tuple[list[_Part], int]  # The terms, and how many ones the source's high bits gain.
@@ -58,7 +59,11 @@ def aligned_zeros(shape: tuple[int, ...], dtype: np.typing.DTypeLike) -> np.ndar
 
 def low_bits(h: PauliSum, sectors: bool) -> int:
     """Where an index is split."""
-    return min(h.qubits, SECTOR_LOW_BITS if sectors else FULL_LOW_BITS)
+    # A small vector still needs enough rows to fill the kernel's tiles.
+    low = min(h.qubits, max(h.qubits - 6, 8), SECTOR_LOW_BITS if sectors else FULL_LOW_BITS)
+    while len(h.by_flip) << low > _MOVED_ELEMENTS and 2 * low > h.qubits + 1:
+        low -= 1
+    return low
 
 
 def table_bytes(h: PauliSum, sectors: bool) -> float:
@@ -90,7 +95,7 @@ def build(h: PauliSum, unit: float, sectors: bool, dtype: type, lanes: int) -> T
     operators: list[_Operator] = [([part for _, part in groups.pop((MOVED, 0, 0, 0), [])], 0)]
     diagonals = aligned_zeros((sum(key[0] == DIAGONAL for key in groups), *members.shape), dtype)
     filled = 0
-    links = [(high[:0], high[:0], high[:0], np.zeros(0, dtype))]
+    links: list[tuple[np.ndarray, ...]] = [(high[:0], high[:0], high[:0], np.zeros(0, dtype))]
     for (kind, flip, imaginary, _), group in groups.items():
         gain = (np.bitwise_count(high ^ flip) - number) * sectors
         table, factor = np.zeros_like(high), signs(high, group[0][0])
@@ -175,7 +180,7 @@ def _moves(
     place = np.argsort(members.ravel())[np.count_nonzero(members < 0) :]
     index = np.arange(len(place))
     number = np.bitwise_count(index).astype(np.int64) * sectors
-    found = [(index[:0], index[:0], np.zeros(0))]
+    found: list[tuple[np.ndarray, ...]] = [(index[:0], index[:0], np.zeros(0))]
     for count, (parts, gain) in enumerate(operators):
         columns: dict[int, np.ndarray] = {}
         for x, z, value in parts:

@@ -57,7 +57,7 @@ def spectrum(
 
 def _states(qubits: int, number: int) -> np.ndarray:
     """The basis states with `number` ones, in order."""
-    found = {0: np.zeros(1, np.int64)}
+    found: dict[int, np.ndarray] = {0: np.zeros(1, np.int64)}
     none = found[0][:0]
     for q in range(qubits):
         reachable = range(max(number - (qubits - 1 - q), 0), min(number, q + 1) + 1)
