@@ -20,9 +20,8 @@ from cirq_google.cloud import quantum
 
 from efrps_hw import limits
 from efrps_hw.backends import noise_model
-from efrps_hw.backends.noise_trajectories import count_outcomes
 from efrps_hw.compile.native import NativeCircuit
-from efrps_hw.compile.to_cirq import MEASUREMENT_KEY, to_cirq
+from efrps_hw.compile.to_cirq import MEASUREMENT_KEY, count_outcomes, to_cirq
 from efrps_hw.devices.builtin import GOOGLE_GATES
 from efrps_hw.devices.device import Device
 from efrps_hw.errors import InputError, shown

@@ -6,13 +6,12 @@ Numba and qsim are slow to import, so each is loaded by the function that needs 
 import numpy as np
 
 from efrps_hw import limits
-from efrps_hw.backends.noise_model import depolarising, require_fit
+from efrps_hw.backends.noise_model import require_fit
 from efrps_hw.compile.native import NativeCircuit
 from efrps_hw.devices.device import Device
 
 __all__ = [
     "DENSITY_QUBITS",
-    "depolarising",
     "probabilities",
     "sample_trajectories",
     "seconds_estimate",

@@ -68,17 +68,6 @@ def two_qubit_depolarising(coupler: Coupler, first: Qubit, second: Qubit) -> flo
     return max(0.0, coupler.error - coherent - decay)
 
 
-def depolarising(device: Device) -> tuple[dict[int, float], dict[tuple[int, int], float]]:
-    """The depolarising Pauli error after a gate on each qubit, and on each pair in both orders."""
-    qubit = device.qubit
-    ones = {n: one_qubit_depolarising(q, device.one_qubit_duration) for n, q in qubit.items()}
-    twos = {
-        (a, b): two_qubit_depolarising(coupler, qubit[a], qubit[b])
-        for (a, b), coupler in device.coupler.items()
-    }
-    return ones, twos
-
-
 def distinct_couplers(
     circuit: NativeCircuit, device: Device
 ) -> tuple[list[tuple[Coupler, Qubit, Qubit]], np.ndarray]:

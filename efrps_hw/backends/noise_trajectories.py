@@ -8,21 +8,11 @@ import qsimcirq
 
 from efrps_hw.backends import noise_model
 from efrps_hw.compile.native import PAULIS, NativeCircuit, gate_matrix
+from efrps_hw.compile.to_cirq import count_outcomes
 from efrps_hw.devices.device import Device
 
 # Below this many wires, qsim is slower on several threads than on one.
 _THREADED_WIRES = 17
-
-
-def count_outcomes(bits: np.ndarray) -> dict[int, int]:
-    """How often each row of [shots, bits] occurs. Column k is bit k of an outcome."""
-    packed = np.packbits(bits.astype(bool), axis=1, bitorder="little")
-    keys = np.ascontiguousarray(packed).view(f"V{packed.shape[1]}").ravel()
-    rows, counts = np.unique(keys, return_counts=True)
-    return {
-        int.from_bytes(row.tobytes(), "little"): count
-        for row, count in zip(rows, counts.tolist(), strict=True)
-    }
 
 
 def trajectory_counts(

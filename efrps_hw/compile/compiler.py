@@ -8,7 +8,7 @@ import numpy as np
 
 from efrps_hw import limits
 from efrps_hw.compile.embedding import graph_of
-from efrps_hw.compile.lowering import Block, lower
+from efrps_hw.compile.lowering import Block, consolidate, lower
 from efrps_hw.compile.native import PAULIS, NativeCircuit, Wiring, concatenate
 from efrps_hw.compile.routing import route_and_return, route_unpreparation
 from efrps_hw.compile.segment import Segment, build_segment
@@ -45,14 +45,19 @@ class Compiler:
         self._evolutions: dict[tuple[int, float, bool], NativeCircuit] = {}
         self._wirings: dict[tuple[int, float, bool], Wiring] = {}
 
-    def _segment(self, blocks: Iterable[Block]) -> Segment:
-        def backwards(a: int, b: int) -> bool:
-            if self.target.device is None:
-                return False
-            coupler = self.target.device.coupler[self.qubits[a], self.qubits[b]]
-            return coupler.directed and coupler.qubits[0] != self.qubits[a]
+    def _backwards(self, a: int, b: int) -> bool:
+        if self.target.device is None:
+            return False
+        coupler = self.target.device.coupler[self.qubits[a], self.qubits[b]]
+        return coupler.directed and coupler.qubits[0] != self.qubits[a]
 
-        return build_segment(blocks, self.target.gate, self.qubits, backwards)
+    def _segment(self, blocks: Iterable[Block]) -> Segment:
+        return build_segment(consolidate(blocks), self.target.gate, self.qubits, self._backwards)
+
+    def literally(self, blocks: Sequence[Block]) -> NativeCircuit:
+        """Blocks on wires as native gates, with no two-qubit gate merged or cancelled."""
+        blocks = route_and_return(blocks, self._graph)
+        return build_segment(blocks, self.target.gate, self.qubits, self._backwards).fixed
 
     @cached_property
     def _unpreparation(self) -> tuple[Sequence[Block], list[int]]:

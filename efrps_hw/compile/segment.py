@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from efrps_hw.compile.lowering import Block, consolidate
+from efrps_hw.compile.lowering import Block
 from efrps_hw.compile.native import PAULIS, NativeCircuit, product
 from efrps_hw.compile.synthesis import Entangler, synthesise
 from efrps_hw.ir.circuit import GENERATORS, Parameter
@@ -87,12 +87,12 @@ def build_segment(
     qubits: tuple[int, ...],
     backwards: Callable[[int, int], bool],
 ) -> Segment:
-    """Synthesise blocks on wires; `backwards(a, b)` says that only the order (b, a) is native."""
+    """Synthesise each block. `backwards(a, b)` says that only the order (b, a) is native."""
     waiting = [_Wire() for _ in qubits]
     done: list[_Wire] = []
     pairs: list[tuple[int, ...]] = []
     angles: list[float | Parameter] = []
-    for block in consolidate(blocks):
+    for block in blocks:
         if len(block.qubits) == 1:
             waiting[block.qubits[0]].add(block)
             continue

@@ -56,6 +56,17 @@ def to_cirq(
     return cirq.Circuit.from_moments(*moments)
 
 
+def count_outcomes(bits: np.ndarray) -> dict[int, int]:
+    """How often each row of [shots, bits] occurs. Column k is bit k of an outcome."""
+    packed = np.packbits(bits.astype(bool), axis=1, bitorder="little")
+    keys = np.ascontiguousarray(packed).view(f"V{packed.shape[1]}").ravel()
+    rows, counts = np.unique(keys, return_counts=True)
+    return {
+        int.from_bytes(row.tobytes(), "little"): count
+        for row, count in zip(rows, counts.tolist(), strict=True)
+    }
+
+
 def _phased_xz_exponents(unitaries: np.ndarray) -> np.ndarray:
     """[n, 3] exponents (x, z, axis) of Z^(z + axis) X^x Z^-axis, up to a global phase."""
     u = unitaries.astype(complex)

@@ -13,8 +13,8 @@ from scipy.stats import chisquare, unitary_group
 
 from efrps_hw.backends import google, noise
 from efrps_hw.backends.google import Job, open_engine, run_jobs
-from efrps_hw.backends.noise_trajectories import count_outcomes
 from efrps_hw.compile.native import PAULIS, NativeCircuit
+from efrps_hw.compile.to_cirq import count_outcomes
 from efrps_hw.devices.builtin import builtin_device
 from efrps_hw.devices.device import Coupler, Device, JobLimits, Qubit
 from efrps_hw.errors import InputError

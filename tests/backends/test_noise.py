@@ -11,6 +11,7 @@ from scipy.stats import chisquare, unitary_group
 
 from efrps_hw.backends import noise
 from efrps_hw.backends.google import cirq_noise
+from efrps_hw.backends.noise_model import two_qubit_depolarising
 from efrps_hw.compile.native import PAULIS, NativeCircuit
 from efrps_hw.compile.to_cirq import cirq_qubits, to_cirq
 from efrps_hw.devices.builtin import GOOGLE_GATES, builtin_device
@@ -92,7 +93,11 @@ def test_matches_cirqs_model_of_googles_devices(name, start, measured):
 
 def test_matches_cirq_where_decay_and_coherent_error_exceed_the_calibration():
     device = builtin_device("willow_pink")
-    spent = [pair for pair, error in noise.depolarising(device)[1].items() if error == 0]
+    spent = [
+        pair
+        for pair, coupler in device.coupler.items()
+        if not two_qubit_depolarising(coupler, *(device.qubit[q] for q in pair))
+    ]
     assert len(spent) == 2 * 39
     slots = unitary_group.rvs(2, size=12, random_state=0)
     circuit = NativeCircuit.build("cz", spent[0], np.array([[0, 1]] * 5), np.zeros(5), slots)

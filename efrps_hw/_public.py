@@ -1,0 +1,28 @@
+"""Where each public name lives."""
+
+# ruff: noqa: F401
+from efrps_hw.api import (
+    analyze,
+    calibrate,
+    export,
+    filtered_state,
+    ingest,
+    init,
+    mitiq_executor,
+    plan,
+    run,
+    status,
+)
+from efrps_hw.campaign.analysis import Results
+from efrps_hw.campaign.experiment import Experiment
+from efrps_hw.campaign.export import Export
+from efrps_hw.campaign.filtered import FilteredState
+from efrps_hw.campaign.ingest import Ingested
+from efrps_hw.campaign.status import Status
+from efrps_hw.campaign.summary import Plan, PlannedPoint
+from efrps_hw.errors import InputError
+from efrps_hw.models.convert import as_pauli_sum
+from efrps_hw.models.pauli import PauliSum
+from efrps_hw.models.readers import read_hamiltonian
+from efrps_hw.thermo.canonical import CanonicalPoint
+from efrps_hw.thermo.microcanonical import Point

@@ -1,0 +1,217 @@
+"""The functions behind the commands. An experiment is a path, a dict or an `Experiment`."""
+
+from __future__ import annotations
+
+import os
+import tempfile
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from dataclasses import replace
+from functools import partial
+from importlib import resources
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from efrps_hw import files
+from efrps_hw.campaign import export as exporting
+from efrps_hw.campaign import runner, store
+from efrps_hw.campaign.analysis import Results, analyse
+from efrps_hw.campaign.campaign import Campaign, draft, started
+from efrps_hw.campaign.experiment import Source, resolve
+from efrps_hw.campaign.export import Export
+from efrps_hw.campaign.filtered import FilteredState, filtered_state_of
+from efrps_hw.campaign.ingest import Ingested, ingest_files
+from efrps_hw.campaign.progress import Progress
+from efrps_hw.campaign.requests import EXPORT, SAMPLER, Route
+from efrps_hw.campaign.settings import Ensemble, parse_settings
+from efrps_hw.campaign.status import Status, status_of
+from efrps_hw.campaign.summary import Plan
+from efrps_hw.campaign.workers import workers_for
+from efrps_hw.devices.file import device_to_json
+from efrps_hw.devices.load import load_device
+from efrps_hw.errors import InputError, shown
+from efrps_hw.report.page import write_results
+
+if TYPE_CHECKING:
+    import cirq
+
+PathLike = str | os.PathLike[str]
+
+
+def _write_new(path: Path, text: str) -> Path:
+    if path.exists() and not (path.is_file() and path.read_bytes() == text.encode()):
+        raise InputError(f"{path} exists; name another file, or remove that one first.")
+    if not path.parent.is_dir():
+        raise InputError(f"{path.parent} is not a folder; create it first.")
+    files.write_whole(path, text)
+    return path
+
+
+def _points(energy: object, tau: object) -> Ensemble:
+    given = {name: value for name, value in (("energy", energy), ("tau", tau)) if value is not None}
+    return parse_settings({"ensemble": given}).ensemble
+
+
+def _state_index(state: int) -> int:
+    if isinstance(state, bool) or not hasattr(state, "__index__") or state < 0:
+        raise InputError(f"state: {shown(state)} is not allowed; use a whole number from 0.")
+    return int(state)
+
+
+def init(file: PathLike = "experiment.toml") -> Path:
+    """Write a commented experiment file that runs. Another file of that name is kept."""
+    template = resources.files("efrps_hw.campaign").joinpath("template.toml")
+    return _write_new(Path(file), template.read_text("utf-8"))
+
+
+def plan(experiment: Source) -> Plan:
+    """The cost and the predicted errors. Nothing runs, and nothing is written."""
+    resolved = resolve(experiment)
+    return draft(resolved, Route(resolved.settings.backend.kind))[0]
+
+
+def run(
+    experiment: Source,
+    directory: PathLike | None = None,
+    *,
+    workers: int = 1,
+    scheduler: str | None = None,
+    sampler: cirq.Sampler | None = None,
+    report: bool = True,
+    progress: bool = False,
+) -> Results:
+    """Plan, run and analyse. On the same `directory` again, run only what is missing.
+
+    Args:
+        directory: The campaign's folder. Without one, nothing is kept.
+        workers: Processes on this machine. A script that uses several needs the usual
+            `if __name__ == "__main__":` guard.
+        scheduler: The address of a Dask scheduler.
+        sampler: Runs the literal circuits, in place of the experiment's backend.
+        report: Whether to write report.html.
+        progress: Whether to show progress on standard error.
+    """
+    resolved, shower = resolve(experiment), Progress(progress)
+    route = Route(resolved.settings.backend.kind if sampler is None else SAMPLER)
+    if route.needs_shots and (workers != 1 or scheduler):
+        raise InputError(
+            f"workers: '{route.mode}' runs its circuits from one process; use 1 and no scheduler."
+        )
+    if directory is None and resolved.settings.backend.project:
+        raise InputError(
+            "directory is missing; counts from a real device must be kept, so name one."
+        )
+    with ExitStack() as stack:
+        pool = stack.enter_context(workers_for(workers, scheduler))
+        if not scheduler:
+            runner.require_room(resolved, route, workers)
+        folder = Path(
+            stack.enter_context(tempfile.TemporaryDirectory()) if directory is None else directory
+        )
+        campaign = stack.enter_context(started(resolved, route, folder, partial(runner.vet, route)))
+        for note in campaign.plan.notes:
+            shower.note(note)
+        runner.Runner(campaign, pool, shower, sampler).run()
+        analysis = analyse(campaign)
+        if directory is None:
+            return replace(analysis.results, directory=None)
+        write_results(analysis, report)
+        return analysis.results
+
+
+def export(
+    experiment: Source,
+    directory: PathLike,
+    *,
+    format: str = "qasm3",
+    next_round: bool = False,
+    progress: bool = False,
+) -> Export:
+    """Start a campaign whose circuits run elsewhere. Called again, list only what is missing.
+
+    With `next_round`, first plan another round towards the experiment's target errors.
+    """
+    resolved = resolve(experiment)
+    dialect = exporting.dialect_for(format, resolved.device)
+    if next_round and not store.exists(Path(directory)):
+        raise InputError(f"--next: {directory} holds no campaign yet; export without it first.")
+    with started(resolved, Route(EXPORT, dialect.name), Path(directory)) as campaign:
+        return exporting.write(campaign, dialect, next_round, Progress(progress))
+
+
+def ingest(
+    directory: PathLike,
+    results: PathLike | Sequence[PathLike],
+    *,
+    format: str | None = None,
+    batch: str | None = None,
+    shots: int | None = None,
+) -> Ingested:
+    """Add the counts in these files and folders: all of them, or after any fault none.
+
+    Args:
+        format: The vendor whose bit order bare counts have.
+        batch: The batch whose order results without circuit ids follow.
+        shots: The shots of each circuit, for files that hold only probabilities.
+    """
+    paths = [results] if isinstance(results, str | os.PathLike) else results
+    with store.locked(Path(directory)) as opened:
+        return ingest_files(Campaign(opened), [Path(path) for path in paths], format, batch, shots)
+
+
+def analyze(
+    directory: PathLike,
+    *,
+    energy: float | Sequence[float] | None = None,
+    tau: float | Sequence[float] | None = None,
+    report: bool = True,
+) -> Results:
+    """Rewrite the results and the report from stored data, at these points or the file's."""
+    points = _points(energy, tau)
+    with store.locked(Path(directory)) as opened:
+        analysis = analyse(Campaign(opened), points.energy or (), points.tau or ())
+        write_results(analysis, report)
+        return analysis.results
+
+
+def status(directory: PathLike) -> Status:
+    """What is done and what is missing. It works while another command runs."""
+    with store.opened(Path(directory)) as opened, opened.transaction():
+        return status_of(Campaign(opened))
+
+
+def calibrate(source: PathLike, file: PathLike) -> Path:
+    """Turn a vendor's calibration file, or a built-in device's name, into a device file."""
+    return _write_new(Path(file), device_to_json(load_device(os.fspath(source), Path())))
+
+
+def filtered_state(
+    experiment: Source, energy: float, tau: float, *, state: int = 0
+) -> FilteredState:
+    """The experiment's random state number `state`, filtered by the Gaussian at (energy, tau)."""
+    point = _points([energy], [tau])
+    assert point.energy and point.tau
+    return filtered_state_of(
+        resolve(experiment), point.energy[0], point.tau[0], _state_index(state)
+    )
+
+
+def mitiq_executor(
+    experiment: Source,
+    time: float,
+    *,
+    state: int = 0,
+    imaginary: bool = False,
+    sampler: cirq.Sampler | None = None,
+    shots: int | None = None,
+) -> tuple[cirq.Circuit, Callable[[cirq.Circuit], float]]:
+    """One compiled test, and an executor for it that mitiq's functions accept.
+
+    The executor returns the real or imaginary part of <φ|exp(-i(H - constant) time)|φ>: from a
+    simulation of the experiment's device, or from `sampler`.
+    """
+    from efrps_hw.campaign.executor import circuit_and_executor
+
+    return circuit_and_executor(
+        resolve(experiment), time, _state_index(state), imaginary, sampler, shots
+    )

@@ -1,0 +1,205 @@
+"""Noiseless runs on qsim. Each state is evolved once, and every time is read on the way."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from efrps_hw.compile.native import NativeCircuit
+from efrps_hw.ir.circuit import Circuit
+from efrps_hw.models.pauli import Pauli, PauliSum
+from efrps_hw.protocols.interference import Interference, basis_change
+
+if TYPE_CHECKING:
+    import cirq
+
+# The error that single precision leaves in an overlap, once the norm's drift is divided out.
+ROUNDING = 1e-6
+FUSION = 3
+# Small states are evolved side by side, as one vector on this many qubits.
+_BATCH_QUBITS = 17
+_LARGEST_BATCH = 64
+_BLOCK = 2**12
+_STEPS_PER_CALL = 200
+
+
+def batch_size(qubits: int) -> int:
+    """How many states one call of qsim takes."""
+    return min(2 ** max(_BATCH_QUBITS - qubits, 0), _LARGEST_BATCH)
+
+
+def memory_needed(qubits: int, observables: int) -> float:
+    """Bytes for one batch."""
+    return (
+        2.0 ** min(qubits, 1000)
+        * batch_size(qubits)
+        * (40 + (100 + 8 * observables) * (observables > 0))
+    )
+
+
+def simulator(qubits: int, threads: int | None, memory: int = 0) -> Any:
+    """qsim at its best fusion size, on one thread where the vector is too small to share."""
+    import qsimcirq
+
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    threads = (threads or cores or 1) if qubits >= _BATCH_QUBITS else 1
+    options = qsimcirq.QSimOptions(max_fused_gate_size=FUSION, cpu_threads=threads)
+    return qsimcirq.QSimSimulator(options, seed=0, circuit_memoization_size=memory)
+
+
+def _overlaps(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """<left|right> for each row, added in double precision over blocks."""
+    shape = (len(left), -1, min(left.shape[1], _BLOCK))
+    return np.vecdot(left.reshape(shape), right.reshape(shape)).sum(axis=1, dtype=complex)
+
+
+@dataclass(frozen=True, eq=False)
+class Branches:
+    """The sites' [state, amplitude] vectors where the ancilla is 0 and where it is 1."""
+
+    left: np.ndarray
+    right: np.ndarray
+    directional: bool
+    left_moved: bool
+
+    @cached_property
+    def _norms(self) -> np.ndarray:
+        """Rounded gates are not quite unitary, and the norm drifts in proportion to the steps."""
+        squares = _overlaps(self.right, self.right).real
+        return np.sqrt(squares * (_overlaps(self.left, self.left).real if self.left_moved else 1))
+
+    @cached_property
+    def _numbers(self) -> np.ndarray:
+        return np.bitwise_count(np.arange(self.left.shape[1], dtype=np.uint32))
+
+    def overlap(self, left: np.ndarray, weights: np.ndarray | None) -> np.ndarray:
+        """<left|F|right> for each state, with F a function of the number of ones."""
+        right = (
+            self.right
+            if weights is None
+            else self.right * weights.astype(np.complex64)[self._numbers]
+        )
+        return _overlaps(left, right) / self._norms
+
+    def twist_phases(self, twist: float) -> np.ndarray:
+        """exp(-i twist (Q - N/2)) for each number Q."""
+        qubits = self.left.shape[1].bit_length() - 1
+        return np.exp(-1j * twist * (np.arange(qubits + 1) - qubits / 2))
+
+    def distribution(self, basis: Pauli, twist: float, imaginary: bool) -> np.ndarray:
+        """[state, outcome] probabilities when the sites are read in a basis as well."""
+        share = 0.5 if self.directional else 1.0
+        left = self.left * self.twist_phases(twist * (share - 1))[self._numbers]
+        right = self.right * self.twist_phases(twist * share)[self._numbers] * (-1j) ** imaginary
+        pair = np.stack([v / np.linalg.norm(v, axis=1, keepdims=True) for v in (left, right)])
+        for gate in basis_change(basis):
+            pair = gate.matrix() @ pair.reshape(-1, 2, 2 ** gate.qubits[0])
+        left, right = pair.reshape(2, *self.left.shape)
+        return (
+            np.abs(np.stack([left + right, left - right], axis=-1).reshape(len(left), -1)) ** 2 / 4
+        )
+
+
+class Evolution:
+    """The branches of a family of tests at times 0, stride, 2 × stride, … Trotter steps.
+
+    All protocols measure the same overlap, so the branches are those of the Hadamard test,
+    unless observables are read between two half evolutions.
+    """
+
+    def __init__(
+        self, test: Interference, stride: int, observables: bool, threads: int | None
+    ) -> None:
+        self.test, self.stride = test, stride
+        self.directional = observables and test.protocol == "directional"
+        self.batch = batch_size(test.states.qubits)
+        self._qubits = test.states.qubits + self.batch.bit_length() - 1
+        self._simulator = simulator(self._qubits, threads, memory=8)
+        self._circuits: dict[tuple[int, bool, int], cirq.Circuit] = {}
+
+    def _advance(
+        self, vectors: np.ndarray, steps: int, half: bool = False, sign: int = 1
+    ) -> np.ndarray:
+        import cirq
+
+        from efrps_hw.compile.exact_cirq import exact_cirq
+
+        order = cirq.LineQubit.range(self._qubits)[::-1]
+        while steps:
+            key = (min(steps, _STEPS_PER_CALL), half, sign)
+            if key not in self._circuits:
+                operations = self.test.formula.operations(key[0], half=half, sign=sign)
+                self._circuits[key] = exact_cirq(Circuit(self._qubits, operations))
+            _, moved, _ = self._simulator.simulate_into_1d_array(
+                self._circuits[key], qubit_order=order, initial_state=vectors.ravel()
+            )
+            vectors, steps = moved.reshape(vectors.shape), steps - key[0]
+        return vectors
+
+    def branches(self, indices: Sequence[int], last: int) -> Iterator[Branches]:
+        """The branches of up to `batch` states, at each time in turn."""
+        states, count = self.test.states, len(indices)
+        start = np.zeros((self.batch, 2**states.qubits), np.complex64)
+        for row, index in enumerate(indices):
+            start[row] = states.vector(index, np.complex64)
+        left = right = start
+        for k in range(last + 1):
+            if not self.directional:
+                right = self._advance(right, self.stride * (k > 0))
+                yield Branches(start[:count], right[:count], False, False)
+                continue
+            whole = k * self.stride // 2 - max(k - 1, 0) * self.stride // 2
+            left, right = self._advance(left, whole, sign=-1), self._advance(right, whole)
+            odd = k * self.stride % 2
+            ends = self._advance(left, odd, True, -1), self._advance(right, odd, True)
+            yield Branches(ends[0][:count], ends[1][:count], True, True)
+
+    def signals(
+        self,
+        indices: Sequence[int],
+        last: int,
+        observables: Sequence[PauliSum] = (),
+        number_weights: np.ndarray | None = None,
+    ) -> np.ndarray:
+        """[state, series, time] exact expectation values, without the constant of H."""
+        found = np.zeros((len(indices), 1 + len(observables), last + 1), complex)
+        bras: list[np.ndarray] = []
+        for k, branches in enumerate(self.branches(indices, last)):
+            if not bras or branches.left_moved:
+                applied = (o.apply(branches.left).astype(np.complex64) for o in observables)
+                bras = [branches.left, *applied]
+            for series, bra in enumerate(bras):
+                found[:, series, k] = branches.overlap(bra, number_weights)
+        return found
+
+
+def ancilla_distribution(overlaps: np.ndarray, imaginary: bool, verify: bool) -> np.ndarray:
+    """[state, outcome] probabilities of a test whose two branches have these overlaps.
+
+    With `verify`, outcomes 2 and 3 stand for all those with any site outside 0.
+    """
+    signal = overlaps * (-1j) ** imaginary
+    if verify:
+        rest = (1 - np.abs(signal) ** 2) / 4
+        found = [np.abs(1 + signal) ** 2 / 4, np.abs(1 - signal) ** 2 / 4, rest, rest]
+    else:
+        found = [(1 + signal.real) / 2, (1 - signal.real) / 2]
+    return np.maximum(np.stack(found, axis=-1), 0)
+
+
+def literal_distribution(circuit: NativeCircuit, threads: int | None) -> np.ndarray:
+    """The outcome probabilities of a compiled circuit, run gate by gate without noise."""
+    from efrps_hw.compile.to_cirq import cirq_qubits, to_cirq
+
+    qubits = cirq_qubits(circuit, None)
+    rest = [wire for wire in range(len(qubits)) if wire not in circuit.measured]
+    _, state, _ = simulator(len(qubits), threads).simulate_into_1d_array(
+        to_cirq(circuit, measure=False),
+        qubit_order=[qubits[wire] for wire in [*circuit.measured[::-1], *rest]],
+    )
+    return (np.abs(state) ** 2).reshape(2 ** len(circuit.measured), -1).sum(axis=1, dtype=float)

@@ -1,0 +1,82 @@
+"""What a campaign has stored, as a source of traces."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from efrps_hw.backends import qsim
+from efrps_hw.campaign.campaign import Campaign
+from efrps_hw.mitigation.combine import Combined, Counts
+from efrps_hw.planning.rounds import PILOT_STATES
+from efrps_hw.planning.trotter_error import trotter_error
+from efrps_hw.thermo.kernels import Kernel
+from efrps_hw.thermo.sources import Distortion, Levels, Signal
+
+SPECTRUM = "spectrum"
+# One state cannot show its own spread, so the forecast stands in, widened by this.
+_LONE_MARGIN = 1.5
+
+
+def state_name(index: int) -> str:
+    """The name under which one state's signal is stored."""
+    return f"state/{index}"
+
+
+@dataclass(frozen=True, eq=False)
+class Measured:
+    """The source; and for counts, the uncorrected signal and what mitigation saw."""
+
+    source: Signal | Levels | None
+    raw: Signal | None = None
+    combined: Combined | None = None
+    pilot_only: bool = False
+    lacks_calibration: bool = False
+
+
+def measured(campaign: Campaign) -> Measured:
+    """Recompute the signal from the store."""
+    store, problem, design = campaign.store, campaign.experiment.problem, campaign.design
+    if campaign.route.mode == "exact":
+        table = store.array(SPECTRUM)
+        return Measured(None if table is None else Levels(table[0], table[1:]))
+    layout = campaign.layout
+
+    def lone_spread(kernel: Kernel, gradients: np.ndarray) -> np.ndarray:
+        return _LONE_MARGIN * problem.spread.of(design.kind, kernel, gradients)
+
+    blank = Signal(layout.grid, layout.plain_columns, np.zeros(0), lone_spread=lone_spread)
+    if campaign.route.classical:
+        blank = replace(blank, rounding=store.get("rounding", 0.0))
+    else:
+        stretch = trotter_error(problem.hamiltonian).stretch(design.order, design.step)
+        distortion = Distortion(stretch, 2.0**problem.hamiltonian.qubits)
+        blank = replace(blank, rounding=qsim.ROUNDING, distortion=distortion)
+    if not store.get("kept"):
+        arrays = [store.array(state_name(index)) for index in range(design.samples)]
+        rows = [array.ravel() for array in arrays if array is not None]
+        return Measured(replace(blank, values=np.array(rows)) if rows else None)
+    results = list(store.results(pilot=False))
+    pilot_only = not any(result.spec.group.has_state for result in results)
+    if pilot_only:
+        results = list(store.results(pilot=True))
+    if not results:
+        return Measured(None)
+    counts = Counts(
+        layout, results, min(design.samples, PILOT_STATES) if pilot_only else design.samples
+    )
+    combined, survival = counts.mitigated(), np.ones(len(layout.columns.time))
+    if campaign.request.noisy:
+        survival[1:] = campaign.workload().survival[layout.columns.time[1:]]
+    blank = replace(blank, columns=layout.columns)
+    signal = replace(
+        blank,
+        values=combined.values,
+        variances=combined.variances,
+        shared=combined.shared,
+        survival=survival,
+    )
+    raw = None
+    if design.overheads.methods:
+        values, variances = counts.raw()
+        raw = replace(blank, values=values, variances=variances)
+    return Measured(signal, raw, combined, pilot_only, counts.lacks_calibration)

@@ -1,0 +1,265 @@
+"""The keys of an experiment file, other than `[model]`, and the wording of their faults."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, get_args
+
+import numpy as np
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+
+from efrps_hw import limits
+from efrps_hw.errors import InputError, shown, suggest
+from efrps_hw.protocols.trotter import ORDERS
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    return list(value) if isinstance(value, tuple | range) else value
+
+
+def _whole(value: Any) -> Any:
+    value = _plain(value)
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _listed(value: Any) -> Any:
+    value = _plain(value)
+    return value if isinstance(value, list) else [value]
+
+
+def _word(value: Any) -> Any:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+def _automatic(value: Any) -> Any:
+    return None if _word(value) == "auto" else _word(value)
+
+
+Word, Auto, Many = BeforeValidator(_word), BeforeValidator(_automatic), BeforeValidator(_listed)
+Number = Annotated[float, Field(allow_inf_nan=False, ge=-1e30, le=1e30), BeforeValidator(_plain)]
+Positive = Annotated[float, Field(allow_inf_nan=False, ge=1e-30, le=1e30), BeforeValidator(_plain)]
+Whole = Annotated[int, BeforeValidator(_whole)]
+Numbers = Annotated[list[Number], Field(min_length=1), Many]
+Terms = Annotated[list[str], Field(min_length=1), Many]
+Method = Annotated[Literal["readout", "twirl", "verify", "echo", "zne", "ddd", "pec"], Word]
+
+
+class Table(BaseModel):
+    """A table whose keys are all known and whose values have the right type."""
+
+    model_config = ConfigDict(extra="forbid", strict=True, frozen=True)
+
+
+class Ensemble(Table):
+    """`[ensemble]`."""
+
+    energy: Numbers | None = None
+    energy_per_site: Numbers | None = None
+    tau: Annotated[list[Positive], Field(min_length=1), Many] | None = None
+    beta: Numbers | None = None
+    window: Annotated[Literal["gaussian", "rectangle", "kaiser"], Word] = "gaussian"
+    sharpness: Annotated[Positive, Field(ge=1, le=1000)] | None = None
+    alpha: Annotated[Positive, Field(le=50)] | None = None
+    estimator: Annotated[Literal["k", "kl"], Word] = "k"
+    correlation: Annotated[list[Numbers], Many] | None = None
+    filtered_state: bool = False
+
+
+class FilterTable(Table):
+    """One of `[[filters]]`."""
+
+    operator: Terms
+    value: Number
+    width: Positive | None = None
+
+
+class States(Table):
+    """`[states]`."""
+
+    kind: Annotated[Literal["product", "zz", "full", "basis"] | None, Auto] = None
+    samples: Annotated[Annotated[Whole, Field(ge=1, le=limits.MAX_STATES)] | None, Auto] = None
+    levels: Annotated[Whole, Field(ge=2, le=2**31)] | None = None
+
+
+class Evolution(Table):
+    """`[evolution]`."""
+
+    protocol: Annotated[Literal["hadamard", "directional", "reference"] | None, Auto] = None
+    order: Annotated[Whole | None, Auto] = None
+    step: Annotated[Positive | None, Auto] = None
+    time_step: Annotated[Positive | None, Auto] = None
+    max_time: Annotated[Positive | None, Auto] = None
+
+
+class Backend(Table):
+    """`[backend]`."""
+
+    kind: Annotated[Literal["qsim", "google", "chebyshev", "exact"], Word] = "qsim"
+    device: str | None = None
+    noise: bool = True
+    qubits: Annotated[list[Whole | Annotated[list[Whole], Many]], Many] | None = None
+    project: Annotated[str, Field(min_length=1)] | None = None
+    threads: Annotated[Whole, Field(ge=1, le=4096)] | None = None
+    precision: Annotated[Literal["single", "double"] | None, Auto] = None
+
+    @property
+    def classical(self) -> bool:
+        """Whether the backend works without circuits."""
+        return self.kind in ("chebyshev", "exact")
+
+
+class BudgetTable(Table):
+    """`[budget]`."""
+
+    shots: Annotated[Whole, Field(ge=1, le=limits.MAX_SHOTS)] | None = None
+    money: Positive | None = None
+    entropy_error: Positive | None = None
+    beta_error: Positive | None = None
+    pilot: Annotated[Number, Field(ge=0, le=0.25)] | None = None
+
+
+class Mitigation(Table):
+    """`[mitigation]`."""
+
+    methods: Annotated[Annotated[list[Method], Many] | None, Auto] = None
+    scales: Annotated[list[Annotated[Whole, Field(ge=1, le=99)]], Many] = [1, 3, 5]
+    extrapolation: Annotated[Literal["richardson", "linear"], Word] = "richardson"
+    instances: Annotated[Whole, Field(ge=1, le=10_000)] | None = None
+
+
+class Settings(Table):
+    """The whole file."""
+
+    seed: Annotated[Whole, Field(ge=0, lt=2**63)] = 0
+    ensemble: Ensemble = Ensemble()
+    observables: dict[str, Terms] = {}
+    filters: Annotated[list[FilterTable], Many] = []
+    states: States = States()
+    evolution: Evolution = Evolution()
+    backend: Backend = Backend()
+    budget: BudgetTable = BudgetTable()
+    mitigation: Mitigation = Mitigation()
+
+
+def lower_keys(table: Any, where: str = "") -> Any:
+    """A table, or a list of tables, with its own keys in lower case."""
+    if isinstance(table, list):
+        return [lower_keys(item, where) if isinstance(item, Mapping) else item for item in table]
+    if not isinstance(table, Mapping):
+        return table
+    lowered: dict[str, Any] = {}
+    for key, value in table.items():
+        if _word(str(key)) in lowered:
+            raise InputError(f"{where}{key}: the key appears twice, in two letter cases; keep one.")
+        lowered[_word(str(key))] = value
+    return lowered
+
+
+def parse_settings(data: Mapping[str, Any]) -> Settings:
+    """Validate everything but `[model]`, and report the first fault."""
+    tables = {k: v if k == "observables" else lower_keys(v, f"{k}.") for k, v in data.items()}
+    try:
+        settings = Settings.model_validate(tables)
+    except ValidationError as error:
+        faults = sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
+        raise InputError(_message(faults[0])) from None
+    for broken, message in _joint_rules(settings):
+        if broken:
+            raise InputError(message + ".")
+    return settings
+
+
+def _joint_rules(settings: Settings) -> list[tuple[object, str]]:
+    """For each rule that joins several keys: whether it is broken, and the message."""
+    ensemble, backend, evolution = settings.ensemble, settings.backend, settings.evolution
+    scales, gaussian = settings.mitigation.scales, ensemble.window == "gaussian"
+    return [
+        (
+            ensemble.energy and ensemble.energy_per_site,
+            "ensemble: both energy and energy_per_site are given; keep one",
+        ),
+        (
+            evolution.order not in (None, *ORDERS),
+            f"evolution.order: {evolution.order} is not allowed; use 1, 2 or 4",
+        ),
+        (
+            ensemble.sharpness and ensemble.window != "rectangle",
+            'ensemble.sharpness belongs to window = "rectangle"; remove it',
+        ),
+        (
+            ensemble.alpha and ensemble.window != "kaiser",
+            'ensemble.alpha belongs to window = "kaiser"; remove it',
+        ),
+        (
+            ensemble.estimator == "kl" and not gaussian,
+            "ensemble.estimator: 'kl' holds for the Gaussian window alone; use 'k'",
+        ),
+        (
+            ensemble.filtered_state and not (gaussian and backend.classical),
+            "ensemble.filtered_state: a vector needs the Gaussian window and a classical "
+            "backend; set backend.kind to 'chebyshev' or 'exact'",
+        ),
+        (
+            backend.qubits and not backend.device and backend.kind != "google",
+            "backend.qubits needs a device; add backend.device",
+        ),
+        (
+            backend.project and backend.kind != "google",
+            f"backend.project is for Google's service, but the kind is '{backend.kind}'; set kind "
+            '= "google" or remove it',
+        ),
+        (
+            backend.project and not backend.noise,
+            "backend.noise: false cannot hold on a real device; remove it",
+        ),
+        (
+            settings.states.levels and settings.states.kind == "basis",
+            "states.levels: basis states have no phases; remove it",
+        ),
+        (
+            len(scales) < 2
+            or scales[0] != 1
+            or scales != sorted(set(scales))
+            or any(s % 2 == 0 for s in scales),
+            f"mitigation.scales: {shown(scales)} is not allowed; use rising odd numbers from 1, "
+            "like [1, 3, 5]",
+        ),
+    ]
+
+
+def _table(name: object) -> type[Table] | None:
+    field = Settings.model_fields.get(str(name))
+    options = (field.annotation, *get_args(field.annotation)) if field else ()
+    return next((o for o in options if o in Table.__subclasses__()), None)
+
+
+def _message(fault: Mapping[str, Any]) -> str:
+    place, value, kind = fault["loc"], fault["input"], fault["type"]
+    names = [part for part in place if isinstance(part, str) and "[" not in part and part != "int"]
+    field = ".".join(shown(name)[1:-1] for name in names)
+    if kind == "extra_forbidden":
+        key, table = str(place[-1]), _table(place[0]) if len(place) > 1 else Settings
+        homes = [n for n in Settings.model_fields if key in getattr(_table(n), "model_fields", ())]
+        if key in Settings.model_fields or homes:
+            home = f"under [{homes[0]}]" if homes else "to the top of the file, outside any table"
+            return f"{field}: this key is in the wrong place; move it {home}."
+        known = [*(table or Settings).model_fields, *(["model"] if table is Settings else [])]
+        return f"{field}: unknown key; {suggest(key, known)}"
+    if kind == "missing":
+        return f"{field} is missing; add it."
+    if kind in ("model_type", "dict_type"):
+        return f"{field}: {shown(value)} is not a table; write [{field}] and put its keys below."
+    wanted = fault["msg"].removeprefix("Input should be ").replace("a valid ", "a ")
+    if kind == "greater_than_equal" and fault["ctx"]["ge"] == 1e-30:
+        wanted = "a positive number"
+    elif kind in ("greater_than_equal", "less_than_equal"):
+        (bound,) = fault["ctx"].values()
+        wanted = f"a value of {bound:g} or {'more' if kind.startswith('greater') else 'less'}"
+    elif kind in ("too_short", "string_too_short"):
+        wanted = "something that is not empty"
+    return (
+        f"{field}: {shown(value)} is not allowed; use "
+        f"{wanted.replace('a integer', 'a whole number')}."
+    )

@@ -1,0 +1,244 @@
+"""A campaign's one source of truth: an SQLite file in which every change is a transaction."""
+
+from __future__ import annotations
+
+import json
+import sqlite3
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from filelock import FileLock, Timeout
+
+from efrps_hw import files
+from efrps_hw.errors import InputError
+from efrps_hw.mitigation.combine import Result
+from efrps_hw.planning.layout import Group, Spec
+
+FORMAT = 1
+DATABASE = "campaign.sqlite"
+_LOCK = ".lock"
+_DRAFT = DATABASE + files.PARTIAL_SUFFIX
+_APPLICATION = 0x45465250
+_SPEC = "role, time, imaginary, setting, twist, scale, state, instance, pilot"
+_SCHEMA = f"""
+PRAGMA application_id = {_APPLICATION};
+PRAGMA user_version = {FORMAT};
+CREATE TABLE meta (key TEXT PRIMARY KEY, value TEXT NOT NULL);
+CREATE TABLE circuits (
+    id TEXT PRIMARY KEY, role TEXT, time INTEGER, imaginary INTEGER, setting INTEGER,
+    twist INTEGER, scale INTEGER, state INTEGER, instance INTEGER, pilot INTEGER,
+    factor REAL NOT NULL, planned INTEGER NOT NULL, shots INTEGER NOT NULL DEFAULT 0, counts TEXT
+);
+CREATE TABLE arrays (name TEXT PRIMARY KEY, shape TEXT NOT NULL, data BLOB NOT NULL);
+CREATE TABLE jobs (key TEXT PRIMARY KEY, ids TEXT NOT NULL);
+CREATE TABLE receipts (file INTEGER, circuit TEXT, digest TEXT, job TEXT);
+CREATE INDEX receipts_by_circuit ON receipts (circuit);
+"""
+
+
+class Entry(NamedTuple):
+    """A circuit in the store. With nothing `planned`, it is to give exact probabilities."""
+
+    id: str
+    spec: Spec
+    factor: float
+    planned: int
+    shots: int = 0
+    answered: bool = False
+
+    @property
+    def missing(self) -> bool:
+        """Whether the circuit has still to run, in whole or in part."""
+        return self.shots < self.planned or not self.answered
+
+
+def _spec(row: tuple) -> Spec:
+    return Spec(Group(*row[:6]), row[6], row[7], bool(row[8]))
+
+
+def _decoded(text: str | None) -> dict[int, float]:
+    return {int(outcome, 16): count for outcome, count in json.loads(text or "{}").items()}
+
+
+class Store:
+    """An open campaign. Get one from `opened` or `locked`."""
+
+    def __init__(self, directory: Path, connection: sqlite3.Connection) -> None:
+        self.directory, self._db = directory, connection
+
+    @contextmanager
+    def transaction(self) -> Iterator[None]:
+        """Everything inside is stored whole or not at all."""
+        if self._db.in_transaction:
+            yield
+            return
+        self._db.execute("BEGIN")
+        try:
+            yield
+            self._db.execute("COMMIT")
+        finally:
+            if self._db.in_transaction:
+                self._db.execute("ROLLBACK")
+
+    def get(self, key: str, default: Any = None) -> Any:
+        """A stored JSON value."""
+        row = self._db.execute("SELECT value FROM meta WHERE key = ?", (key,)).fetchone()
+        return json.loads(row[0]) if row else default
+
+    def set(self, key: str, value: object) -> None:
+        """Store a JSON value."""
+        self._db.execute("REPLACE INTO meta VALUES (?, ?)", (key, json.dumps(value)))
+
+    def entries(self) -> list[Entry]:
+        """All circuits, in the order in which they were planned."""
+        rows = self._db.execute(
+            f"SELECT {_SPEC}, id, factor, planned, shots, counts IS NOT NULL FROM circuits "
+            "ORDER BY rowid"
+        )
+        return [Entry(r[9], _spec(r), r[10], r[11], r[12], bool(r[13])) for r in rows]
+
+    def plan(self, entries: Iterable[Entry]) -> None:
+        """Add circuits, or raise the shots that are planned for them."""
+        self._db.executemany(
+            f"INSERT INTO circuits ({_SPEC}, id, factor, planned) VALUES ({', '.join('?' * 12)}) "
+            "ON CONFLICT (id) DO UPDATE SET planned = max(planned, excluded.planned)",
+            ((*e.spec.group, *e.spec[1:], e.id, e.factor, e.planned) for e in entries),
+        )
+
+    def add(self, circuit: str, shots: int, counts: Mapping[int, float]) -> None:
+        """Add counts to those that a circuit has."""
+        with self.transaction():
+            query = "SELECT counts FROM circuits WHERE id = ?"
+            total = _decoded(self._db.execute(query, (circuit,)).fetchone()[0])
+            for outcome, count in counts.items():
+                total[outcome] = total.get(outcome, 0) + count
+            text = json.dumps({f"{o:x}": total[o] for o in sorted(total)}, separators=(",", ":"))
+            self._db.execute(
+                "UPDATE circuits SET shots = shots + ?, counts = ? WHERE id = ?",
+                (shots, text, circuit),
+            )
+
+    def results(self, pilot: bool) -> Iterator[Result]:
+        """The circuits that have counts: the pilot's, or all others."""
+        rows = self._db.execute(
+            f"SELECT {_SPEC}, factor, shots, counts FROM circuits "
+            "WHERE counts IS NOT NULL AND pilot = ? ORDER BY rowid",
+            (pilot,),
+        )
+        return (Result(_spec(row), row[9], row[10], _decoded(row[11])) for row in rows)
+
+    def put_array(self, name: str, array: np.ndarray) -> None:
+        """Store real numbers."""
+        data = np.ascontiguousarray(array, "<f8").tobytes()
+        self._db.execute(
+            "REPLACE INTO arrays VALUES (?, ?, ?)", (name, json.dumps(array.shape), data)
+        )
+
+    def array(self, name: str) -> np.ndarray | None:
+        """Stored numbers, if there are any under this name."""
+        row = self._db.execute("SELECT shape, data FROM arrays WHERE name = ?", (name,)).fetchone()
+        return np.frombuffer(row[1], "<f8").reshape(json.loads(row[0])) if row else None
+
+    def array_names(self) -> frozenset[str]:
+        """The names of the stored arrays."""
+        return frozenset(name for (name,) in self._db.execute("SELECT name FROM arrays"))
+
+    def jobs(self) -> dict[str, list[str]]:
+        """The engine's ids of each job that was sent."""
+        return {key: json.loads(ids) for key, ids in self._db.execute("SELECT key, ids FROM jobs")}
+
+    def note_job(self, key: str, ids: list[str]) -> None:
+        """Remember a job, so that a resumed run fetches it and does not pay again."""
+        self._db.execute("REPLACE INTO jobs VALUES (?, ?)", (key, json.dumps(ids)))
+
+    def receipts(self, circuit: str) -> list[tuple[int, str, str | None]]:
+        """File number, digest and vendor's job id of each result that a circuit was given."""
+        query = "SELECT file, digest, job FROM receipts WHERE circuit = ?"
+        return self._db.execute(query, (circuit,)).fetchall()
+
+    def note_receipt(self, file: int, circuit: str, digest: str, job: str | None) -> None:
+        """Remember a result, so that it counts once."""
+        self._db.execute("INSERT INTO receipts VALUES (?, ?, ?, ?)", (file, circuit, digest, job))
+
+
+def exists(directory: Path) -> bool:
+    """Whether the folder holds a campaign. One that holds anything else is refused."""
+    if (directory / DATABASE).is_file():
+        return True
+    if any(path.exists() and not path.is_dir() for path in (directory, *directory.parents)):
+        raise InputError(f"{directory} is a file or lies under one; name a new or empty folder.")
+    if directory.exists() and any(
+        path.name != _LOCK and not path.name.startswith(_DRAFT) for path in directory.iterdir()
+    ):
+        raise InputError(
+            f"{directory} holds files and is not a campaign; name a new or empty folder."
+        )
+    return False
+
+
+def _require_campaign(directory: Path) -> None:
+    if not (directory / DATABASE).is_file():
+        raise InputError(
+            f"{directory} is not a campaign (it has no {DATABASE}); name a folder that "
+            "'efrps run' or 'efrps export' wrote."
+        )
+
+
+@contextmanager
+def opened(directory: Path) -> Iterator[Store]:
+    """Open a campaign without its lock, to look at it while another command runs."""
+    _require_campaign(directory)
+    path = directory / DATABASE
+    with closing(sqlite3.connect(path, timeout=60, isolation_level=None)) as connection:
+        try:
+            application, version = (
+                connection.execute(f"PRAGMA {name}").fetchone()[0]
+                for name in ("application_id", "user_version")
+            )
+            if application != _APPLICATION:
+                raise InputError(f"{path} is not a campaign's store; restore it from a copy.")
+            if version > FORMAT:
+                raise InputError(
+                    f"{path} has format {version}, and this release reads up to {FORMAT}; "
+                    "upgrade efrps-hw."
+                )
+            yield Store(directory, connection)
+        except sqlite3.DatabaseError as error:
+            if error.sqlite_errorname not in ("SQLITE_NOTADB", "SQLITE_CORRUPT"):
+                raise
+            raise InputError(f"{path} is damaged ({error}); restore it from a copy.") from None
+
+
+@contextmanager
+def locked(directory: Path, fill: Callable[[Store], None] | None = None) -> Iterator[Store]:
+    """Open a campaign as its only writer. With `fill`, start one if there is none."""
+    if fill is None:
+        _require_campaign(directory)
+    directory.mkdir(parents=True, exist_ok=True)
+    lock = FileLock(directory / _LOCK)
+    try:
+        lock.acquire(timeout=0)
+    except Timeout:
+        raise InputError(f"{directory} is in use by another command; wait for it to end.") from None
+    try:
+        if fill and not exists(directory):
+            _create(directory, fill)
+        with opened(directory) as store:
+            yield store
+    finally:
+        lock.release()
+
+
+def _create(directory: Path, fill: Callable[[Store], None]) -> None:
+    """Build the store under another name, so that a campaign exists whole or not at all."""
+    for leftover in directory.glob(_DRAFT + "*"):
+        leftover.unlink()
+    with closing(sqlite3.connect(directory / _DRAFT, isolation_level=None)) as connection:
+        connection.executescript(_SCHEMA)
+        store = Store(directory, connection)
+        with store.transaction():
+            fill(store)
+    (directory / _DRAFT).replace(directory / DATABASE)

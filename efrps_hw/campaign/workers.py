@@ -1,0 +1,97 @@
+"""Where tasks run: in this process, in a pool of processes, or on a Dask cluster."""
+
+import multiprocessing
+import os
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ProcessPoolExecutor, wait
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from typing import TypeVar
+
+from efrps_hw.errors import InputError, shown
+
+_Result = TypeVar("_Result")
+_CONNECT_SECONDS = 15
+_QUEUED_PER_WORKER = 4
+
+
+@dataclass(frozen=True)
+class Workers:
+    """Runs tasks. Only the calling process writes the store."""
+
+    executor: Executor | None = None
+    count: int = 1
+    threads: int | None = None  # for each task; None takes every core
+
+    def map(self, tasks: Iterable[Callable[[], _Result]]) -> Iterator[_Result]:
+        """Each task's result as it comes, with few tasks in flight."""
+        if self.executor is None:
+            yield from (task() for task in tasks)
+            return
+        pending: set[Future] = set()
+        for task in tasks:
+            pending.add(self.executor.submit(_call, task))
+            if len(pending) >= _QUEUED_PER_WORKER * self.count:
+                done, pending = wait(pending, return_when=FIRST_COMPLETED)
+                yield from (future.result() for future in done)
+        while pending:
+            done, pending = wait(pending, return_when=FIRST_COMPLETED)
+            yield from (future.result() for future in done)
+
+
+def _call(task: Callable[[], _Result]) -> _Result:
+    return task()
+
+
+def _follow_parent() -> None:
+    """End a pool's process with its parent, even if that is killed outright."""
+
+    def watch() -> None:
+        parent = multiprocessing.parent_process()
+        if parent:
+            parent.join()
+            os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+@contextmanager
+def workers_for(count: int, scheduler: str | None) -> Iterator[Workers]:
+    """A pool of `count` processes, or the cluster at `scheduler`."""
+    if isinstance(count, bool) or not isinstance(count, int) or not 1 <= count <= 1024:
+        raise InputError(
+            f"workers: {shown(count)} is not allowed; use a whole number from 1 to 1024."
+        )
+    if scheduler and count > 1:
+        raise InputError(
+            "workers: a Dask cluster brings its own; give workers or a scheduler, not both."
+        )
+    with ExitStack() as stack:
+        if scheduler:
+            yield _cluster(scheduler, stack)
+        elif count > 1:
+            pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _follow_parent)
+            stack.callback(pool.shutdown, wait=False, cancel_futures=True)
+            yield Workers(pool, count, max((os.cpu_count() or 1) // count, 1))
+        else:
+            yield Workers()
+
+
+def _cluster(scheduler: str, stack: ExitStack) -> Workers:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            'scheduler: Dask is not installed; in the project\'s folder, run: pip install ".[dask]"'
+        ) from None
+    try:
+        client = stack.enter_context(
+            Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+        )
+    except (OSError, ValueError):
+        raise InputError(
+            f"scheduler: no Dask scheduler answers at {shown(scheduler)}; start one with "
+            "'dask scheduler', and give the address that it prints."
+        ) from None
+    return Workers(client.get_executor(pure=False), max(sum(client.nthreads().values()), 16))

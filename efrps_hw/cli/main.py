@@ -1,0 +1,213 @@
+"""The command `efrps`. Each subcommand calls one public function and prints what it returns."""
+
+import json
+import sqlite3
+import sys
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import efrps_hw
+from efrps_hw.errors import InputError, printable
+
+if TYPE_CHECKING:
+    from efrps_hw.campaign.analysis import Results
+
+app = typer.Typer(
+    help="Density of states, entropy and temperature on a quantum computer.",
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+)
+File = Annotated[Path, typer.Argument(metavar="FILE", help="An experiment file.")]
+Folder = Annotated[Path, typer.Argument(metavar="DIR", help="A campaign's folder.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+
+
+def _tell(label: str, lines: Iterable[str]) -> None:
+    for line in lines:
+        print(f"{label}: {printable(line)}", file=sys.stderr)
+
+
+def _say(line: str) -> None:
+    print(printable(line))
+
+
+@contextmanager
+def _exit_status() -> Iterator[None]:
+    """2 for bad input, and 1 for a fault of the machine or the service; neither has a traceback."""
+    kept = "What was stored is kept; run the same command again to resume."
+    try:
+        yield
+    except InputError as error:
+        _tell("error", [str(error)])
+        raise typer.Exit(2) from None
+    except KeyboardInterrupt:
+        _tell("error", [f"interrupted. {kept}"])
+        raise typer.Exit(1) from None
+    except (OSError, sqlite3.OperationalError, MemoryError, RuntimeError) as error:
+        _tell("error", [f"{str(error).rstrip('.') or 'out of memory'}. {kept}"])
+        raise typer.Exit(1) from None
+
+
+def _show(results: "Results") -> None:
+    from efrps_hw.report import tables, terminal
+
+    terminal.show(tables.result_sheets(results))
+    _tell("warning", results.warnings)
+    _say(f"{results.shots:,} shots. Report: {Path(results.directory or '') / 'report.html'}")
+
+
+@app.command()
+def init(file: File = Path("experiment.toml")) -> None:
+    """Write a commented experiment file that runs."""
+    with _exit_status():
+        _say(f"Wrote {efrps_hw.init(file)}. Next: efrps run {file}")
+
+
+@app.command()
+def plan(file: File, as_json: AsJson = False) -> None:
+    """Print cost and predicted errors; run nothing."""
+    with _exit_status():
+        from efrps_hw.report import tables, terminal
+
+        found = efrps_hw.plan(file)
+        if as_json:
+            print(json.dumps(found.to_dict(), indent=1))
+        else:
+            terminal.show([tables.plan_sheet(found), tables.forecast_sheet(found)])
+        _tell("note", found.notes)
+        _tell("warning", found.warnings)
+
+
+@app.command()
+def run(
+    file: File,
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            "--output",
+            "-o",
+            metavar="DIR",
+            help="The campaign's folder; by default NAME.campaign here.",
+        ),
+    ] = None,
+    workers: Annotated[int, typer.Option(help="Processes on this machine.")] = 1,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler.")
+    ] = None,
+) -> None:
+    """Plan, run, analyse and report. Run again, it resumes."""
+    with _exit_status():
+        folder = output or Path(f"{file.stem}.campaign")
+        _show(efrps_hw.run(file, folder, workers=workers, scheduler=scheduler, progress=True))
+
+
+@app.command()
+def export(
+    file: File,
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="DIR", help="The campaign's folder.")
+    ],
+    format: Annotated[str, typer.Option(help="qasm3, ibm, braket, quantinuum or cirq.")] = "qasm3",
+    next_round: Annotated[
+        bool, typer.Option("--next", help="Plan the next round towards the target error.")
+    ] = False,
+) -> None:
+    """Write circuits to run elsewhere. Run again, it lists only what is missing."""
+    with _exit_status():
+        found = efrps_hw.export(file, output, format=format, next_round=next_round, progress=True)
+        _tell("note", found.plan.notes)
+        _tell("warning", [*found.plan.warnings, *found.warnings])
+        if found.circuits:
+            _say(
+                f"{found.manifest} lists {found.circuits:,} circuits, {found.shots:,} shots, "
+                f"{found.batches:,} batch(es)."
+            )
+        else:
+            _say(f"Nothing is left to run. Next: efrps analyze {output}")
+
+
+@app.command()
+def ingest(
+    folder: Folder,
+    results: Annotated[
+        list[Path], typer.Argument(metavar="RESULTS...", help="Result files or folders.")
+    ],
+    format: Annotated[
+        str | None, typer.Option(help="qiskit, ibm, braket, ionq, pytket, quantinuum or cirq.")
+    ] = None,
+    batch: Annotated[
+        str | None, typer.Option(help="The batch whose order results without ids follow.")
+    ] = None,
+    shots: Annotated[
+        int | None, typer.Option(help="Each circuit's shots, for files of probabilities.")
+    ] = None,
+) -> None:
+    """Add counts to an exported campaign."""
+    with _exit_status():
+        found = efrps_hw.ingest(folder, results, format=format, batch=batch, shots=shots)
+        repeated = f" {found.repeated:,} were already stored." * bool(found.repeated)
+        _say(
+            f"Added {found.added:,} results with {found.shots:,} shots.{repeated} "
+            f"{found.status.advice}"
+        )
+
+
+@app.command()
+def analyze(
+    folder: Folder,
+    energy: Annotated[
+        list[float] | None, typer.Option(metavar="E", help="A total energy; may be repeated.")
+    ] = None,
+    tau: Annotated[
+        list[float] | None, typer.Option(metavar="T", help="A filtering time; may be repeated.")
+    ] = None,
+) -> None:
+    """Rewrite the results and the report from stored data."""
+    with _exit_status():
+        _show(efrps_hw.analyze(folder, energy=energy or None, tau=tau or None))
+
+
+@app.command()
+def status(folder: Folder, as_json: AsJson = False) -> None:
+    """Show what is done and what is missing."""
+    with _exit_status():
+        from efrps_hw.report import tables, terminal
+
+        found = efrps_hw.status(folder)
+        if as_json:
+            print(json.dumps({"format": 1, **asdict(found)}, indent=1))
+        else:
+            terminal.show([tables.status_sheet(found)])
+
+
+@app.command()
+def calibrate(
+    source: Annotated[
+        str,
+        typer.Argument(metavar="SOURCE", help="A vendor's calibration file, or a built-in device."),
+    ],
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="FILE", help="The device file to write.")
+    ],
+) -> None:
+    """Turn a vendor's calibration into a device file."""
+    with _exit_status():
+        written = efrps_hw.calibrate(source, output)
+        _say(f"Wrote {written}. {json.loads(written.read_bytes()).get('source', '')}")
+
+
+def main() -> None:
+    """Run the command."""
+    warnings.filterwarnings("ignore", category=FutureWarning, module="google")
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # a terminal may not know every character
+            stream.reconfigure(errors="replace")
+    app(prog_name="efrps")

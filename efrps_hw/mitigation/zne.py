@@ -1,0 +1,50 @@
+"""Zero-noise extrapolation: mitiq's global folding, and its polynomial fits.
+
+A fit that is linear in the data tolerates a signal that changes sign, and its weights carry
+the shot noise through. An exponential fit does neither.
+"""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from efrps_hw.compile.native import NativeCircuit, concatenate
+from efrps_hw.mitigation.method import Context, Method
+
+EXTRAPOLATIONS = ("richardson", "linear")
+
+
+@lru_cache
+def _directions(scale: int) -> tuple[bool, ...]:
+    """Whether each pass of a folded circuit runs forwards, from folding a one-gate stand-in."""
+    import cirq
+    from mitiq.zne.scaling import fold_global
+
+    stand_in = cirq.T(cirq.LineQubit(0))
+    return tuple(
+        op == stand_in for op in fold_global(cirq.Circuit(stand_in), scale).all_operations()
+    )
+
+
+def weights(scales: Sequence[int], extrapolation: str) -> tuple[float, ...]:
+    """The weight of each scale's result in the value at zero noise."""
+    from mitiq.zne.inference import LinearFactory, RichardsonFactory
+
+    factory = LinearFactory if extrapolation == "linear" else RichardsonFactory
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # an exact fit has no covariance, and none is needed
+        return tuple(float(factory.extrapolate(scales, unit)) for unit in np.eye(len(scales)))
+
+
+def _dress(circuit: NativeCircuit, context: Context) -> tuple[NativeCircuit, float]:
+    if context.scale == 1:
+        return replace(circuit, protected=True), 1.0
+    backwards = circuit.inverse()
+    passes = [circuit if forwards else backwards for forwards in _directions(context.scale)]
+    return replace(concatenate(passes), protected=True), 1.0
+
+
+METHOD = Method(_dress)

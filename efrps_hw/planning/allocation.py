@@ -1,0 +1,57 @@
+"""Shot splits: quantity i has the variance Σ_c loads[i, c] / shots[c]."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+_TINY = 1e-300
+
+
+def variances(loads: np.ndarray, shots: np.ndarray) -> np.ndarray:
+    """Each quantity's variance from shot noise."""
+    return loads @ (1 / np.maximum(shots, 1e-9))
+
+
+def largest_scale(fits: Callable[[float], bool]) -> float:
+    """The largest factor between 1e-30 and 1e30 that fits, where all smaller ones do."""
+    low, high = -70.0, 70.0
+    for _ in range(60):
+        middle = (low + high) / 2
+        low, high = (middle, high) if fits(float(np.exp(middle))) else (low, middle)
+    return float(np.exp(low))
+
+
+def cheapest(
+    loads: np.ndarray, allowed: np.ndarray, costs: np.ndarray, least: np.ndarray
+) -> np.ndarray:
+    """The split of least cost with every variance within `allowed` and shots above `least`.
+
+    For Lagrange multipliers λ the optimum is √(λ·loads / cost), and each multiplier is scaled
+    by its constraint's excess until those that bind hold exactly.
+    """
+    loads = loads / allowed[:, None]
+    multipliers = np.sqrt(loads * costs).sum(axis=1) ** 2 / len(loads) + _TINY
+    for _ in range(400):
+        shots = np.maximum(np.sqrt(multipliers @ loads / costs), least)
+        excess = variances(loads, shots)
+        slack = multipliers @ np.abs(excess - 1)  # bounds the distance from the optimum
+        if excess.max() < 1.001 and slack < 0.002 * (costs @ shots):
+            break
+        multipliers = multipliers * np.clip(excess, 0.01, 100) ** 1.5 + _TINY
+    ideal = np.sqrt(multipliers @ loads / costs)
+    shrink = largest_scale(lambda f: variances(loads, np.maximum(ideal / f, least)).max() <= 1)
+    return np.maximum(ideal / shrink, least)
+
+
+def balanced(loads: np.ndarray, floors: np.ndarray, costs: np.ndarray, total: float) -> np.ndarray:
+    """The shape of the split that minimises the sum of all variances, each relative to the
+    least that it could reach if `total` were spent on it alone."""
+    alone = floors + np.sqrt(loads * costs).sum(axis=1) ** 2 / total
+    shape = np.sqrt((1 / (alone + _TINY)) @ loads / costs)
+    return shape / (shape @ costs + _TINY) * total
+
+
+def share_out(total: int, parts: int) -> list[int]:
+    """Whole numbers that add up to the total, none of which falls when the total rises."""
+    each, extra = divmod(total, parts)
+    return [each + 1] * extra + [each] * (parts - extra)

@@ -1,0 +1,88 @@
+"""A forecast of the spectrum that never solves H.
+
+Pauli algebra gives H² up to H⁴, as far as their size allows, and so four to eight moments. The
+forecast density of states is the one of largest entropy with those moments.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from efrps_hw.models.pauli import PauliSum
+from efrps_hw.planning.algebra import ones, powers
+from efrps_hw.planning.largest_entropy import largest_entropy
+from efrps_hw.planning.tails import tails_of
+from efrps_hw.thermo.sources import Levels
+
+_NODES_PER_DEVIATION = 60
+_REACH = 12.0
+
+
+@dataclass(frozen=True, eq=False)
+class Forecast:
+    """The forecast for H, within the filter `number_weights` if there is one."""
+
+    hamiltonian: PauliSum
+    observables: tuple[PauliSum, ...] = ()
+    number_weights: np.ndarray | None = None
+
+    @cached_property
+    def _string_traces(self) -> np.ndarray:
+        """Tr[F Z…Z] / D for each count of Zs, by Krawtchouk polynomials."""
+        n = self.hamiltonian.qubits
+        if self.number_weights is None:
+            return np.eye(n + 1)[0]
+        row, traces = [math.comb(n, q) for q in range(n + 1)], []
+        for _ in range(n + 1):
+            traces.append(np.array([count / 2**n for count in row]) @ self.number_weights)
+            following = [1]  # the coefficients of the polynomial times (1 - y) / (1 + y)
+            for q in range(1, n + 1):
+                following.append(row[q] - row[q - 1] - following[-1])
+            row = following
+        return np.array(traces)
+
+    @property
+    def share(self) -> float:
+        """The share of all states that the filter on particle number keeps."""
+        return float(self._string_traces[0])
+
+    @cached_property
+    def moments(self) -> np.ndarray:
+        """Moments 1, 2, … of (H - constant) / σ; an even number of them."""
+        known = powers(self.hamiltonian)
+        if self.number_weights is not None and len(known) > 1:
+            traces = self._string_traces / self.share
+            even = known[: len(known) // 2 * 2]
+            return np.array([p.values @ (traces[ones(p.z)] * (ones(p.x) == 0)) for p in even])
+        orders = range(2, 2 * len(known) + 1)
+        return np.array([0, *(known[m // 2 - 1].overlap(known[(m - 1) // 2]) for m in orders)])
+
+    @cached_property
+    def nodes(self) -> np.ndarray:
+        """The forecast's energies, as (E - constant) / σ."""
+        tails, middle = tails_of(self.hamiltonian), self.moments[0]
+        edges = (np.array([tails.low, tails.high]) - tails.mean) / tails.deviation
+        low, high = np.clip(edges, middle - _REACH, middle + _REACH)
+        return np.linspace(low, high, max(int((high - low) * _NODES_PER_DEVIATION), 400))
+
+    def _density(self, moments: np.ndarray) -> Levels:
+        tails, nodes = tails_of(self.hamiltonian), self.nodes
+        prior = np.exp(-((nodes - moments[0]) ** 2) / 2)
+        shares = [self.share * largest_entropy(nodes, prior, moments[None], 1e-7)[0]]
+        for observable in self.observables:  # its regression on H
+            terms = dict(observable.terms)
+            overlap = sum(value * terms.get(pauli, 0) for pauli, value in self.hamiltonian.terms)
+            shares.append(shares[0] * nodes * overlap / tails.deviation)
+        return Levels(tails.mean + tails.deviation * nodes, np.array(shares))
+
+    @cached_property
+    def levels(self) -> Levels:
+        """The forecast spectrum."""
+        return self._density(self.moments)
+
+    @cached_property
+    def rougher(self) -> Levels:
+        """The forecast from two moments fewer, whose difference shows how far to trust it."""
+        return self._density(self.moments[: max(len(self.moments) - 2, 2)])

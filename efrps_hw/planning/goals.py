@@ -1,0 +1,118 @@
+"""The quantities that a plan must serve, linearised about a forecast or a measurement."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from efrps_hw.planning.layout import Layout
+from efrps_hw.planning.request import Problem
+from efrps_hw.planning.tails import tails_of
+from efrps_hw.thermo import canonical
+from efrps_hw.thermo.kernels import COUNT, Kernel, window_kernel
+from efrps_hw.thermo.microcanonical import linearise
+from efrps_hw.thermo.sources import Distortion
+from efrps_hw.thermo.windows import Gaussian, Window
+
+# A window that the forecast finds emptier than this is planned for as if it held this share.
+_EMPTY = 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class Goal:
+    """The quantities of one point. `units` are their natural sizes."""
+
+    kernel: Kernel
+    names: tuple[str, ...]
+    gradients: np.ndarray
+    units: np.ndarray
+    share: float
+
+
+def point_goal(
+    problem: Problem, energy: float, window: Window, means: np.ndarray | None = None
+) -> Goal:
+    """Entropy, β and the observables at one point, about these means or the forecast's."""
+    kernel = window_kernel(window, energy)
+    means = problem.forecast.levels.means(kernel) if means is None else means
+    share = float(means[0, COUNT])
+    if share < _EMPTY * problem.forecast.share:
+        means = np.zeros_like(means)
+        means[0, COUNT] = _EMPTY * problem.forecast.share
+    found = linearise(means, energy, window, problem.system)
+    units = {"entropy": 1.0, "beta": window.tau}
+    units |= {f"<{name}>": operator.norm for name, operator in problem.observables}
+    gradients = np.array([found[name][1] for name in units])
+    return Goal(kernel, tuple(units), gradients, np.array(list(units.values())), share)
+
+
+def _canonical_goal(problem: Problem, beta: float, tau: float) -> Goal:
+    tails = tails_of(problem.hamiltonian)
+    reach = (tails.low if beta >= 0 else tails.high) - tails.mean
+    # Cut where the forecast's Boltzmann weight has ended, not at the far bound on the spectrum.
+    depth = min(1.0, (abs(beta) * tails.deviation + 4) * tails.deviation / abs(reach))
+    cut, origin = canonical.cut_kernel(tails, 1e-9, tau, beta, 0.9 * depth)
+    kernel = Kernel(cut.energy, cut.time, cut.centre, Gaussian(tau))
+    means = problem.forecast.levels.means(kernel)
+    _, gradients = canonical.linearise(np.where(means == 0, 1e-100, means), beta, origin)
+    return Goal(kernel, ("log_z", "energy"), gradients[:2], np.array([1, tails.deviation]), 1.0)
+
+
+class Goals:
+    """All goals of a problem, with their quantities in one row each."""
+
+    def __init__(self, problem: Problem, goals: list[Goal] | None = None) -> None:
+        self.problem = problem
+        self.goals = goals or [
+            *(point_goal(problem, *point) for point in problem.points),
+            *(_canonical_goal(problem, *point) for point in problem.temperatures),
+        ]
+        self.names = np.array([name for goal in self.goals for name in goal.names])
+        self.owners = np.array([i for i, goal in enumerate(self.goals) for _ in goal.names])
+        self.units = np.concatenate([goal.units for goal in self.goals])
+        self._spreads: dict[str, np.ndarray] = {}
+        self._aliasing: dict[float, np.ndarray] = {}
+
+    def spread(self, kind: str) -> np.ndarray:
+        """One state's standard deviation."""
+        if kind not in self._spreads:
+            each = [self.problem.spread.of(kind, g.kernel, g.gradients) for g in self.goals]
+            self._spreads[kind] = np.concatenate(each)
+        return self._spreads[kind]
+
+    def aliasing(self, time_step: float) -> np.ndarray:
+        """The bound on aliasing."""
+        if time_step not in self._aliasing:
+            grid = self.problem.grid(time_step, 0)
+            each = [grid.aliasing(goal.kernel, goal.gradients) for goal in self.goals]
+            self._aliasing[time_step] = np.concatenate(each)
+        return self._aliasing[time_step]
+
+    def truncation(self, time_step: float, last: int) -> np.ndarray:
+        """The bound on what times after the last would add."""
+        grid = self.problem.grid(time_step, last)
+        return np.concatenate([grid.truncation(goal.kernel, goal.gradients) for goal in self.goals])
+
+    @cached_property
+    def trotter(self) -> np.ndarray:
+        """The Trotter bias for each unit of stretch."""
+        problem = self.problem
+        unit, grid = Distortion(1.0, 2.0**problem.hamiltonian.qubits), problem.grid(1.0, 0)
+        levels = problem.forecast.levels
+        return np.concatenate([unit.bias(levels, grid, g.kernel, g.gradients) for g in self.goals])
+
+    @cached_property
+    def one_shot(self) -> np.ndarray:
+        """Roughly the error after one shot in all, ideally split and without noise."""
+        each = []
+        for goal in self.goals:
+            step = goal.kernel.window.tau / 4
+            each.append(self.problem.grid(step, 0).truncation(goal.kernel, goal.gradients))
+        return np.concatenate(each) * 4 / np.pi / self.problem.forecast.share
+
+    def weights(self, layout: Layout) -> np.ndarray:
+        """[quantity, column] weights."""
+        each = [layout.columns.weights(layout.grid, g.kernel, g.gradients) for g in self.goals]
+        return np.concatenate(each)

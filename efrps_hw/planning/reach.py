@@ -1,0 +1,98 @@
+"""Why a request cannot be met, and the nearest one that can."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from efrps_hw.errors import InputError
+from efrps_hw.planning import spending
+from efrps_hw.planning.planner import Outcome, Planner
+from efrps_hw.planning.request import Request
+from efrps_hw.thermo.windows import Window
+
+
+def _amount(outcome: Outcome, shots: np.ndarray) -> str:
+    workload = outcome.workload
+    prices, total = workload.request.prices, shots.sum() + workload.request.budget.reserve
+    count = f"{total:,.0f} shots" if total < 1e7 else f"{total:.2g} shots"
+    return f"{count} ({workload.money(shots):,.2f} {prices.currency})" if prices else count
+
+
+def _cap(request: Request) -> str:
+    budget = request.budget
+    caps = [f"shots = {budget.shots:,}"] if budget.shots else []
+    caps += [f"money = {budget.money:g}"] if budget.money else []
+    return " and ".join(caps) or f"the default cap of {spending.DEFAULT_CAP:.0e} shots"
+
+
+def _within_reach(outcome: Outcome, energy: float, window: Window) -> bool:
+    request = outcome.workload.request
+    problem = replace(request.problem, points=((energy, window),), temperatures=())
+    # The forecasts depend on the model alone, so the copy takes them over.
+    vars(problem).update(forecast=request.problem.forecast, spread=request.problem.spread)
+    planner = Planner(replace(request, problem=problem))
+    try:
+        return planner.plan().fault is None
+    except InputError:
+        return False
+
+
+def _nearest(outcome: Outcome, energy: float, window: Window) -> str:
+    """The nearest τ and the nearest energy at which the target is met, by bisection."""
+    forecast = outcome.workload.request.problem.forecast
+    centre = (
+        forecast.hamiltonian.constant + forecast.moments[0] * forecast.hamiltonian.variance**0.5
+    )
+
+    def moved(name: str, share: float) -> tuple[float, Window]:
+        if name == "tau":
+            return energy, replace(window, tau=float(f"{window.tau / 30**share:.2g}"))
+        return float(f"{energy + share * (centre - energy):.3g}"), window
+
+    found = []
+    for name in ("tau", "energy"):
+        near, far = 0.0, 1.0
+        if _within_reach(outcome, *moved(name, far)):
+            for _ in range(5):
+                middle = (near + far) / 2
+                reached = _within_reach(outcome, *moved(name, middle))
+                near, far = (near, middle) if reached else (middle, far)
+            point = moved(name, far)
+            found.append(f"energy {point[0]:g} with tau {point[1].tau:g}")
+    return (
+        f"The budget does reach {', or '.join(found)}" if found else "No nearby point is in reach"
+    )
+
+
+def require_reachable(outcome: Outcome) -> None:
+    """Refuse an outcome that has a fault, with the reason and the way out."""
+    fault, workload = outcome.fault, outcome.workload
+    if fault is None or outcome.shots is None:
+        return
+    request, goals = workload.request, workload.goals
+    if not request.budget.targets:
+        raise InputError(
+            f"budget: {_cap(request)} is too small. The {workload.base_circuits.sum():,} circuits "
+            f"need at least {_amount(outcome, workload.least)}, at {request.limits.min_shots} or "
+            "more a circuit; raise the budget, or use fewer states or a smaller tau."
+        )
+    targets = spending.target_errors(workload)
+    alone = np.sqrt(workload.floors) if fault == "states" else np.sqrt(workload.loads).sum(axis=1)
+    worst = int(np.argmax(alone / targets))
+    energy, window = request.problem.points[goals.owners[worst]]
+    share = max(goals.goals[goals.owners[worst]].share, 0)
+    why = f"it needs about {_amount(outcome, outcome.shots)}, above {_cap(request)}"
+    if fault == "states":
+        why = (
+            f"the spread between {workload.design.samples} {workload.design.kind} states alone "
+            f"gives an error of {workload.floors[worst] ** 0.5:.2g}, so it needs more or better "
+            "states"
+        )
+    if request.noisy:
+        why += f"; the deepest circuit keeps {workload.tally.fidelity[-1]:.1g} of its signal"
+    raise InputError(
+        f"budget.{goals.names[worst]}_error: {targets[worst]:g} is out of reach at energy "
+        f"{energy:g}, tau {window.tau:g}: {why}. The window holds about {share:.1g} of all states, "
+        f"and shots grow as the inverse square of that. {_nearest(outcome, energy, window)}; "
+        "move the point, loosen the target or raise the budget."
+    )

@@ -1,0 +1,99 @@
+"""Further rounds: a pilot, top-ups towards a target error, and a raised budget."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from efrps_hw import limits
+from efrps_hw.planning import allocation, spending
+from efrps_hw.planning.goals import Goals, point_goal
+from efrps_hw.planning.layout import Layout
+from efrps_hw.planning.workload import Workload
+from efrps_hw.thermo.kernels import window_kernel
+from efrps_hw.thermo.microcanonical import weigh
+from efrps_hw.thermo.sources import Signal
+
+PILOT_STATES = 32
+# No round more than multiplies the shots by this, so that each rests on enough data.
+_GROWTH = 6.0
+# Aim a little past the target, or rounds would creep up on it for ever.
+_MARGIN = 0.97
+
+
+def pilot(workload: Workload, shots: np.ndarray) -> tuple[Workload, np.ndarray] | None:
+    """A pilot and its shots, unless it would cost too much beside the rest."""
+    request, design = workload.request, workload.design
+    share = request.budget.pilot
+    fewer = replace(design, samples=min(design.samples, PILOT_STATES))
+    small = replace(workload, layout=Layout(request.problem, fewer))
+    first = np.maximum(np.floor(shots * share), small.least)
+    spent = int(first.sum()), small.money(first)
+    dear = spent[0] > 3 * share * shots.sum() or spent[1] > 3 * share * workload.money(shots)
+    return None if dear or not spending.affordable(workload, shots, spent) else (small, first)
+
+
+def _measured(workload: Workload, signal: Signal) -> tuple[Workload, np.ndarray, np.ndarray]:
+    """The workload about the measured values, with the errors seen and their part from shots."""
+    problem = workload.request.problem
+    goals, seen, from_shots = [], [], []
+    for energy, window in problem.points:
+        kernel = window_kernel(window, energy)
+        means = signal.means(kernel)
+        resolved, error, _ = weigh(signal, kernel, means)
+        if not resolved:  # the forecast, scaled down to what the data still allow
+            most = max(means[0, 0], 0) + 2 * error
+            means = problem.forecast.levels.means(kernel)
+            means = means * min(1.0, most / max(means[0, 0], 1e-300))
+        goals.append(point_goal(problem, energy, window, means))
+        errors = signal.errors(kernel, goals[-1].gradients)
+        seen.append(errors.standard if resolved else np.maximum(errors.standard, goals[-1].units))
+        from_shots.append(errors.from_shots if resolved else seen[-1])
+    about = replace(workload, goals=Goals(problem, goals))
+    return about, np.concatenate(seen), np.concatenate(from_shots)
+
+
+def after_pilot(workload: Workload, signal: Signal, spent: tuple[int, float]) -> np.ndarray:
+    """The main round, sized by the pilot's values."""
+    about = _measured(workload, signal)[0]
+    wanted = spending.for_target(about, spending.target_errors(about), about.least, about.floors)
+    # Too many shots cannot be taken back, so where a top-up costs nothing extra, aim low.
+    charged = about.request.prices and about.request.prices.circuit
+    most = min(1.0 if charged else 0.85, _GROWTH * spending.spend(workload).sum() / wanted.sum())
+    return spending.fill(wanted, about.least, lambda s: spending.affordable(about, s, spent), most)
+
+
+def top_up(
+    workload: Workload, signal: Signal, have: np.ndarray, spent: tuple[int, float]
+) -> tuple[Workload, np.ndarray] | None:
+    """More shots, and more states if they are free; or None at the target or the cap."""
+    about, seen, from_shots = _measured(workload, signal)
+    targets = spending.target_errors(about)
+    if np.all(seen <= targets):
+        return None
+    floors = np.maximum(seen**2 - from_shots**2, 0)
+    # Beside shot noise the spread is seen only roughly, so it counts where it stands out.
+    certain = floors - 3 * seen**2 * np.sqrt(2 / about.design.samples) * (from_shots / seen) ** 2
+    floors = np.where(certain > 0, floors, np.minimum(floors, 0.5 * targets**2))
+    room = 2 * about.base_circuits.sum() <= limits.MAX_CIRCUITS
+    if np.any(floors > 0.5 * targets**2) and not about.request.choices.samples and room:
+        design = replace(about.design, samples=2 * about.design.samples)
+        about = replace(about, layout=Layout(about.request.problem, design))
+        floors, least = floors / 2, 2 * have  # the new states get as many shots as the old
+    elif np.all((floors > targets**2)[seen > targets]):
+        return None
+    else:
+        least = have
+    if not spending.affordable(about, least, spent):
+        return None
+    # The measured shot noise calibrates the model of it.
+    model = np.sqrt(allocation.variances(about.loads, have))
+    ratio = np.clip(model / np.maximum(from_shots, 1e-300), 0.2, 5)
+    aims = np.where(floors > targets**2, np.inf, _MARGIN * targets * ratio)
+    wanted = least
+    if np.isfinite(aims).any():
+        wanted = spending.for_target(about, aims, least, floors * ratio**2)
+    most = min(1.0, _GROWTH * least.sum() / wanted.sum())
+    step = about.base_circuits * about.request.limits.min_shots
+    wanted = np.where(wanted > least, np.maximum(wanted, least + step), least)
+    shots = spending.fill(wanted, least, lambda s: spending.affordable(about, s, spent), most)
+    return (about, shots) if shots.sum() > 1.002 * have.sum() else None

@@ -1,0 +1,100 @@
+"""The coarsest Trotter step and time grid whose biases stay within a tolerance."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from efrps_hw import limits
+from efrps_hw.errors import InputError
+from efrps_hw.planning.goals import Goals
+from efrps_hw.planning.request import Request
+from efrps_hw.planning.tails import tails_of
+from efrps_hw.planning.trotter_error import trotter_error
+
+_RATIO = 1.04
+_RUNGS = 400
+
+
+def _first(low: int, high: int, good: Callable[[int], bool]) -> int:
+    """The least number up to `high` from which on `good` holds."""
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (low, middle) if good(middle) else (middle + 1, high)
+    return low
+
+
+def _round_down(value: float) -> float:
+    scale = 10.0 ** (math.floor(math.log10(value)) - 2)
+    return float(f"{math.floor(value / scale + 1e-9) * scale:.3g}")
+
+
+def _widest_time_step(request: Request, goals: Goals, tolerance: np.ndarray) -> float:
+    problem = request.problem
+    tails, tau = tails_of(problem.hamiltonian), min(window.tau for _, window in problem.points)
+    # Where circuits cost nothing extra, or a canonical sum needs it, the grid serves the whole
+    # spectrum, so that the report and later analyses can look at any energy.
+    top = 2 * tau
+    if problem.temperatures or not request.budget.given:
+        top = 2 * np.pi / (tails.high - tails.low + 10 / tau)
+    elif not (request.noisy or request.prices or request.limits.min_shots > 1):
+        top = 2 * np.pi / (min(tails.high - tails.low, 8 * tails.deviation) + 5 / tau)
+    if np.all(goals.aliasing(top) <= tolerance):
+        return top
+    rung = _first(1, _RUNGS, lambda n: bool(np.all(goals.aliasing(top / _RATIO**n) <= tolerance)))
+    return top / _RATIO**rung
+
+
+def _longest_step(request: Request, goals: Goals, tolerance: np.ndarray, order: int) -> float:
+    error = trotter_error(request.problem.hamiltonian)
+    if not request.circuits or not error.rate:
+        return np.inf
+    stretch = np.min(tolerance / (goals.trotter + 1e-300))
+    top = error.longest_step
+    return top / _RATIO ** _first(
+        0, _RUNGS, lambda n: error.stretch(order, top / _RATIO**n) <= stretch
+    )
+
+
+def schedule(
+    request: Request, goals: Goals, tolerance: np.ndarray, order: int
+) -> tuple[float, int, int]:
+    """The Trotter step, the steps between two times, and the index of the last time."""
+    fixed = request.choices
+    # Without shots, a finer and longer grid costs little, and the forecast may be too hopeful.
+    grid_tolerance = tolerance / 2 if request.budget.given else tolerance * 1e-3
+    time_step = fixed.time_step or _widest_time_step(request, goals, grid_tolerance)
+    if fixed.max_time and not fixed.time_step:
+        time_step = fixed.max_time / math.ceil(fixed.max_time / time_step)
+    if fixed.step and request.circuits:
+        step, stride = fixed.step, max(math.floor(time_step / fixed.step + 1e-6), 1)
+        if fixed.time_step and abs(stride * step - time_step) > 1e-6 * step:
+            raise InputError(
+                f"evolution.time_step: {time_step:g} is not a whole multiple of the step "
+                f"{step:g}; use {stride * step:g} or {(stride + 1) * step:g}."
+            )
+    else:
+        longest = _longest_step(request, goals, tolerance, order)
+        stride = max(math.ceil(time_step / longest), 1)
+        step = time_step / stride
+        if not (fixed.time_step or fixed.max_time):
+            if request.noisy and stride > 1:  # depth matters more than the number of circuits
+                step, stride = longest, stride - 1
+            step = _round_down(step)
+    time_step = step * stride
+    duration = fixed.max_time or max(goal.kernel.window.duration for goal in goals.goals)
+    limits.require_at_most(
+        "evolution: times on the grid",
+        duration / time_step / (1 if fixed.max_time else 2),
+        limits.MAX_TIMES,
+        "use a smaller tau or max_time, or a larger time_step",
+    )
+    last = max(math.floor(duration / time_step + 1e-6), 1)
+    if not fixed.max_time:
+        last = _first(
+            1, last, lambda n: bool(np.all(goals.truncation(time_step, n) <= grid_tolerance))
+        )
+    limits.require_at_most(
+        "evolution: Trotter steps", last * stride, limits.MAX_STEPS, "use a larger step"
+    )
+    return step, stride, last

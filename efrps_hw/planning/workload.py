@@ -1,0 +1,258 @@
+"""A design's circuits with their variances and costs, and the split of shots over them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from efrps_hw import limits
+from efrps_hw.devices.device import JobLimits
+from efrps_hw.planning import allocation
+from efrps_hw.planning.goals import Goals
+from efrps_hw.planning.layout import ECHO, READOUT, SIGNAL, Group, Layout, Spec
+from efrps_hw.planning.request import Design, Request
+from efrps_hw.planning.tally import Tally, money_per_shot, seconds_per_shot
+from efrps_hw.planning.trotter_error import trotter_error
+
+# An echo is measured to at least this signal-to-noise ratio, or its time would be cut.
+_ECHO_RATIO = 8.0
+# The signal's size where the forecast says zero: finer structure keeps it from vanishing.
+_RESIDUAL = 0.03
+_LEAST_CALIBRATION = 200
+# Of the shots in which an error struck, about this share passes verification all the same.
+_LEAKAGE = 0.2
+
+
+def circuits_of(
+    group: Group, total: int, design: Design, job: JobLimits
+) -> Iterator[tuple[Spec, int]]:
+    """A group's circuits and their shots. What one circuit may not take goes to copies of it."""
+    states = design.samples if group.has_state else 1
+    instances = design.overheads.instances if group.has_state else 1
+    for state, shots in enumerate(allocation.share_out(total, states)):
+        first = min(shots, instances * job.max_shots) if job.max_shots else shots
+        each = allocation.share_out(first, instances)
+        if job.max_shots and shots > first:
+            full, rest = divmod(shots - first, job.max_shots)
+            each += [job.max_shots] * full + [rest] * (rest >= job.min_shots)
+        for instance, count in enumerate(each):
+            yield Spec(group, state, instance), count
+
+
+@dataclass(frozen=True, eq=False)
+class Workload:
+    """`kept` lists the channels that are measured. Arrays over groups follow `groups`."""
+
+    request: Request
+    goals: Goals
+    layout: Layout
+    tally: Tally
+    kept: np.ndarray
+
+    @property
+    def design(self) -> Design:
+        """The design."""
+        return self.layout.design
+
+    @cached_property
+    def groups(self) -> list[Group]:
+        """The groups of circuits."""
+        return self.layout.groups(self.kept)
+
+    @cached_property
+    def _fields(self) -> tuple[np.ndarray, ...]:
+        return tuple(map(np.array, zip(*self.groups, strict=True)))
+
+    @cached_property
+    def weights(self) -> np.ndarray:
+        """[quantity, column] weights."""
+        return self.goals.weights(self.layout)
+
+    @cached_property
+    def _signal(self) -> np.ndarray:
+        """The forecast of K at each time, without the constant of H."""
+        forecast = self.request.problem.forecast
+        energies = forecast.levels.energies - forecast.hamiltonian.constant
+        times = self.layout.grid.times
+        early = times * forecast.hamiltonian.variance**0.5 < 12  # later values are artefacts
+        signal = np.zeros(len(times), complex)
+        signal[early] = np.exp(-1j * np.outer(times[early], energies)) @ forecast.levels.shares[0]
+        return signal / forecast.share
+
+    @cached_property
+    def _expected(self) -> np.ndarray:
+        """The forecast of each column."""
+        time, imaginary, setting, twist = self.layout.channels[self.layout.column_channels].T
+        signal = self._signal[time]
+        return np.where(imaginary, signal.imag, signal.real) * (setting == 0) * (twist == 0)
+
+    def _by_channel(self, columns: np.ndarray, keys: np.ndarray, size: int) -> np.ndarray:
+        return np.array([np.bincount(keys, row, size) for row in columns])
+
+    def _shot_variance(
+        self, fidelity: np.ndarray, size: np.ndarray, part: np.ndarray
+    ) -> np.ndarray:
+        """The variance of one shot after mitigation, for a signal of this size and part."""
+        overheads, contrast = self.design.overheads, self.tally.readout
+        square = np.ones_like(fidelity)
+        if "verify" in overheads:
+            contrast *= ((1 + contrast) / 2) ** (self.tally.wires - 1)
+            square = contrast * (fidelity + _LEAKAGE * (1 - fidelity)) * (1 + size**2) / 2
+        variance = np.maximum(square - (contrast * fidelity * part) ** 2, 0.02 * square)
+        if "readout" in overheads or "echo" in overheads:
+            variance = variance / contrast**2
+        power = 2 if "echo" in overheads else 4 if "pec" in overheads else 0
+        return variance / np.maximum(fidelity, 1e-17) ** power
+
+    @cached_property
+    def _per_shot(self) -> np.ndarray:
+        """For each group, the variance of one shot, for a score of size one."""
+        role, time, imaginary, setting, twist, scale = self._fields
+        signal = np.where(role == ECHO, 1, self._signal[time] * (twist == 0))
+        part = np.where(imaginary, signal.imag, signal.real) * (setting == 0)
+        variance = self._shot_variance(self.tally.fidelity[time] ** scale, np.abs(signal), part)
+        return np.where(role == READOUT, 1 - self.tally.readout**2, variance)
+
+    @cached_property
+    def loads(self) -> np.ndarray:
+        """[quantity, group] variance that one shot in a group leaves."""
+        layout, overheads = self.layout, self.design.overheads
+        role, time, _, _, _, scale = self._fields
+        deviations = np.abs(self.weights) * np.sqrt(layout.column_squares)
+        channels = self._by_channel(deviations, layout.column_channels, len(layout.channels))
+        sizes = np.zeros((len(channels), len(role)))
+        sizes[:, role == SIGNAL] = np.repeat(channels[:, self.kept], len(overheads.scales), axis=1)
+        if "echo" in overheads or "readout" in overheads:
+            times, measured = layout.columns.time, layout.column_channels > 0
+            values = self._by_channel(
+                self.weights * self._expected * measured, times, times.max() + 1
+            )
+            floors = _RESIDUAL * self._by_channel(deviations * measured, times, times.max() + 1)
+            sizes[:, role == ECHO] = np.hypot(values, floors)[:, time[role == ECHO]]
+            # A wrong calibration shifts every column alike, and scales them all.
+            shift = np.hypot(self.weights @ measured, values.sum(axis=1))
+            sizes[:, role == READOUT] = shift[:, None] / 2
+        share = dict(zip(overheads.scales, overheads.extrapolation, strict=True))
+        coefficients = np.where(role == READOUT, 1.0, [share[s] for s in scale.tolist()])
+        return (sizes * coefficients) ** 2 * self._per_shot
+
+    @cached_property
+    def floors(self) -> np.ndarray:
+        """Each quantity's variance at infinitely many shots."""
+        design = self.design
+        variance = self.goals.spread(design.kind) ** 2
+        if "pec" in design.overheads:  # each circuit is one random term of a sum
+            excess = self.tally.fidelity[self.layout.columns.time] ** -4.0 - 1
+            noise = excess * (self._expected**2 / 2 + _RESIDUAL**2) / design.overheads.instances
+            variance = variance + self.weights**2 @ noise
+        return variance / design.samples
+
+    @cached_property
+    def base_circuits(self) -> np.ndarray:
+        """Each group's circuits, before copies."""
+        each = self.design.samples * self.design.overheads.instances
+        return np.where(self._fields[0] == READOUT, 1, each)
+
+    @cached_property
+    def least(self) -> np.ndarray:
+        """Each group's fewest shots."""
+        role = self._fields[0]
+        needed = np.where(role == ECHO, np.ceil(_ECHO_RATIO**2 * self._per_shot), 0)
+        needed = np.where(role == READOUT, _LEAST_CALIBRATION, needed)
+        return np.maximum(self.base_circuits * self.request.limits.min_shots, needed)
+
+    @cached_property
+    def gates(self) -> np.ndarray:
+        """Each group's two-qubit gates."""
+        role, time, *_, scale = self._fields
+        return self.tally.gates[time] * scale * (role != READOUT)
+
+    @cached_property
+    def depth(self) -> np.ndarray:
+        """Each group's layers of two-qubit gates."""
+        role, time, *_, scale = self._fields
+        return self.tally.depth[time] * scale * (role != READOUT)
+
+    @cached_property
+    def _shot_prices(self) -> np.ndarray:
+        wide = (self._fields[3] > 0) | ("verify" in self.design.overheads)
+        read = np.where(wide, self.tally.wires, 1)
+        return money_per_shot(self.request, self.gates, self.depth, self.tally.wires, read)
+
+    @cached_property
+    def costs(self) -> np.ndarray:
+        """What one more shot costs, in the unit that the plan saves: money or shots."""
+        prices, budget = self.request.prices, self.request.budget
+        if prices is None or not (budget.money or budget.targets):
+            return np.ones(len(self.groups))
+        copies = prices.circuit / (self.request.limits.max_shots or limits.MAX_SHOTS)
+        return self._shot_prices + copies + 1e-12
+
+    def circuits(self, shots: np.ndarray) -> np.ndarray:
+        """Each group's circuits at these shots, or slightly more."""
+        most = self.request.limits.max_shots
+        if not most:
+            return self.base_circuits
+        states = np.where(self._fields[0] == READOUT, 1, self.design.samples)
+        return np.maximum(self.base_circuits, states * np.ceil(np.ceil(shots / states) / most))
+
+    def money(self, shots: np.ndarray) -> float:
+        """The charge for these shots."""
+        charge = self.request.prices.circuit if self.request.prices else 0.0
+        return float(charge * self.circuits(shots)[shots > 0].sum() + self._shot_prices @ shots)
+
+    @property
+    def reserve_money(self) -> float:
+        """The most that a check circuit costs."""
+        prices, shots = self.request.prices, self.request.budget.reserve
+        return prices.circuit + shots * float(self._shot_prices.min()) if prices and shots else 0.0
+
+    def seconds(self, shots: np.ndarray) -> float:
+        """The device's running time for these shots."""
+        return float(seconds_per_shot(self.request, self.depth) @ shots)
+
+    def errors(self, shots: np.ndarray | None) -> np.ndarray:
+        """Each quantity's standard error; `None` stands for exact expectation values."""
+        return np.sqrt(
+            self.floors + (0 if shots is None else allocation.variances(self.loads, shots))
+        )
+
+    @cached_property
+    def channel_bounds(self) -> np.ndarray:
+        """[quantity, channel] bound on the bias from leaving a channel out."""
+        layout = self.layout
+        sizes = np.abs(self.weights) * layout.columns.size
+        return self._by_channel(sizes, layout.column_channels, len(layout.channels))
+
+    @cached_property
+    def biases(self) -> dict[str, np.ndarray]:
+        """Each quantity's systematic errors."""
+        design, goals = self.design, self.goals
+        dropped = np.setdiff1d(np.arange(1, len(self.layout.channels)), self.kept)
+        stretch = trotter_error(self.request.problem.hamiltonian).stretch(design.order, design.step)
+        survival = self.survival[self.layout.columns.time]
+        survival[0] = 1
+        return {
+            "truncation": goals.truncation(design.time_step, design.last),
+            "aliasing": goals.aliasing(design.time_step),
+            "trotter": goals.trotter * stretch,
+            "missing": self.channel_bounds[:, dropped].sum(axis=1),
+            "noise": np.abs(self.weights @ (self._expected * (1 - survival))),
+        }
+
+    @cached_property
+    def survival(self) -> np.ndarray:
+        """The share of the signal at each time that is expected to be left after mitigation."""
+        overheads, tally = self.design.overheads, self.tally
+        contrast = tally.readout * ((1 + tally.readout) / 2) ** (
+            (tally.wires - 1) * ("verify" in overheads)
+        )
+        corrected = "readout" in overheads or "echo" in overheads
+        return overheads.survival(tally.fidelity) * (1.0 if corrected else contrast)
+
+    def vector(self, shots: Mapping[Group, int]) -> np.ndarray:
+        """Shots by group, as an array."""
+        return np.array([float(shots.get(group, 0)) for group in self.groups])
