@@ -3,6 +3,8 @@
     python benchmarks/classical.py               the comparison; a few minutes
     python benchmarks/classical.py --large       two states at 28 sites: time and peak memory
 
+The second takes about an hour on two cores; --max-time and --precision shorten it.
+
 Every contender gets the same number of threads. Times are wall-clock, the best of a few runs
 where a run is short.
 """
@@ -181,10 +183,12 @@ def against_quspin(sites: int, threads: int) -> None:
         row("  times as long as Chebyshev's complex vector", *ratios)
 
 
-def large(sites: int, precision: str, threads: int) -> None:
-    print(f"\nTwo states to t = {MAX_TIME:g} at {sites} sites, {precision} precision")
+def large(sites: int, max_time: float, precision: str, threads: int) -> None:
+    print(f"\nTwo states to t = {max_time:g} at {sites} sites, {precision} precision")
     start = time.perf_counter()
-    values = ring_signals(sites, 2, TIMES, precision=precision, threads=threads)
+    values = ring_signals(
+        sites, 2, TIMES * max_time / MAX_TIME, precision=precision, threads=threads
+    )
     row("Time for both", f"{time.perf_counter() - start:.0f} s")
     unit = 1 if sys.platform == "darwin" else 1024
     row("Peak memory", f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e9:.2f} GB")
@@ -196,6 +200,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--large", action="store_true", help="run only two states at 28 sites")
     parser.add_argument("--precision", choices=PRECISIONS, default="double", help="for --large")
+    parser.add_argument("--max-time", type=float, default=MAX_TIME, help="for --large")
     parser.add_argument("--sites", type=int, choices=range(12, 33, 2), help="in place of 24 or 28")
     parser.add_argument("--threads", type=int, default=Team().size)
     arguments = parser.parse_args()
@@ -205,7 +210,7 @@ def main() -> None:
     for precision in PRECISIONS:
         ring_signals(4, 1, TIMES[:2], precision=precision)  # Compiles or loads the kernel.
     if arguments.large:
-        large(arguments.sites or 28, arguments.precision, arguments.threads)
+        large(arguments.sites or 28, arguments.max_time, arguments.precision, arguments.threads)
     else:
         against_quspin(min(arguments.sites or 20, 20), arguments.threads)
         against_qsim(arguments.sites or 24, arguments.threads)
