@@ -1,5 +1,6 @@
 """Dense references written from the definitions, sharing no code with the package."""
 
+import json
 from functools import reduce
 
 import numpy as np
@@ -94,3 +95,28 @@ def outcome_probabilities(circuit):
 
 def ancilla_mean(probabilities):
     return probabilities[::2].sum() - probabilities[1::2].sum()
+
+
+def ring_energies(sites):
+    return np.linalg.eigvalsh(dense(swap_terms(sites), sites))
+
+
+def pulls(points, energies, names=("entropy", "beta"), weights=1.0):
+    """Each value's distance from the exact one, in its own standard errors."""
+    return np.array(
+        [
+            (getattr(p, name) - thermodynamics(energies, p.energy, p.tau, weights)[name])
+            / getattr(p, f"{name}_error")
+            for p in points
+            for name in names
+        ]
+    )
+
+
+def toml(tables):
+    """An experiment's tables as the text of a file."""
+    lines = [f"{k} = {json.dumps(v)}" for k, v in tables.items() if not isinstance(v, dict)]
+    for name, table in tables.items():
+        if isinstance(table, dict):
+            lines += [f"[{name}]", *(f"{k} = {json.dumps(v)}" for k, v in table.items())]
+    return "\n".join(lines) + "\n"

@@ -207,7 +207,7 @@ def opened(directory: Path) -> Iterator[Store]:
                 )
             yield Store(directory, connection)
         except sqlite3.DatabaseError as error:
-            if error.sqlite_errorname not in ("SQLITE_NOTADB", "SQLITE_CORRUPT"):
+            if getattr(error, "sqlite_errorname", "") not in ("SQLITE_NOTADB", "SQLITE_CORRUPT"):
                 raise
             raise InputError(f"{path} is damaged ({error}); restore it from a copy.") from None
 

@@ -94,4 +94,4 @@ def _cluster(scheduler: str, stack: ExitStack) -> Workers:
             f"scheduler: no Dask scheduler answers at {shown(scheduler)}; start one with "
             "'dask scheduler', and give the address that it prints."
         ) from None
-    return Workers(client.get_executor(pure=False), max(sum(client.nthreads().values()), 16))
+    return Workers(client.get_executor(pure=False), max(sum(client.nthreads().values()), 16), 1)

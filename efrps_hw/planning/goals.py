@@ -50,6 +50,9 @@ def point_goal(
 
 def _canonical_goal(problem: Problem, beta: float, tau: float) -> Goal:
     tails = tails_of(problem.hamiltonian)
+    # The forecast says nothing of colder temperatures, whose weight lies at the band edge.
+    coldest = min(4 / tails.deviation, 6 * tau)
+    beta = min(max(beta, -coldest), coldest)
     reach = (tails.low if beta >= 0 else tails.high) - tails.mean
     # Cut where the forecast's Boltzmann weight has ended, not at the far bound on the spectrum.
     depth = min(1.0, (abs(beta) * tails.deviation + 4) * tails.deviation / abs(reach))

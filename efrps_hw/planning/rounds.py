@@ -73,9 +73,9 @@ def top_up(
     floors = np.maximum(seen**2 - from_shots**2, 0)
     # Beside shot noise the spread is seen only roughly, so it counts where it stands out.
     certain = floors - 3 * seen**2 * np.sqrt(2 / about.design.samples) * (from_shots / seen) ** 2
-    floors = np.where(certain > 0, floors, np.minimum(floors, 0.5 * targets**2))
+    floors = np.minimum(floors, np.maximum(certain, 0.6 * targets**2))
     room = 2 * about.base_circuits.sum() <= limits.MAX_CIRCUITS
-    if np.any(floors > 0.5 * targets**2) and not about.request.choices.samples and room:
+    if np.any(floors > 0.6 * targets**2) and not about.request.choices.samples and room:
         design = replace(about.design, samples=2 * about.design.samples)
         about = replace(about, layout=Layout(about.request.problem, design))
         floors, least = floors / 2, 2 * have  # the new states get as many shots as the old

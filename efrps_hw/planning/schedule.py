@@ -62,7 +62,9 @@ def schedule(
     """The Trotter step, the steps between two times, and the index of the last time."""
     fixed = request.choices
     # Without shots, a finer and longer grid costs little, and the forecast may be too hopeful.
-    grid_tolerance = tolerance / 2 if request.budget.given else tolerance * 1e-3
+    # A Boltzmann factor magnifies every error at the band edge.
+    finer = 1e-8 if request.problem.temperatures else 1e-3
+    grid_tolerance = tolerance * (0.5 if request.budget.given else finer)
     time_step = fixed.time_step or _widest_time_step(request, goals, grid_tolerance)
     if fixed.max_time and not fixed.time_step:
         time_step = fixed.max_time / math.ceil(fixed.max_time / time_step)

@@ -183,7 +183,8 @@ class Signal:
             scatter = ((self._influence @ weights.T) ** 2).sum(axis=0)
             squares = weights**2 * (self._counts > 0) + 1e-300
             states = squares.sum(axis=1) / (squares @ (1 / np.maximum(self._counts, 2)))
-            variance = shots + few_states(states) ** 2 * np.maximum(scatter - shots, 0)
+            widening = few_states(states)
+            variance = shots + widening * np.maximum(widening * scatter - shots, 0)
         if self.shared is not None:
             common = ((self.shared @ weights.T) ** 2).sum(axis=0)
             variance, shots = variance + common, shots + common

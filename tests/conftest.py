@@ -1,0 +1,6 @@
+import os
+
+# Tests run side by side, and idle worker threads would only spin against each other.
+for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+    os.environ.setdefault(name, "1")
+os.environ.setdefault("OMP_WAIT_POLICY", "passive")

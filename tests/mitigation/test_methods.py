@@ -1,0 +1,282 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from reference import (
+    conserving_terms,
+    dense,
+    outcome_probabilities,
+    propagator,
+    swap_terms,
+)
+
+import efrps_hw as ef
+from efrps_hw.compile.compiler import Compiler, Target
+from efrps_hw.compile.placement import place
+from efrps_hw.compile.to_cirq import to_cirq
+from efrps_hw.devices.load import load_device
+from efrps_hw.mitigation import zne
+from efrps_hw.mitigation.method import Context
+from efrps_hw.mitigation.readout import Calibration
+from efrps_hw.mitigation.stack import Stack, dress
+from efrps_hw.models.text import parse_terms
+from efrps_hw.protocols.interference import Interference
+from efrps_hw.protocols.states import RandomStates
+from efrps_hw.protocols.trotter import Formula
+
+RING = {
+    "model": {"sites": 4},
+    "ensemble": {"energy_per_site": [0.125, 0.875], "tau": 0.5},
+    "states": {"kind": "product", "samples": 12},
+    "evolution": {
+        "protocol": "reference",
+        "order": 1,
+        "step": 0.45,
+        "time_step": 0.45,
+        "max_time": 2.25,
+    },
+}
+
+
+def device_file(folder, **fields):
+    path = folder / "device.json"
+    path.write_text(json.dumps({"format": 1, "qubits": 6, "couplers": "all", **fields}))
+    return str(path)
+
+
+def run(device, methods, **tables):
+    return ef.run(
+        {**RING, "backend": {"device": device}, "mitigation": {"methods": methods}, **tables}
+    )
+
+
+def bias(results, **tables):
+    ideal = ef.run({**RING, **tables}).points
+    return max(abs(a.entropy - b.entropy) for a, b in zip(results.points, ideal, strict=True))
+
+
+def dressed(gate, methods, scale=1, seed=0, device=None, lines=None):
+    hamiltonian = parse_terms(lines or conserving_terms(1, 4), 4, where="test")
+    test = Interference("reference", RandomStates("zz", 4, 0), Formula(hamiltonian, 2, 0.3))
+    target = Target(gate, device, place(hamiltonian, device) if device else ())
+    plain = Compiler(test, target).circuit(0, 2)
+    overheads = Stack(methods, gate, True, False).overheads("reference")
+    return plain, dress(plain, overheads, Context(device, scale, np.random.default_rng(seed)))[0]
+
+
+@pytest.mark.parametrize("gate", ["cz", "cx", "ecr", "zz", "sqrt_iswap"])
+def test_folds_twirls_and_pulses_keep_the_ideal_result(gate):
+    methods = ["zne", "ddd"] + ["twirl"] * (gate != "sqrt_iswap")
+    plain, changed = dressed(gate, methods, scale=3)
+    assert len(changed.pairs) == 3 * len(plain.pairs)  # no fold cancels
+    assert changed.protected and len(changed.pulses)
+    np.testing.assert_allclose(
+        outcome_probabilities(changed), outcome_probabilities(plain), atol=1e-7
+    )
+
+
+def test_a_twirl_is_seeded_and_fresh_and_adds_no_depth():
+    plain, first = dressed("cz", ["twirl"], seed=1)
+    again, other = dressed("cz", ["twirl"], seed=1)[1], dressed("cz", ["twirl"], seed=2)[1]
+    assert np.array_equal(first.slots, again.slots) and not np.allclose(first.slots, other.slots)
+    assert len(to_cirq(first)) == len(to_cirq(plain))
+
+
+def test_pulses_spare_qubits_that_are_not_yet_used():
+    _, circuit = dressed("cz", ["ddd"])
+    for layer, wire in circuit.pulses:
+        assert layer > circuit.wiring.layers[(circuit.pairs == wire).any(axis=1)].min()
+
+
+@pytest.mark.parametrize(
+    ("name", "methods"), [("willow_pink", ["zne", "twirl", "ddd"]), ("weber", ["zne"])]
+)
+def test_folded_circuits_stay_valid_and_measure_once_at_the_end(name, methods):
+    import cirq
+    from cirq_google.engine import create_device_from_processor_id
+
+    device = load_device(name, Path())
+    circuit = to_cirq(
+        dressed(device.two_qubit_gate, methods, 3, device=device, lines=swap_terms(4))[1], device
+    )
+    create_device_from_processor_id(name).validate_circuit(circuit)
+    assert [i for i, moment in enumerate(circuit) if cirq.is_measurement(moment)] == [
+        len(circuit) - 1
+    ]
+
+
+def test_extrapolation_is_linear_in_the_data_so_signs_may_change():
+    weights = np.array(zne.weights((1, 3, 5), "richardson"))
+    np.testing.assert_allclose(weights, [15 / 8, -5 / 4, 3 / 8])
+    assert weights @ [0.05, 0.001, -0.01] == pytest.approx(0.08875)
+    np.testing.assert_allclose(zne.weights((1, 3), "linear"), [1.5, -0.5])
+
+
+def test_readout_scores_are_unbiased_even_at_certainty():
+    misread = np.array([[0.02, 0.1], [0.07, 0.2]])
+    scores = Calibration(misread, 0 * misread).z_scores()
+    for bit in (0, 1):
+        assert scores[bit] @ [1 - misread[0, bit], misread[0, bit]] == pytest.approx(1)
+        assert scores[bit] @ [misread[1, bit], 1 - misread[1, bit]] == pytest.approx(-1)
+
+
+@pytest.mark.parametrize("methods", [["readout"], ["readout", "verify"]])
+def test_readout_correction_is_exact(tmp_path, methods):
+    device = device_file(tmp_path, qubit_defaults={"misread_0": 0.02, "misread_1": 0.09})
+    results = run(device, methods)
+    assert bias(results) < 1e-5
+    assert abs(results.raw[0].entropy - results.points[0].entropy) > 0.01
+
+
+def test_readout_correction_serves_observables(tmp_path):
+    device = device_file(tmp_path, qubit_defaults={"misread_0": 0.02, "misread_1": 0.09})
+    tables = {
+        "observables": {"xx": "1 X0 X1"},
+        "evolution": {**RING["evolution"], "protocol": "hadamard"},
+    }
+    values = [
+        r.points[0].observables["xx"]["value"]
+        for r in (
+            run(device, ["readout"], **tables),
+            run(device, [], **tables),
+            ef.run({**RING, **tables}),
+        )
+    ]
+    assert values[0] == pytest.approx(values[2], abs=1e-5)
+    assert abs(values[1] - values[2]) > 0.02
+
+
+@pytest.mark.parametrize("method", ["zne", "echo"])
+def test_depolarising_bias_falls_at_least_fourfold(tmp_path, method):
+    device = device_file(tmp_path, coupler_defaults={"error": 0.004})
+    raw = run(device, [])
+    assert bias(run(device, [method])) < bias(raw) / 4
+    assert bias(raw) > 0.02
+
+
+def test_cancellation_removes_the_bias_within_its_error_bar(tmp_path):
+    device = device_file(
+        tmp_path, coupler_defaults={"error": 0.01}, qubit_defaults={"error": 0.001}
+    )
+    tables = {
+        "model": {"sites": 2},
+        "ensemble": {"energy": 1.0, "tau": 0.5},
+        "states": {"kind": "full", "samples": 64},
+    }
+    ideal = ef.run({**RING, **tables}).points[0]
+    raw = run(device, [], **tables).points[0]
+    point = run(device, [], **tables, mitigation={"methods": ["pec"], "instances": 6}).points[0]
+    assert abs(point.entropy - ideal.entropy) < point.entropy_error
+    assert abs(point.entropy - ideal.entropy) < abs(raw.entropy - ideal.entropy) / 3
+
+
+def test_the_recommended_stack_on_willow():
+    raw, mitigated = (
+        run("willow_pink", []),
+        run("willow_pink", "auto", states={"kind": "product", "samples": 48}),
+    )
+    assert bias(mitigated, states={"kind": "product", "samples": 48}) < 0.03 < bias(raw)
+    assert any(
+        "Device noise" in warning
+        for warning in run("willow_pink", [], states={"kind": "zz", "samples": 48}).warnings
+    )
+    plan = ef.plan({**RING, "backend": {"device": "willow_pink"}})
+    assert set(plan.methods) == {"readout", "twirl", "verify", "echo"}
+    assert any("were chosen" in note for note in plan.notes)
+    assert "twirl" not in ef.plan({**RING, "backend": {"device": "weber"}}).methods
+
+
+def test_error_bars_hold_the_shared_echo_and_calibration(tmp_path):
+    device = device_file(
+        tmp_path, coupler_defaults={"error": 0.03}, qubit_defaults={"misread_1": 0.15}
+    )
+    # A diagonal model has no spread between states, so shots and shared data are all the error.
+    tables = {
+        "model": {"terms": ["0.9 Z0 Z1", "0.4 Z0"]},
+        "ensemble": {"energy": [0.5], "tau": 0.4},
+    }
+    tables["evolution"] = {"protocol": "reference", "time_step": 0.6, "max_time": 1.8}
+    methods = ["readout", "verify", "echo"]
+    limit = run(device, methods, **tables, states={"kind": "product", "samples": 64}).points[0]
+    points = [
+        run(device, methods, **tables, seed=seed, budget={"shots": 20_000}).points[0]
+        for seed in range(40)
+    ]
+    for name in ("entropy", "beta"):
+        found = [
+            (getattr(p, name) - getattr(limit, name)) / getattr(p, f"{name}_error") for p in points
+        ]
+        assert 0.65 < np.sqrt(np.mean(np.square(found))) < 1.25
+
+
+def test_times_with_a_lost_echo_are_cut_and_their_bias_is_reported(tmp_path):
+    from efrps_hw.campaign import store
+
+    device = device_file(tmp_path, coupler_defaults={"error": 0.002})
+    tables = {
+        **RING,
+        "backend": {"device": device},
+        "mitigation": {"methods": ["echo"]},
+        "budget": {"shots": 50_000},
+    }
+    before = ef.run(tables, tmp_path / "c", report=False).points[0]
+    with store.locked(tmp_path / "c") as opened:
+        for entry in opened.entries():
+            if entry.spec.group[:2] == ("echo", 4):
+                opened.add(
+                    entry.id,
+                    2 * 10**6,
+                    {entry.spec.state % 2: 1_100_000, 1 - entry.spec.state % 2: 900_000},
+                )
+    after = ef.analyze(tmp_path / "c", report=False)
+    assert any("echo is lost in noise at t = 1.8" in warning for warning in after.warnings)
+    assert after.points[0].entropy_bias > before.entropy_bias + abs(
+        after.points[0].entropy - before.entropy
+    )
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"mitigation": {"methods": ["pec", "zne"]}}, "overcorrect"),
+        ({"mitigation": {"methods": ["pec"]}, "backend": {}}, "error rates"),
+        (
+            {
+                "mitigation": {"methods": ["pec"]},
+                "backend": {"device": "weber"},
+                "model": {"sites": 8},
+            },
+            "multiply the deepest",
+        ),
+        ({"mitigation": {"methods": ["twirl"]}, "backend": {"device": "weber"}}, "iSWAP"),
+        ({"mitigation": {"methods": ["verify"]}, "observables": {"z": "1 Z0"}}, "observables"),
+        (
+            {"mitigation": {"methods": ["verify"]}, "evolution": {"protocol": "directional"}},
+            "returns",
+        ),
+        ({"mitigation": {"methods": ["zne"], "scales": [1, 2]}}, "odd"),
+    ],
+)
+def test_a_stack_that_cannot_work_is_refused_with_the_reason(change, message):
+    with pytest.raises(ef.InputError, match=message):
+        ef.plan({**RING, "backend": {"device": "willow_pink"}, **change})
+
+
+def test_mitiq_accepts_our_executor(tmp_path):
+    from mitiq import zne as mitiq_zne
+
+    backend = {"device": device_file(tmp_path, coupler_defaults={"error": 0.004})}
+    tables = {**RING, "evolution": {"order": 4, "step": 0.3}}
+    circuit, executor = ef.mitiq_executor({**tables, "backend": backend}, 0.3, state=1)
+    state = RandomStates("product", 4, 0).vector(1)
+    exact = np.vdot(state, propagator(dense(swap_terms(4)[:-1], 4), 0.3) @ state).real
+    ideal_circuit, ideal = ef.mitiq_executor(tables, 0.3, state=1)
+    assert ideal(ideal_circuit) == pytest.approx(exact, abs=1e-3)
+    mitigated = mitiq_zne.execute_with_zne(
+        circuit,
+        executor,
+        factory=mitiq_zne.RichardsonFactory([1, 3, 5]),
+        scale_noise=mitiq_zne.scaling.fold_global,
+    )
+    assert abs(mitigated - exact) < abs(executor(circuit) - exact) / 3
