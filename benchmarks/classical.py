@@ -15,40 +15,20 @@ import os
 import resource
 import sys
 import time
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
+from common import ring, row, seconds
 
 from efrps_hw.backends.chebyshev import apply_function, signals, spectral_bounds
 from efrps_hw.backends.chebyshev.sectors import Operator, Sector, Team
-from efrps_hw.models.pauli import PauliSum, from_letters
+from efrps_hw.models.pauli import PauliSum
 from efrps_hw.protocols.states import RandomStates
 
 MAX_TIME, PAPER_STEPS = 50.0, 5_000
 TIMES = np.linspace(0, MAX_TIME, PAPER_STEPS + 1)
 PRECISIONS = ("single", "double")
-
-
-def ring(sites: int) -> PauliSum:
-    """Σ SWAP over the bonds."""
-    bonds = [(i, (i + 1) % sites) for i in range(sites)]
-    terms = [(from_letters([(i, p), (j, p)]), 0.5) for i, j in bonds for p in "XYZ"]
-    return PauliSum.from_terms([*terms, ((0, 0), sites / 2)])
-
-
-def seconds(work: Callable[[], object], runs: int = 1) -> float:
-    found = []
-    for _ in range(runs):
-        start = time.perf_counter()
-        work()
-        found.append(time.perf_counter() - start)
-    return min(found)
-
-
-def row(label: str, *cells: str) -> None:
-    print(f"  {label:<58}" + "".join(f"{cell:>12}" for cell in cells), flush=True)
 
 
 def ring_signals(sites: int, count: int, times: np.ndarray, **options: Any) -> np.ndarray:
@@ -59,7 +39,8 @@ def ring_signals(sites: int, count: int, times: np.ndarray, **options: Any) -> n
 
 def product_seconds(sites: int, precision: str, threads: int) -> float:
     """One product and its two moments, on every sector of a complex vector in packed form."""
-    step = np.array([[1.0, 0.0, -1.0]])
+    count = 4 if sites > 20 else 32  # the engine, too, takes many steps in one call
+    step = np.tile([0.5, 0.0, -1.0], (count, 1))
     with Team(threads) as team:
         sectors = Operator(ring(sites), precision, True).sectors(team)
         jobs = [partial(s.advance, s.random(), s.random(), step) for s in sectors]
@@ -70,7 +51,7 @@ def product_seconds(sites: int, precision: str, threads: int) -> float:
                 job()
             team.map(lambda job: job(), jobs[shared:])
 
-        return seconds(product, 5 if sites > 20 else 50)
+        return seconds(product, 5 if sites > 20 else 20) / count
 
 
 def streaming_seconds(sites: int, precision: str, threads: int) -> float:
@@ -142,7 +123,7 @@ def against_qsim(sites: int, threads: int) -> None:
 
     row("", *PRECISIONS)
     run = partial(ring_signals, sites, 1, TIMES, threads=threads)
-    ours = [seconds(partial(run, precision=p)) for p in PRECISIONS]
+    ours = [seconds(partial(run, precision=p), 2) for p in PRECISIONS]
     row("Chebyshev, with bounds, tables, the state and all times", *(f"{t:.1f} s" for t in ours))
     row(f"  times faster than {PAPER_STEPS:,} qsim steps", *(f"{paper / t:.1f}" for t in ours))
     row("  times faster than qsim at equal accuracy", *(f"{coarse / t:.1f}" for t in ours))

@@ -176,10 +176,10 @@ class Runner:
         centred = PauliSum(problem.hamiltonian.qubits, problem.hamiltonian.terms)
         goals = Goals(problem)
         errors = goals.spread(design.kind) / design.samples**0.5
-        safe = np.all(chebyshev.ROUNDING["single"] * goals.one_shot < _ROUNDING_SHARE * errors)
+        safe = np.all(chebyshev.TAIL_ROUNDING["single"] * goals.one_shot < _ROUNDING_SHARE * errors)
         single = safe and not problem.temperatures and not campaign.experiment.filters[1]
         precision = self.backend.precision or ("single" if single else "double")
-        self.store.set("rounding", chebyshev.ROUNDING[precision])
+        self.store.set("rounding", chebyshev.TAIL_ROUNDING[precision])
         bounds = chebyshev.spectral_bounds(centred)
         return [
             tasks.ChebyshevSignals(

@@ -61,7 +61,9 @@ class Planner:
     def __init__(self, request: Request) -> None:
         self.request = request
         self.goals = Goals(request.problem)
-        self.tallies = Tallies(request)
+        self.tallies = self._unrouted = Tallies(request)
+        if request.device:
+            self._unrouted = Tallies(replace(request, target=Target(request.target.gate)))
 
     def workload(self, design: Design) -> Workload:
         """The design with all of its channels."""
@@ -152,12 +154,11 @@ class Planner:
             routes = [route for route in routes if route[0] == "reference"] or routes
         if len(routes) == 1:
             return routes[0]
-        unrouted = Tallies(replace(self.request, target=Target(self.request.target.gate)))
         designs = [self._design(route, kind, samples, errors) for route in routes]
         middle = designs[0].last * designs[0].time_step / 2
         sizes = []
         for design in designs:
-            tally, times = unrouted.of(design), design.time_step * np.arange(design.last + 1)
+            tally, times = self._unrouted.of(design), design.time_step * np.arange(design.last + 1)
             sizes.append(np.interp(middle, times, tally.gates + tally.depth))
         return routes[int(np.argmin(sizes))]
 

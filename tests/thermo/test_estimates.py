@@ -144,3 +144,16 @@ def test_a_large_constant_only_shifts_the_energies():
 
     near, far = at(0.0), at(-1e6)
     assert (far.entropy, far.beta) == pytest.approx((near.entropy, near.beta), abs=1e-5)
+
+
+@pytest.mark.parametrize("kind", ["zz", "basis"])
+def test_single_precision_puts_no_weight_into_an_empty_window(kind):
+    ensemble = {"energy": np.linspace(-9, 14, 24), "tau": [1.0, 5.0]}
+    tables = ring(10, ensemble=ensemble, states={"kind": kind, "samples": 4})
+    single, double = (
+        ef.run({**tables, "backend": {"kind": "chebyshev", "precision": precision}}).points
+        for precision in ("single", "double")
+    )
+    resolved = [(a, b) for a, b in zip(single, double, strict=True) if a.status == "ok"]
+    assert 10 < len(resolved) < 40
+    assert all(abs(a.entropy - b.entropy) < a.entropy_error / 2 for a, b in resolved)

@@ -4,6 +4,7 @@ from efrps_hw.backends.chebyshev.bounds import spectral_bounds
 from efrps_hw.backends.chebyshev.engine import (
     ROUNDING,
     ROUNDING_PHASE,
+    TAIL_ROUNDING,
     apply_function,
     batch_size,
     memory_needed,
@@ -13,6 +14,7 @@ from efrps_hw.backends.chebyshev.series import BoundsError
 
 __all__ = [
     "ROUNDING",
+    "TAIL_ROUNDING",
     "ROUNDING_PHASE",
     "BoundsError",
     "apply_function",

@@ -25,6 +25,9 @@ from efrps_hw.protocols.states import RandomStates
 # across the spectrum. For longer times, scale them in proportion.
 ROUNDING = {"single": 1e-4, "double": 4e-12}
 ROUNDING_PHASE = 1000.0
+# Most of that error is a tiny shift of each level, which puts no weight into an empty window.
+# This much can appear there.
+TAIL_ROUNDING = {"single": 1e-7, "double": 1e-13}
 
 _TRUNCATION = {"single": 1e-8, "double": 1e-15}
 # Moments are checked after this many products, so that a wrong bound fails early. It is even, so
