@@ -196,7 +196,7 @@ def figures(analysis: Analysis, exact: Levels | None) -> Iterator[tuple[str, Fig
             yield "Where the shots went, by time.", _shots(analysis, source)
     if names := list(results.points[0].observables)[:4]:
         pairs = {
-            name.encode("ascii", "backslashreplace").decode()[:40]: (
+            ascii(name)[1:-1][:40]: (
                 np.array([p.observables[name]["value"] for p in results.points], float),
                 np.array([p.observables[name]["error"] for p in results.points], float),
             )
