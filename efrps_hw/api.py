@@ -123,15 +123,17 @@ def export(
     experiment: Source,
     directory: PathLike,
     *,
-    format: str = "qasm3",
+    format: str | None = None,
     next_round: bool = False,
     progress: bool = False,
 ) -> Export:
     """Start a campaign whose circuits run elsewhere. Called again, list only what is missing.
 
-    With `next_round`, first plan another round towards the experiment's target errors.
+    `format` is by default that of the folder's last export, or else "qasm3". With `next_round`,
+    first plan another round towards the experiment's target errors.
     """
     resolved = resolve(experiment)
+    format = format or exporting.last_dialect(Path(directory)) or "qasm3"
     dialect = exporting.dialect_for(format, resolved.device)
     if next_round and not store.exists(Path(directory)):
         raise InputError(f"--next: {directory} holds no campaign yet; export without it first.")

@@ -65,13 +65,12 @@ class Branches:
     left: np.ndarray
     right: np.ndarray
     directional: bool
-    left_moved: bool
 
     @cached_property
     def _norms(self) -> np.ndarray:
         """Rounded gates are not quite unitary, and the norm drifts in proportion to the steps."""
         squares = _overlaps(self.right, self.right).real
-        return np.sqrt(squares * (_overlaps(self.left, self.left).real if self.left_moved else 1))
+        return np.sqrt(squares * (_overlaps(self.left, self.left).real if self.directional else 1))
 
     @cached_property
     def _numbers(self) -> np.ndarray:
@@ -109,7 +108,7 @@ class Evolution:
     """The branches of a family of tests at times 0, stride, 2 × stride, … Trotter steps.
 
     All protocols measure the same overlap, so the branches are those of the Hadamard test,
-    unless observables are read between two half evolutions.
+    unless observables are read between two half evolutions; then the stride is even.
     """
 
     def __init__(
@@ -120,20 +119,18 @@ class Evolution:
         self.batch = batch_size(test.states.qubits)
         self._qubits = test.states.qubits + self.batch.bit_length() - 1
         self._simulator = simulator(self._qubits, threads, memory=8)
-        self._circuits: dict[tuple[int, bool, int], cirq.Circuit] = {}
+        self._circuits: dict[tuple[int, int], cirq.Circuit] = {}
 
-    def _advance(
-        self, vectors: np.ndarray, steps: int, half: bool = False, sign: int = 1
-    ) -> np.ndarray:
+    def _advance(self, vectors: np.ndarray, steps: int, sign: int = 1) -> np.ndarray:
         import cirq
 
         from efrps_hw.compile.exact_cirq import exact_cirq
 
         order = cirq.LineQubit.range(self._qubits)[::-1]
         while steps:
-            key = (min(steps, _STEPS_PER_CALL), half, sign)
+            key = (min(steps, _STEPS_PER_CALL), sign)
             if key not in self._circuits:
-                operations = self.test.formula.operations(key[0], half=half, sign=sign)
+                operations = self.test.formula.operations(key[0], sign=sign)
                 self._circuits[key] = exact_cirq(Circuit(self._qubits, operations))
             _, moved, _ = self._simulator.simulate_into_1d_array(
                 self._circuits[key], qubit_order=order, initial_state=vectors.ravel()
@@ -151,13 +148,11 @@ class Evolution:
         for k in range(last + 1):
             if not self.directional:
                 right = self._advance(right, self.stride * (k > 0))
-                yield Branches(start[:count], right[:count], False, False)
+                yield Branches(start[:count], right[:count], False)
                 continue
-            whole = k * self.stride // 2 - max(k - 1, 0) * self.stride // 2
-            left, right = self._advance(left, whole, sign=-1), self._advance(right, whole)
-            odd = k * self.stride % 2
-            ends = self._advance(left, odd, True, -1), self._advance(right, odd, True)
-            yield Branches(ends[0][:count], ends[1][:count], True, True)
+            steps = self.stride // 2 * (k > 0)
+            left, right = self._advance(left, steps, sign=-1), self._advance(right, steps)
+            yield Branches(left[:count], right[:count], True)
 
     def signals(
         self,
@@ -170,7 +165,7 @@ class Evolution:
         found = np.zeros((len(indices), 1 + len(observables), last + 1), complex)
         bras: list[np.ndarray] = []
         for k, branches in enumerate(self.branches(indices, last)):
-            if not bras or branches.left_moved:
+            if not bras or branches.directional:
                 applied = (o.apply(branches.left).astype(np.complex64) for o in observables)
                 bras = [branches.left, *applied]
             for series, bra in enumerate(bras):

@@ -12,12 +12,14 @@ import numpy as np
 from efrps_hw.campaign.campaign import Campaign
 from efrps_hw.campaign.filtered import filtered_state_of
 from efrps_hw.campaign.measured import Measured, measured
+from efrps_hw.campaign.requests import EXPORT, SAMPLER
 from efrps_hw.campaign.resolved import problem_of
 from efrps_hw.campaign.status import Status, status_of
 from efrps_hw.campaign.summary import REMEDIES, listed
 from efrps_hw.errors import InputError
 from efrps_hw.planning.goals import point_goal
 from efrps_hw.planning.request import Problem
+from efrps_hw.planning.tails import tails_of
 from efrps_hw.planning.trotter_error import trotter_error
 from efrps_hw.thermo import canonical
 from efrps_hw.thermo.canonical import CanonicalPoint
@@ -64,7 +66,7 @@ class Analysis:
 
 
 def _covariance_points(campaign: Campaign, problem: Problem) -> list[Point]:
-    dense, design = campaign.experiment.filters[1], campaign.design
+    dense, design = campaign.experiment.covariance_form, campaign.design
     assert dense is not None
     exact = campaign.route.mode == "exact"
     states = design.test(problem).states
@@ -117,17 +119,12 @@ def _data_warnings(campaign: Campaign, data: Measured, status: Status) -> list[s
             )
         if campaign.request.noisy and design.overheads.methods:
             found.append(
-                "Mitigation leaves a bias that the error bars do not hold; compare with a size "
-                "that can be solved exactly."
+                "Mitigation leaves a bias that the error bars do not hold, and that entropy_bias "
+                "and beta_bias only estimate; compare with a size that can be solved exactly."
             )
-        elif (
-            campaign.route.needs_shots
-            and not campaign.request.device
-            and not design.overheads.methods
-        ):
+        elif campaign.route.mode in (EXPORT, SAMPLER) and not design.overheads.methods:
             found.append(
-                "No device was named, so nothing is mitigated: counts from noisy hardware give a "
-                "biased result."
+                "Nothing is mitigated, so counts from noisy hardware give a biased result."
             )
     return found
 
@@ -138,13 +135,21 @@ def _point_warnings(
     def where(chosen: Sequence[object]) -> str:
         return listed([(p.energy, p.tau) for p, keep in zip(points, chosen, strict=True) if keep])
 
+    tails = tails_of(problem.hamiltonian)
+    outside = [p.status != "ok" and not tails.low <= p.energy <= tails.high for p in points]
     found = [
         f"{what} may bias the result beyond its error bar at {places}; {remedy}."
         for name, (what, remedy) in REMEDIES.items()
-        if (places := where([name in cause for cause in causes]))
+        if (
+            places := where([name in c and not out for c, out in zip(causes, outside, strict=True)])
+        )
     ]
     if places := where([point.status != "ok" for point in points]):
         found.append(f"The weight at {places} cannot be told from zero, so it is unresolved.")
+    if places := where(outside):
+        found.append(
+            f"The spectrum lies within {tails.low:.6g} to {tails.high:.6g}, away from {places}."
+        )
     if campaign.route.mode == "exact":
         return found
     design = campaign.design
@@ -175,8 +180,8 @@ def analyse(
     """Estimate every point from what is stored."""
     experiment, status = campaign.experiment, status_of(campaign)
     problem = problem_of(experiment, energies, taus) if energies or taus else experiment.problem
-    dense, raw, temperatures = experiment.filters[1], [], []
-    if dense and not dense.factorises:
+    raw, temperatures = [], []
+    if experiment.covariance_form:
         data, points = Measured(None), _covariance_points(campaign, problem)
         causes: list[set[str]] = [set() for _ in points]
     else:

@@ -14,11 +14,12 @@ from typing import Any
 import numpy as np
 
 from efrps_hw import files
+from efrps_hw.campaign import ledger
 from efrps_hw.campaign import store as stores
 from efrps_hw.campaign.circuits import Circuits
-from efrps_hw.campaign.requests import Route, request_for, require_feasible
+from efrps_hw.campaign.requests import Route, needs_gates, request_for, require_feasible
 from efrps_hw.campaign.resolved import Resolved, from_stored, to_stored
-from efrps_hw.campaign.store import Entry, Store
+from efrps_hw.campaign.store import Store
 from efrps_hw.campaign.summary import (
     Plan,
     plan_from_dict,
@@ -28,11 +29,11 @@ from efrps_hw.campaign.summary import (
 )
 from efrps_hw.errors import InputError, shown
 from efrps_hw.planning import rounds, spending
-from efrps_hw.planning.layout import CHECK, Group, Layout
+from efrps_hw.planning.layout import Layout
 from efrps_hw.planning.planner import Outcome, Planner
 from efrps_hw.planning.reach import require_reachable
-from efrps_hw.planning.request import Choices, Design, Overheads, Request
-from efrps_hw.planning.workload import Workload, circuits_of
+from efrps_hw.planning.request import Design, Overheads, Request
+from efrps_hw.planning.workload import Workload
 
 _PACKAGES = ("efrps-hw", "numpy", "scipy", "numba", "cirq-core", "cirq-google", "qsimcirq", "mitiq")
 # These vendors run a job's circuits with equal shots, so an export uses few different numbers.
@@ -100,102 +101,21 @@ class Campaign:
     @property
     def literal(self) -> bool:
         """Whether a simulator must run each circuit gate by gate."""
-        return self.request.noisy or bool(set(self.design.overheads.methods) - {"verify"})
+        return needs_gates(self.request.noisy, self.design.overheads.methods)
 
     def workload(self) -> Workload:
         """The planner's view of the channels that have circuits."""
         whole = Planner(self.request).workload(self.design)
         return replace(whole, kept=np.array(self.store.get("kept")))
 
-    def ledger(self) -> tuple[dict[Group, int], tuple[int, float]]:
-        """Each group's shots, planned or received; and the shots and money of all else."""
-        have: dict[Group, int] = {}
-        other = 0
-        for entry in self.store.entries():
-            shots = max(entry.planned, entry.shots)
-            if entry.spec.pilot or entry.spec.group.role == CHECK:
-                other += shots
-            else:
-                have[entry.spec.group] = have.get(entry.spec.group, 0) + shots
-        # The budget's reserve already stands for one check circuit.
-        return have, (
-            other - self.request.budget.reserve * bool(self.store.get("exports")),
-            self.store.get("overhead_money", 0.0),
-        )
-
-    def assign(self, workload: Workload, shots: np.ndarray | None, pilot: bool = False) -> None:
-        """Store the circuits of a split, as additions to those that there are."""
-        design, job, circuits = workload.design, self.request.limits, self.circuits
-        known = {entry.spec: entry for entry in self.store.entries()}
-        entries, repeated = [], 0
-        for i, group in enumerate(workload.groups):
-            total = 0 if shots is None else int(shots[i])
-            for spec, count in circuits_of(group, total, design, job):
-                spec = spec._replace(pilot=pilot)
-                if (old := known.get(spec)) is None:
-                    name = circuits.identify(spec)
-                    factor = circuits.build(name, spec)[1] if "pec" in design.overheads else 1.0
-                    entries.append(Entry(name, spec, factor, count))
-                elif count > old.planned and count - old.shots >= job.min_shots:
-                    entries.append(old._replace(planned=count))
-                    repeated += old.answered
-        with self.store.transaction():
-            self.store.plan(entries)
-            prices = self.request.prices
-            extra = workload.money(shots) if pilot and shots is not None else 0.0
-            extra += repeated * prices.circuit if prices else 0.0
-            self.store.set("overhead_money", self.store.get("overhead_money", 0.0) + extra)
-            if not pilot:
-                self.store.set("design", asdict(design))
-                self.store.set("kept", workload.kept.tolist())
-
     def _start(self, outcome: Outcome) -> None:
         workload, shots = outcome.workload, outcome.shots
         self.store.set("fingerprint", self.circuits.fingerprint)
-        if (
-            shots is not None
-            and workload.request.budget.targets
-            and (pilot := rounds.pilot(workload, shots))
-        ):
-            self.store.set("kept", workload.kept.tolist())
-            self.assign(*pilot, pilot=True)
+        pilot = None if shots is None else rounds.pilot(workload, shots)
+        if pilot:
+            ledger.assign(self, *pilot, pilot=True)
         elif shots is not None or self.literal:
-            self.assign(workload, shots)
-
-    def _rebudget(self) -> None:
-        """Add what a changed budget pays for. Circuits that exist keep their meaning."""
-        design, request = self.design, self.request
-        fixed = Choices(
-            design.protocol,
-            design.order,
-            design.step,
-            design.time_step,
-            request.choices.max_time,
-            design.kind,
-            design.samples,
-        )
-        planner = Planner(replace(request, choices=fixed, overheads=lambda _: design.overheads))
-        have, spent = self.ledger()
-        outcome = planner.plan()
-        if request.budget.targets:
-            require_reachable(outcome)
-        longer = planner.workload(
-            replace(design, last=max(design.last, outcome.workload.design.last))
-        )
-        kept = np.union1d(outcome.workload.kept, self.store.get("kept"))
-        for workload in (replace(longer, kept=kept), self.workload()):
-            least = np.maximum(workload.vector(have), workload.least)
-            if have and spending.affordable(workload, least, spent):
-                shots = (
-                    least if request.budget.targets else spending.for_budget(workload, least, spent)
-                )
-                self.assign(workload, shots)
-                forecast = outcome if request.budget.targets else Outcome(workload, shots)
-                self.store.set(
-                    "plan", summarise(self.experiment, self.route, forecast, False).to_dict()
-                )
-                break
-        self.store.set("rounds", 0)
+            ledger.assign(self, workload, shots)
 
     def describe(self) -> None:
         """Write copies of the experiment, the plan and the device for people to read."""
@@ -244,7 +164,7 @@ def _resume(store: Store, experiment: Resolved, route: Route) -> Campaign:
     if changed:
         with store.transaction():
             if campaign.sampled:
-                campaign._rebudget()
+                ledger.rebudget(campaign)
             store.set("experiment", stored)
     return campaign
 

@@ -39,8 +39,8 @@ def filtered_state_of(experiment: Resolved, energy: float, tau: float, index: in
         settings.states.kind or "zz", qubits, settings.seed, settings.states.levels
     )
     vector, (weights, dense) = states.vector(index), experiment.filters
-    if dense and not dense.factorises:
-        vector = dense.filtered(vector, energy, tau)
+    if experiment.covariance_form:
+        vector = experiment.covariance_form.filtered(vector, energy, tau)
     else:
         if dense:
             vector = dense.root @ vector

@@ -172,6 +172,14 @@ def _direction(campaign: Campaign, pairs: list[tuple[Entry, Record]], format: st
     return True in mirrored
 
 
+def _chance_of_repeating(counts: dict[int, int]) -> float:
+    """Roughly the chance that another run gives the same counts, erring on the high side."""
+    shots = sum(counts.values())
+    if len(counts) == 1:
+        return 0.85 if shots < 10 else 1.0
+    return min(0.85, 1 / math.sqrt(2 * max(n * (1 - n / shots) for n in counts.values())))
+
+
 def _repeats(
     campaign: Campaign, results: list[tuple[Entry, dict[int, int], str | None]]
 ) -> set[int]:
@@ -192,11 +200,8 @@ def _repeats(
                 shared.setdefault(file, set()).add(i)
                 equal.setdefault(file, set()).update([i] * (own == other))
     for file, both in shared.items():
-        chance = sum(
-            1 / math.sqrt(sum(results[i][1].values())) if len(results[i][1]) > 1 else 1
-            for i in both
-        )
-        if equal[file] == both or len(equal[file]) > chance + 5 * math.sqrt(chance):
+        differing = sum(1 - _chance_of_repeating(results[i][1]) for i in both)
+        if equal[file] == both or len(both - equal[file]) < differing - 5 * math.sqrt(differing):
             repeats |= equal[file]
     return repeats
 

@@ -8,9 +8,8 @@ from efrps_hw.backends import qsim
 from efrps_hw.campaign.campaign import Campaign
 from efrps_hw.mitigation.combine import Combined, Counts
 from efrps_hw.planning.rounds import PILOT_STATES
-from efrps_hw.planning.trotter_error import trotter_error
 from efrps_hw.thermo.kernels import Kernel
-from efrps_hw.thermo.sources import Distortion, Levels, Signal
+from efrps_hw.thermo.sources import Levels, Signal
 
 SPECTRUM = "spectrum"
 # One state cannot show its own spread, so the forecast stands in, widened by this.
@@ -48,8 +47,7 @@ def measured(campaign: Campaign) -> Measured:
     if campaign.route.classical:
         blank = replace(blank, rounding=store.get("rounding", 0.0))
     else:
-        stretch = trotter_error(problem.hamiltonian).stretch(design.order, design.step)
-        distortion = Distortion(stretch, 2.0**problem.hamiltonian.qubits)
+        distortion = problem.distortion(design.order, design.step)
         blank = replace(blank, rounding=qsim.ROUNDING, distortion=distortion)
     if not store.get("kept"):
         arrays = [store.array(state_name(index)) for index in range(design.samples)]
@@ -64,16 +62,15 @@ def measured(campaign: Campaign) -> Measured:
     counts = Counts(
         layout, results, min(design.samples, PILOT_STATES) if pilot_only else design.samples
     )
-    combined, survival = counts.mitigated(), np.ones(len(layout.columns.time))
-    if campaign.request.noisy:
-        survival[1:] = campaign.workload().survival[layout.columns.time[1:]]
+    combined = counts.mitigated()
+    residue = campaign.workload().residue(combined.values) if campaign.request.noisy else None
     blank = replace(blank, columns=layout.columns)
     signal = replace(
         blank,
         values=combined.values,
         variances=combined.variances,
         shared=combined.shared,
-        survival=survival,
+        residue=residue,
     )
     raw = None
     if design.overheads.methods:

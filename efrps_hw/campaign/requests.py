@@ -1,5 +1,6 @@
 """From an experiment to the planner's request, and the checks that come before any work."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -39,6 +40,11 @@ class Route:
     def needs_shots(self) -> bool:
         """Whether exact expectation values are out of the question."""
         return self.mode in ("google", EXPORT, SAMPLER)
+
+
+def needs_gates(noisy: bool, methods: Iterable[str]) -> bool:
+    """Whether a simulator must run compiled circuits, and cannot evolve each state just once."""
+    return noisy or bool(set(methods) - {"verify"})
 
 
 def job_limits(experiment: Resolved, route: Route) -> JobLimits:
@@ -115,7 +121,7 @@ def request_for(experiment: Resolved, route: Route) -> Request:
             f"budget.money: {request.budget.money:g} needs a device with prices; add them to a "
             "device file, or give budget.shots."
         )
-    literal = route.needs_shots or noisy or set(mitigation.methods or ()) - {"verify"}
+    literal = route.needs_shots or needs_gates(noisy, mitigation.methods or ())
     if literal and choices.kind == "full" and problem.hamiltonian.qubits > MAX_FULL_QUBITS:
         raise InputError(
             f"states.kind: 'full' takes 2^N gates, so it becomes a circuit only up to "

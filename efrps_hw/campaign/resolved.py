@@ -35,6 +35,12 @@ class Resolved:
         """Weights by particle number if those say it all, and else the filters in dense form."""
         return _sort_filters(self)
 
+    @property
+    def covariance_form(self) -> DenseFilters | None:
+        """The filters, if they and the energy window form one operator that does not factorise."""
+        dense = self.filters[1]
+        return dense if dense and not dense.factorises else None
+
     @cached_property
     def problem(self) -> Problem:
         """The physics at the experiment's own points."""

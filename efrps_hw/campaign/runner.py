@@ -9,7 +9,7 @@ import numpy as np
 
 from efrps_hw import limits
 from efrps_hw.backends import qsim
-from efrps_hw.campaign import tasks
+from efrps_hw.campaign import ledger, tasks
 from efrps_hw.campaign.campaign import Campaign
 from efrps_hw.campaign.circuits import random_for
 from efrps_hw.campaign.measured import SPECTRUM, measured, state_name
@@ -23,6 +23,7 @@ from efrps_hw.models.pauli import PauliSum
 from efrps_hw.planning import rounds, spending
 from efrps_hw.planning.goals import Goals
 from efrps_hw.planning.request import Design, Request
+from efrps_hw.planning.workload import Workload
 from efrps_hw.thermo.sources import Levels, Signal
 
 _Item = TypeVar("_Item")
@@ -84,24 +85,26 @@ def vet(route: Route, design: Design, request: Request) -> None:
 def next_round(campaign: Campaign) -> bool:
     """Plan another round towards the target errors, if there is one to plan."""
     store = campaign.store
-    if campaign.route.classical or not campaign.request.budget.targets and campaign.ledger()[0]:
-        return False
     if not campaign.sampled or store.get("rounds", 0) >= MOST_ROUNDS:
+        return False
+    only_pilot = not any(e.spec.group.has_state and not e.spec.pilot for e in store.entries())
+    targets = campaign.request.budget.targets
+    if not (targets or only_pilot):
         return False
     signal, workload = measured(campaign).source, campaign.workload()
     assert isinstance(signal, Signal)
-    have, spent = campaign.ledger()
-    found: tuple[Any, np.ndarray] | None
-    if not campaign.request.budget.targets:  # the pilot of a target that was given up
+    have, spent = ledger.committed(campaign, workload)
+    found: tuple[Workload, np.ndarray] | None
+    if not targets:  # the pilot of a target that was given up
         found = workload, spending.for_budget(workload, workload.least, spent)
-    elif have:
-        found = rounds.top_up(workload, signal, workload.vector(have), spent)
-    else:
+    elif only_pilot:
         found = workload, rounds.after_pilot(workload, signal, spent)
-    if found is None:
+    else:
+        found = rounds.top_up(workload, signal, have, spent)
+    if found is None or not spending.affordable(*found, spent):
         return False
     with store.transaction():
-        campaign.assign(*found)
+        ledger.assign(campaign, *found)
         store.set("rounds", store.get("rounds", 0) + 1)
     return any(entry.missing for entry in store.entries())
 
@@ -133,8 +136,8 @@ class Runner:
 
     def run(self) -> None:
         """Everything that is missing, and then any further rounds."""
-        campaign, dense = self.campaign, self.campaign.experiment.filters[1]
-        if dense and not dense.factorises:
+        campaign = self.campaign
+        if campaign.experiment.covariance_form:
             return  # the analysis works on the dense matrices themselves
         if campaign.route.mode == "exact":
             if self.store.array(SPECTRUM) is None:

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from efrps_hw.campaign.campaign import Campaign
-from efrps_hw.campaign.measured import SPECTRUM
 from efrps_hw.campaign.requests import EXPORT
+from efrps_hw.planning.layout import CHECK
 
 
 @dataclass(frozen=True)
@@ -30,20 +30,19 @@ class Status:
 def status_of(campaign: Campaign) -> Status:
     """Count what is stored."""
     store, mode = campaign.store, campaign.route.mode
-    entries, dense = store.entries(), campaign.experiment.filters[1]
-    resume = "Run the same command again to resume."
+    entries, resume = store.entries(), "Run the same command again to resume."
     if not entries:
         names, states = store.array_names(), campaign.design.samples * (mode != "exact")
-        done = states if dense and not dense.factorises else len(names - {SPECTRUM})
-        complete = done == states and bool(names or dense and not dense.factorises)
+        complete = len(names) == max(states, 1) or bool(campaign.experiment.covariance_form)
+        advice = "Nothing is missing." if complete else resume
         return Status(
-            mode,
-            complete,
-            "Nothing is missing." if complete else resume,
-            states=states,
-            states_done=done,
+            mode, complete, advice, states=states, states_done=states if complete else len(names)
         )
-    missing = tuple(entry.id for entry in entries if entry.missing)
+    # Each export has a check circuit, and one that came back is enough.
+    checked = any(entry.answered for entry in entries if entry.spec.group.role == CHECK)
+    missing = tuple(
+        e.id for e in entries if e.missing and not (checked and e.spec.group.role == CHECK)
+    )
     lacking = set(missing)
     batches = tuple(
         name for name in store.get("listed", []) if lacking.intersection(store.get(name))

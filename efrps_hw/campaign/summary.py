@@ -9,6 +9,8 @@ import numpy as np
 
 from efrps_hw.campaign.requests import DEFAULT_SHOTS, Route
 from efrps_hw.campaign.resolved import Resolved
+from efrps_hw.errors import shown
+from efrps_hw.models.pauli import support
 from efrps_hw.planning import rounds
 from efrps_hw.planning.goals import Goals
 from efrps_hw.planning.planner import Outcome, Planner
@@ -24,7 +26,7 @@ REMEDIES = {
     "aliasing": ("Aliasing (the times are too far apart)", "lower evolution.time_step"),
     "trotter": ("Trotter error", "lower evolution.step or raise evolution.order"),
     "missing": ("Data that are missing, dropped or cut", "add the missing results or more shots"),
-    "noise": ("Device noise", "add 'echo' to mitigation.methods"),
+    "noise": ("Device noise", "use a smaller tau, or mitigate with 'echo' and 'twirl'"),
 }
 
 
@@ -134,6 +136,7 @@ def summarise_classical(
     notes = tuple(
         f"The '{route.mode}' backend runs no circuits, so it ignores the {n}." for n in unused
     )
+    notes += tuple(_model_notes(experiment))
     goals = planner.goals if planner else Goals(experiment.problem)
     zeros = np.zeros(len(goals.names))
     if planner is None:
@@ -165,6 +168,56 @@ def _deepest(outcome: Outcome) -> tuple[int, int]:
     return gates * max(design.overheads.scales), depth * max(design.overheads.scales)
 
 
+def _model_notes(experiment: Resolved) -> list[str]:
+    hamiltonian = experiment.hamiltonian
+    idle = sorted(set(range(hamiltonian.qubits)) - set(support(hamiltonian.terms)))
+    if not idle:
+        return []
+    return [
+        f"No term acts on the qubits {shown(idle)}, and each adds ln 2 to the entropy. Qubits are "
+        "numbered from 0."
+    ]
+
+
+def _notes(experiment: Resolved, outcome: Outcome, points: tuple[PlannedPoint, ...]) -> list[str]:
+    workload, settings = outcome.workload, experiment.settings
+    budget, methods = workload.request.budget, workload.design.overheads.methods
+    dropped = len(workload.layout.channels) - 1 - len(workload.kept)
+    notes = _model_notes(experiment)
+    if methods and settings.mitigation.methods is None:
+        notes.append(f"The device is noisy, so these methods were chosen: {', '.join(methods)}.")
+    if budget.given and not settings.budget.model_dump(exclude_none=True, exclude={"pilot"}):
+        notes.append(f"The experiment has no budget, so it gets {DEFAULT_SHOTS:,} shots.")
+    if budget.given and np.median(workload.floors / outcome.errors**2) > 0.8:
+        notes.append(
+            "The spread between states limits the errors: more states would help, and more shots "
+            "would not."
+        )
+    if dropped:
+        notes.append(
+            f"{dropped} real or imaginary parts are left out, as they would not pay for themselves."
+        )
+    if not budget.targets and budget.given and any(point.uncertainty > 1.5 for point in points):
+        notes.append(
+            "The forecast is rough at some points; a target error would size the run from data."
+        )
+    return notes
+
+
+def _warnings(outcome: Outcome, points: tuple[PlannedPoint, ...]) -> list[str]:
+    goals, errors, found = outcome.workload.goals, outcome.errors, []
+    for name, bias in outcome.workload.biases.items():
+        over = np.unique(goals.owners[bias > errors + 1e-6 * goals.units])
+        if where := [(points[i].energy, points[i].tau) for i in over if i < len(points)]:
+            what, remedy = REMEDIES[name]
+            found.append(f"{what} may exceed the error bar at {listed(where)}; {remedy}.")
+    if faint := [(p.energy, p.tau) for p in points if RESOLUTION * p.entropy_error > 1]:
+        found.append(
+            f"Expect no result at {listed(faint)}: the window holds too few states for this budget."
+        )
+    return found
+
+
 def summarise(
     experiment: Resolved, route: Route, outcome: Outcome, with_pilot: bool = True
 ) -> Plan:
@@ -172,41 +225,13 @@ def summarise(
     workload, shots, errors = outcome.workload, outcome.shots, outcome.errors
     request, design, goals = workload.request, workload.design, workload.goals
     points = _points(goals, errors, sum(workload.biases.values(), np.zeros(len(errors))))
-    notes, costs = [], {"circuits": int(workload.base_circuits.sum())}
-    if experiment.settings.mitigation.methods is None and design.overheads.methods:
-        notes.append(
-            "The device is noisy, so these methods were chosen: "
-            f"{', '.join(design.overheads.methods)}."
-        )
+    costs, notes = (
+        {"circuits": int(workload.base_circuits.sum())},
+        _notes(experiment, outcome, points),
+    )
     if shots is not None:
-        costs, note = _costs(outcome, with_pilot)
-        notes += note
-        if not experiment.settings.budget.model_dump(exclude_none=True, exclude={"pilot"}):
-            notes.append(f"The experiment has no budget, so it gets {DEFAULT_SHOTS:,} shots.")
-    dropped = len(workload.layout.channels) - 1 - len(workload.kept)
-    if dropped:
-        notes.append(
-            f"{dropped} real or imaginary parts are left out, as they would not pay for themselves."
-        )
-    if any(point.uncertainty > 1.5 for point in points):
-        notes.append(
-            "The forecast rests on a few moments of H: where it is rough, size the run with a "
-            "target error."
-        )
-    warnings = []
-    for name, bias in workload.biases.items():
-        over = np.unique(goals.owners[bias > errors + 1e-6 * goals.units])
-        where = [(points[i].energy, points[i].tau) for i in over if i < len(points)]
-        if where:
-            warnings.append(
-                f"{REMEDIES[name][0]} may exceed the error bar at {listed(where)}; "
-                f"{REMEDIES[name][1]}."
-            )
-    faint = [(p.energy, p.tau) for p in points if RESOLUTION * p.entropy_error > 1]
-    if faint:
-        warnings.append(
-            f"Expect no result at {listed(faint)}: the window holds too few states for this budget."
-        )
+        costs, more = _costs(outcome, with_pilot)
+        notes += more
     gates, depth = _deepest(outcome)
     return Plan(
         route.mode,
@@ -223,7 +248,7 @@ def summarise(
         if request.noisy
         else None,
         notes=tuple(notes),
-        warnings=tuple(warnings),
+        warnings=tuple(_warnings(outcome, points)),
         **_design_fields(design),
         **costs,  # type: ignore[arg-type]
     )
@@ -235,7 +260,7 @@ def _costs(outcome: Outcome, with_pilot: bool) -> tuple[dict[str, Any], list[str
     assert shots is not None
     request, notes = workload.request, []
     stages = [(workload, shots)]
-    if request.budget.targets and with_pilot and (pilot := rounds.pilot(workload, shots)):
+    if with_pilot and (pilot := rounds.pilot(workload, shots)):
         stages.append(pilot)
         notes.append(f"A pilot of {pilot[1].sum():,.0f} shots comes first, and sizes the rest.")
     each = [

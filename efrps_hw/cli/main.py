@@ -115,7 +115,10 @@ def export(
     output: Annotated[
         Path, typer.Option("--output", "-o", metavar="DIR", help="The campaign's folder.")
     ],
-    format: Annotated[str, typer.Option(help="qasm3, ibm, braket, quantinuum or cirq.")] = "qasm3",
+    format: Annotated[
+        str | None,
+        typer.Option(help="qasm3 (default for a new folder), ibm, braket, quantinuum or cirq."),
+    ] = None,
     next_round: Annotated[
         bool, typer.Option("--next", help="Plan the next round towards the target error.")
     ] = False,
@@ -127,7 +130,8 @@ def export(
         _tell("warning", [*found.plan.warnings, *found.warnings])
         if found.circuits:
             _say(
-                f"{found.manifest} lists {found.circuits:,} circuits, {found.shots:,} shots, "
+                f"{found.manifest} lists {found.circuits:,} {found.format} circuits, "
+                f"{found.shots:,} shots, "
                 f"{found.batches:,} batch(es)."
             )
         else:

@@ -117,7 +117,7 @@ class Counts:
                 place = (state, scales[group.scale], position[group[1:5]])
                 signals[group.setting].append((place, result))
             elif group.role == ECHO:
-                echoes.append(((state, scales[group.scale], group.time), result))
+                echoes.append(((state, scales[group.scale], 2 * group.time + group.twist), result))
             elif group.role == READOUT:
                 pooled, exact = calibrations[group.setting], not result.shots
                 for outcome, count in result.counts.items():
@@ -126,7 +126,9 @@ class Counts:
             _Histograms((states, len(scales), len(rows)), found, self.width)
             for rows, found in zip(channels, signals, strict=True)
         ]
-        self.echoes = _Histograms((states, len(scales), layout.design.last + 1), echoes, self.width)
+        self.echoes = _Histograms(
+            (states, len(scales), 2 * layout.design.last + 2), echoes, self.width
+        )
         self.calibration = None
         if all(calibrations):
             tables = [_bit_table(counts, self.width) for counts in calibrations]
@@ -150,7 +152,7 @@ class Counts:
         return np.concatenate(means, axis=2), np.concatenate(variances, axis=2)
 
     def _echo(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """[scale, time] echoes and their standard errors; NaN where unmeasured."""
+        """[scale, slot] echoes and their standard errors; NaN where unmeasured."""
         if "echo" not in self.overheads:
             return np.ones(self.echoes.shape[1:]), np.zeros(self.echoes.shape[1:])
         values, variances = self.echoes.moments(_IDENTITY, z, "verify" in self.overheads, True)
@@ -172,23 +174,24 @@ class Counts:
         """The signal after every method in the stack."""
         calibration = None if self.lacks_calibration else self.calibration
         z = calibration.z_scores() if calibration else np.tile([1.0, -1.0], (self.width, 1))
-        time, shares = self.layout.columns.time, np.array(self.overheads.extrapolation)[:, None]
+        slot, shares = self.layout.column_slots, np.array(self.overheads.extrapolation)[:, None]
         echo, errors = self._echo(z)
         lost = (echo <= _ECHO_SIGNIFICANCE * errors + _SMALLEST_ECHO).any(axis=0)
         usable = np.where(lost | self.lacks_calibration, np.nan, 1.0)
-        gains = (shares / (echo * usable))[:, time]
+        gains = (shares / (echo * usable))[:, slot]
         means, variances = self._scored(z, corrected=True)
         values = (means * gains).sum(axis=1)
         shared = []
-        if "echo" in self.overheads:  # an echo's error moves all columns at its time together
+        if "echo" in self.overheads:  # an echo's error moves all columns in its slot together
             shifts = np.nan_to_num(
-                _mean_over_states(means * gains)[0] * (errors / (echo * usable))[:, time]
+                _mean_over_states(means * gains)[0] * (errors / (echo * usable))[:, slot]
             )
-            shared += [row * (time == k) for row in shifts for k in np.unique(time[row != 0])]
+            shared += [row * (slot == k) for row in shifts for k in np.unique(slot[row != 0])]
         for moved in calibration.shifted() if calibration else ():
-            other = (shares / (self._echo(moved)[0] * usable))[:, time]
+            other = (shares / (self._echo(moved)[0] * usable))[:, slot]
             changed = (self._scored(moved, corrected=True)[0] * other).sum(axis=1)
             shared.append(_mean_over_states(changed - values)[0])
         values, variances = self._finish(values, (variances * gains**2).sum(axis=1))
-        table = np.array(shared).reshape(-1, len(time))
-        return Combined(values, variances, table, echo[0], errors[0], np.flatnonzero(lost))
+        table = np.array(shared).reshape(-1, len(slot))
+        cut = np.unique(np.flatnonzero(lost) // 2)
+        return Combined(values, variances, table, echo[0, ::2], errors[0, ::2], cut)

@@ -13,7 +13,6 @@ from efrps_hw.planning.tails import tails_of
 from efrps_hw.thermo import canonical
 from efrps_hw.thermo.kernels import COUNT, Kernel, window_kernel
 from efrps_hw.thermo.microcanonical import linearise
-from efrps_hw.thermo.sources import Distortion
 from efrps_hw.thermo.windows import Gaussian, Window
 
 # A window that the forecast finds emptier than this is planned for as if it held this share.
@@ -99,12 +98,14 @@ class Goals:
         return np.concatenate([grid.truncation(goal.kernel, goal.gradients) for goal in self.goals])
 
     @cached_property
-    def trotter(self) -> np.ndarray:
-        """The Trotter bias for each unit of stretch."""
-        problem = self.problem
-        unit, grid = Distortion(1.0, 2.0**problem.hamiltonian.qubits), problem.grid(1.0, 0)
-        levels = problem.forecast.levels
-        return np.concatenate([unit.bias(levels, grid, g.kernel, g.gradients) for g in self.goals])
+    def _sensitivities(self) -> np.ndarray:
+        distortion, means = self.problem.distortion(2, 0.0), self.problem.forecast.levels.means
+        each = [distortion.sensitivities(means, goal.kernel, goal.gradients) for goal in self.goals]
+        return np.concatenate(each)
+
+    def trotter(self, order: int, step: float) -> np.ndarray:
+        """The estimate of the Trotter bias."""
+        return self.problem.distortion(order, step).bias(self._sensitivities)
 
     @cached_property
     def one_shot(self) -> np.ndarray:

@@ -82,6 +82,15 @@ class Layout:
         """The mean square of one shot's score, for each column."""
         return self._table[3]
 
+    def slots(self, time: np.ndarray, twist: np.ndarray) -> np.ndarray:
+        """Circuits in one slot have the same two-qubit gates, and so share an echo."""
+        return 2 * time + (twist > 0) * (self.design.protocol != "reference")
+
+    @cached_property
+    def column_slots(self) -> np.ndarray:
+        """The slot of each column."""
+        return self.slots(*self.channels[self.column_channels][:, [0, 3]].T)
+
     def _phases(self, time: np.ndarray) -> np.ndarray:
         """Circuits and engines leave out the constant of H, and this puts it back."""
         return np.exp(-1j * self.problem.hamiltonian.constant * self.grid.times[time])
@@ -111,8 +120,12 @@ class Layout:
             for scale in overheads.scales
         ]
         if "echo" in overheads:
-            times = sorted({row[0] for row in rows})
-            groups += [Group(ECHO, time, scale=s) for time in times for s in overheads.scales]
+            slots = np.unique(self.slots(*self.channels[channels][:, [0, 3]].T)).tolist()
+            groups += [
+                Group(ECHO, slot // 2, twist=slot % 2, scale=scale)
+                for slot in slots
+                for scale in overheads.scales
+            ]
         if "readout" in overheads:
             groups += [Group(READOUT, setting=ones) for ones in (0, 1)]
         return groups

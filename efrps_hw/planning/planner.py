@@ -22,12 +22,13 @@ from efrps_hw.protocols.trotter import split
 # Each bias is kept below this share of the statistical error.
 BIAS_SHARE = 0.2
 DEFAULT_SAMPLES = 64
-_SAMPLES = (16, 32, 64, 128, 256, 512, 1024, 4096)
+_SAMPLES = (16, 32, 64, 128, 256, 512, 1024, 4096, 16384)
+_FEW_SAMPLES = (8, 4)  # these give wide error bars, so they serve only where no more fit
 # No plan aims below this error, in each quantity's natural unit; or cares above the next.
 _FINEST, _COARSEST = 1e-4, 1.0
 # Among designs that the prices do not tell apart, fewer circuits and fewer gates win: a circuit
 # counts as this many shots, and a shot counts double at this many gates.
-_SHOTS_PER_CIRCUIT, _GATES_PER_SHOT = 20, 20_000
+_SHOTS_PER_CIRCUIT, _GATES_PER_SHOT = 100, 20_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,14 +135,20 @@ class Planner:
                 f"{next(iter(obstacles.values()))}; use 'auto' or 'hadamard'."
             )
         # The directional test is the Hadamard test at half the length.
-        if any(protocol == "directional" for protocol, _ in routes):
+        if fixed.step and problem.operators and not fixed.protocol:
+            routes = [route for route in routes if route[0] != "directional"]  # see `_design`
+        elif any(protocol == "directional" for protocol, _ in routes):
             routes = [route for route in routes if route[0] != "hadamard"]
         return routes
 
     def _design(
         self, route: tuple[str, int], kind: str, samples: int, errors: np.ndarray
     ) -> Design:
-        step, stride, last = schedule(self.request, self.goals, self._tolerance(errors), route[1])
+        # The directional test reads observables at the middle of the product formula, which is
+        # the same place at every time only if all have an even number of steps.
+        unit = 2 if route[0] == "directional" and self.request.problem.operators else 1
+        tolerance = self._tolerance(errors)
+        step, stride, last = schedule(self.request, self.goals, tolerance, route[1], unit)
         overheads = self.request.overheads(route[0])
         return Design(*route, step, stride, last, kind, samples, overheads)
 
@@ -159,7 +166,7 @@ class Planner:
         sizes = []
         for design in designs:
             tally, times = self._unrouted.of(design), design.time_step * np.arange(design.last + 1)
-            sizes.append(np.interp(middle, times, tally.gates + tally.depth))
+            sizes.append(np.interp(middle, times, (tally.gates + tally.depth)[1::2]))
         return routes[int(np.argmin(sizes))]
 
     def _outcome(self, design: Design, errors: np.ndarray) -> Outcome:
@@ -179,9 +186,7 @@ class Planner:
         assert shots is not None
         fault, costs = outcome.fault, workload.costs
         cost = (costs * (1 + workload.gates / _GATES_PER_SHOT)) @ shots
-        cost += _SHOTS_PER_CIRCUIT * costs @ workload.base_circuits
-        if costs.max() != 1:
-            cost += workload.money(shots) - costs @ shots
+        cost += np.maximum(_SHOTS_PER_CIRCUIT * costs, workload.charge) @ workload.base_circuits
         variances = outcome.errors**2 + workload.biases["noise"] ** 2
         if self.request.budget.targets:
             cost *= max(np.max(variances / spending.target_errors(workload) ** 2), 1)
@@ -226,16 +231,25 @@ class Planner:
         for kind in [fixed.kind] if fixed.kind else ["product", "zz"]:
             if found and found[0].fault is None and self._needless(found[0]):
                 break
-            route = self._cheapest_route(kind, fixed.samples or DEFAULT_SAMPLES)
-            trials: list[Outcome] = []
-            for samples in [fixed.samples] if fixed.samples else _SAMPLES:
-                if trials and trials[-1].workload.base_circuits.sum() * 4 > limits.MAX_CIRCUITS:
-                    break
-                trials.append(self._coarsest(route, kind, samples))
-                if len(trials) > 1 and self._score(trials[-1]) > self._score(trials[-2]):
-                    break
-            found.append(min(trials, key=self._score))
+            found.append(self._best_count(kind))
         return min(found, key=self._score)
+
+    def _best_count(self, kind: str) -> Outcome:
+        """The best outcome with this kind of state, over their number."""
+        fixed = self.request.choices.samples
+        route = self._cheapest_route(kind, fixed or DEFAULT_SAMPLES)
+        trials = [self._coarsest(route, kind, fixed or _SAMPLES[0])]
+        for samples in (
+            () if fixed else _FEW_SAMPLES if trials[0].fault == "least" else _SAMPLES[1:]
+        ):
+            last = trials[-1]
+            growth = samples / last.workload.design.samples
+            if 1.5 * growth * last.workload.base_circuits.sum() > limits.MAX_CIRCUITS:
+                break
+            trials.append(self._coarsest(route, kind, samples))
+            if last.fault != "states" and self._score(trials[-1]) > self._score(last):
+                break
+        return min(trials, key=self._score)
 
     def _needless(self, outcome: Outcome) -> bool:
         """Whether better states could not pay, because the spread adds next to nothing."""

@@ -70,7 +70,17 @@ def require_reachable(outcome: Outcome) -> None:
     if fault is None or outcome.shots is None:
         return
     request, goals = workload.request, workload.goals
+    kept = f"the deepest circuit keeps {workload.tally.fidelity[-1]:.1g} of its signal"
     if not request.budget.targets:
+        if (
+            workload.least.sum() > 3 * request.limits.min_shots * workload.base_circuits.sum()
+            and request.noisy
+        ):
+            raise InputError(
+                f"budget: {_cap(request)} is too small for this device's noise: {kept}, and the "
+                f"echoes need at least {_amount(outcome, workload.least)}; use a smaller tau, "
+                "fewer sites or a better device."
+            )
         raise InputError(
             f"budget: {_cap(request)} is too small. The {workload.base_circuits.sum():,} circuits "
             f"need at least {_amount(outcome, workload.least)}, at {request.limits.min_shots} or "
@@ -89,7 +99,7 @@ def require_reachable(outcome: Outcome) -> None:
             "states"
         )
     if request.noisy:
-        why += f"; the deepest circuit keeps {workload.tally.fidelity[-1]:.1g} of its signal"
+        why += f"; {kept}"
     raise InputError(
         f"budget.{goals.names[worst]}_error: {targets[worst]:g} is out of reach at energy "
         f"{energy:g}, tau {window.tau:g}: {why}. The window holds about {share:.1g} of all states, "

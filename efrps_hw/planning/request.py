@@ -14,9 +14,11 @@ from efrps_hw.models.pauli import PauliSum
 from efrps_hw.planning.forecast import Forecast
 from efrps_hw.planning.spread import Spread
 from efrps_hw.planning.tails import tails_of
+from efrps_hw.planning.trotter_error import trotter_error
 from efrps_hw.protocols.interference import Interference
 from efrps_hw.protocols.states import RandomStates
 from efrps_hw.protocols.trotter import Formula
+from efrps_hw.thermo.biases import Distortion
 from efrps_hw.thermo.grid import Grid
 from efrps_hw.thermo.microcanonical import System
 from efrps_hw.thermo.windows import Window
@@ -56,6 +58,17 @@ class Problem:
     def spread(self) -> Spread:
         """The forecast spread between states."""
         return Spread(self.forecast, self.levels)
+
+    def distortion(self, order: int, step: float) -> Distortion:
+        """The Trotter error of one formula."""
+        hamiltonian, error = self.hamiltonian, trotter_error(self.hamiltonian)
+        stretch = error.stretch(order, step)
+        # Eigenvectors turn at the formula's own order, which cannot change a trace with H.
+        turn = max(stretch, error.turn(order, step))
+        turns = [
+            o.norm / 2 * (stretch if o.terms == hamiltonian.terms else turn) for o in self.operators
+        ]
+        return Distortion(stretch, np.array(turns), tails_of(hamiltonian), 2.0**hamiltonian.qubits)
 
     def grid(self, step: float, last: int) -> Grid:
         """A time grid, with the bounds that this problem gives it."""
@@ -98,12 +111,6 @@ class Overheads:
     def __contains__(self, method: str) -> bool:
         return method in self.methods
 
-    def survival(self, fidelity: np.ndarray) -> np.ndarray:
-        """The share of the signal that is left after mitigation, if noise only shrinks it."""
-        if "echo" in self or "pec" in self:
-            return np.ones_like(fidelity)
-        return np.array(self.extrapolation) @ fidelity ** np.array(self.scales)[:, None]
-
 
 @dataclass(frozen=True)
 class Choices:
@@ -142,6 +149,11 @@ class Request:
         """The device's prices, if it charges for anything."""
         prices = self.device.prices if self.device else None
         return prices if prices and prices != Prices(prices.currency) else None
+
+    @property
+    def saves_money(self) -> bool:
+        """Whether the plan is to save money. A budget of shots alone asks to save shots."""
+        return bool(self.prices and (self.budget.money or self.budget.targets))
 
 
 @dataclass(frozen=True)

@@ -21,9 +21,11 @@ _MARGIN = 0.97
 
 
 def pilot(workload: Workload, shots: np.ndarray) -> tuple[Workload, np.ndarray] | None:
-    """A pilot and its shots, unless it would cost too much beside the rest."""
+    """A pilot and its shots, if there is a target and a pilot is cheap beside the rest."""
     request, design = workload.request, workload.design
     share = request.budget.pilot
+    if not (share and request.budget.targets):
+        return None
     fewer = replace(design, samples=min(design.samples, PILOT_STATES))
     small = replace(workload, layout=Layout(request.problem, fewer))
     first = np.maximum(np.floor(shots * share), small.least)
@@ -70,10 +72,14 @@ def top_up(
     targets = spending.target_errors(about)
     if np.all(seen <= targets):
         return None
-    floors = np.maximum(seen**2 - from_shots**2, 0)
-    # Beside shot noise the spread is seen only roughly, so it counts where it stands out.
-    certain = floors - 3 * seen**2 * np.sqrt(2 / about.design.samples) * (from_shots / seen) ** 2
-    floors = np.minimum(floors, np.maximum(certain, 0.6 * targets**2))
+    # Beside shot noise the spread is seen only roughly. It overrules the forecast where it
+    # stands out, and what is left of the error is put down to shots.
+    doubt = 3 * from_shots**2 * np.sqrt(2 / about.design.samples)
+    excess = seen**2 - from_shots**2
+    floors = np.maximum(
+        excess - doubt, np.minimum(about.floors, np.minimum(excess, 0.6 * targets**2))
+    )
+    from_shots = np.sqrt(np.maximum(seen**2 - floors, 0))
     room = 2 * about.base_circuits.sum() <= limits.MAX_CIRCUITS
     if np.any(floors > 0.6 * targets**2) and not about.request.choices.samples and room:
         design = replace(about.design, samples=2 * about.design.samples)
@@ -87,7 +93,7 @@ def top_up(
         return None
     # The measured shot noise calibrates the model of it.
     model = np.sqrt(allocation.variances(about.loads, have))
-    ratio = np.clip(model / np.maximum(from_shots, 1e-300), 0.2, 5)
+    ratio = np.clip(model / np.maximum(from_shots, 1e-100), 0.2, 5)
     aims = np.where(floors > targets**2, np.inf, _MARGIN * targets * ratio)
     wanted = least
     if np.isfinite(aims).any():

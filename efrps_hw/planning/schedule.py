@@ -49,17 +49,19 @@ def _longest_step(request: Request, goals: Goals, tolerance: np.ndarray, order: 
     error = trotter_error(request.problem.hamiltonian)
     if not request.circuits or not error.rate:
         return np.inf
-    stretch = np.min(tolerance / (goals.trotter + 1e-300))
     top = error.longest_step
-    return top / _RATIO ** _first(
-        0, _RUNGS, lambda n: error.stretch(order, top / _RATIO**n) <= stretch
-    )
+
+    def fine(rung: int) -> bool:
+        return bool(np.all(goals.trotter(order, top / _RATIO**rung) <= tolerance))
+
+    return top / _RATIO ** _first(0, _RUNGS, fine)
 
 
 def schedule(
-    request: Request, goals: Goals, tolerance: np.ndarray, order: int
+    request: Request, goals: Goals, tolerance: np.ndarray, order: int, unit: int
 ) -> tuple[float, int, int]:
-    """The Trotter step, the steps between two times, and the index of the last time."""
+    """The Trotter step; the steps between two times, a multiple of `unit`; and the last time's
+    index."""
     fixed = request.choices
     # Without shots, a finer and longer grid costs little, and the forecast may be too hopeful.
     # A Boltzmann factor magnifies every error at the band edge.
@@ -69,19 +71,20 @@ def schedule(
     if fixed.max_time and not fixed.time_step:
         time_step = fixed.max_time / math.ceil(fixed.max_time / time_step)
     if fixed.step and request.circuits:
-        step, stride = fixed.step, max(math.floor(time_step / fixed.step + 1e-6), 1)
+        step, stride = fixed.step, unit * max(math.floor(time_step / fixed.step / unit + 1e-6), 1)
         if fixed.time_step and abs(stride * step - time_step) > 1e-6 * step:
             raise InputError(
-                f"evolution.time_step: {time_step:g} is not a whole multiple of the step "
-                f"{step:g}; use {stride * step:g} or {(stride + 1) * step:g}."
+                f"evolution.time_step: {time_step:g} is not "
+                f"{'an even' if unit == 2 else 'a whole'} multiple of the step "
+                f"{step:g}; use {stride * step:g} or {(stride + unit) * step:g}."
             )
     else:
         longest = _longest_step(request, goals, tolerance, order)
-        stride = max(math.ceil(time_step / longest), 1)
+        stride = unit * max(math.ceil(time_step / longest / unit), 1)
         step = time_step / stride
         if not (fixed.time_step or fixed.max_time):
-            if request.noisy and stride > 1:  # depth matters more than the number of circuits
-                step, stride = longest, stride - 1
+            if request.noisy and stride > unit:  # depth matters more than the number of circuits
+                step, stride = longest, stride - unit
             step = _round_down(step)
     time_step = step * stride
     duration = fixed.max_time or max(goal.kernel.window.duration for goal in goals.goals)

@@ -91,14 +91,13 @@ def levelled(workload: Workload, shots: np.ndarray) -> np.ndarray:
 
 def prune(workload: Workload, shots: np.ndarray, tolerance: np.ndarray) -> Workload:
     """The workload without the channels whose circuits cost the most for the bias they remove."""
-    request = workload.request
     signal = np.array([group.role == SIGNAL for group in workload.groups])
-    charge = request.prices.circuit if request.prices and workload.costs.max() != 1 else 0.0
+    charge = workload.charge
     overhead = charge * workload.base_circuits + workload.costs * shots * (shots <= workload.least)
     savings = overhead[signal].reshape(len(workload.kept), -1).sum(axis=1)
     room = tolerance - workload.biases["truncation"]
-    shares = workload.channel_bounds[:, workload.kept] / np.maximum(room, 1e-300)[:, None]
-    order = np.argsort(shares.max(axis=0) / (savings + 1e-300), kind="stable")
+    shares = workload.channel_bounds[:, workload.kept] / np.maximum(room, 1e-100)[:, None]
+    order = np.argsort(shares.max(axis=0) / (savings + 1e-100), kind="stable")
     order = order[savings[order] > 0][: len(workload.kept) - 1]
     dropped = order[: int((np.cumsum(shares[:, order], axis=1).max(axis=0, initial=0) <= 1).sum())]
     total = charge * workload.base_circuits.sum() + workload.costs @ shots

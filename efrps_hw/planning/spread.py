@@ -16,6 +16,8 @@ from efrps_hw.planning.largest_entropy import largest_entropy
 from efrps_hw.protocols.states import RandomStates
 from efrps_hw.thermo.kernels import Kernel
 
+# How much of what the last known powers add goes on in later ones; fitted to dense matrices.
+_PERSISTENCE = {"product": 1.5, "basis": 4.0}
 _TRIALS = 512
 _DEGREE = 60
 _STRINGS_AT_ONCE = 4096
@@ -79,7 +81,9 @@ class Spread:
                 last = self._polynomials[known - 1 : known + 1] / np.sqrt(prior)
                 excess = max(min((added @ last.T).var(axis=0).mean(), 1) - self._floor, 0)
             degrees = np.arange(_DEGREE + 2)
-            further = self._floor + excess * (known - 0.5) / np.maximum(degrees, 1)
+            further = self._floor + _PERSISTENCE[kind] * excess * (known - 0.5) / np.maximum(
+                degrees, 1
+            )
             self._trials[kind] = spectra, further * (degrees > known)
         return self._trials[kind]
 

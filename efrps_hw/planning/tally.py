@@ -12,13 +12,18 @@ from efrps_hw.protocols.preparation import MAX_FULL_QUBITS
 
 @dataclass(frozen=True, eq=False)
 class Tally:
-    """Arrays over the time grid, for unfolded circuits. `readout` is one qubit's contrast."""
+    """Arrays over slots, for unfolded circuits: slot 2k is time k, and 2k + 1 adds a twist.
+
+    A qubit's readout scales <Z> by `contrast` and adds `offset`.
+    """
 
     gates: np.ndarray
     depth: np.ndarray
     fidelity: np.ndarray
     wires: int
-    readout: float
+    contrast: float = 1.0
+    offset: float = 0.0
+    coherent: bool = False  # whether gates have coherent errors
 
 
 def _measure(circuit: NativeCircuit, request: Request) -> np.ndarray:
@@ -45,6 +50,7 @@ class Tallies:
     def __init__(self, request: Request) -> None:
         self.request = request
         self._lines: dict[tuple, tuple[np.ndarray, np.ndarray]] = {}
+        self._twists: dict[str, np.ndarray] = {}
         self._ends: dict[tuple, np.ndarray] = {}
 
     def _compiler(self, design: Design) -> Compiler:
@@ -76,17 +82,37 @@ class Tallies:
             self._ends[key] = cost * (1 + test.unprepares)
         return self._ends[key]
 
+    def _twist_of(self, design: Design) -> np.ndarray:
+        """The cost of a number filter's rotations."""
+        if self.request.problem.number_weights is None:
+            return np.zeros(3)
+        if design.protocol not in self._twists:
+            ((piece, _),) = self._compiler(design).pieces(0, twist=0.3)
+            self._twists[design.protocol] = _measure(piece, self.request)
+        return self._twists[design.protocol]
+
     def of(self, design: Design) -> Tally:
-        """The tally, without the rotations of a number filter."""
+        """The design's tally."""
         start, slope = self._line(design)
-        steps = design.stride * np.arange(design.last + 1)[:, None]
-        gates, depth, loss = (self._ends_of(design) + (steps > 0) * (start + slope * steps)).T
-        request, contrast = self.request, 1.0
-        if request.device and request.noisy:
-            qubits = [request.device.qubit[number] for number in request.target.qubits]
-            contrast = 1 - float(np.mean([q.misread_0 + q.misread_1 for q in qubits]))
-        wires = request.problem.hamiltonian.qubits + 1
-        return Tally(gates, depth, np.exp(-np.clip(loss, 0, 40)), wires, max(contrast, 0.05))
+        time, twisted = np.divmod(np.arange(2 * design.last + 2)[:, None], 2)
+        evolution = (time > 0) * (start + slope * design.stride * time)
+        gates, depth, loss = (
+            self._ends_of(design) + evolution + twisted * self._twist_of(design)
+        ).T
+        request, device = self.request, self.request.device
+        tally = Tally(
+            gates, depth, np.exp(-np.clip(loss, 0, 40)), request.problem.hamiltonian.qubits + 1
+        )
+        if not (device and request.noisy):
+            return tally
+        used = set(request.target.qubits)
+        zero, one = np.mean(
+            [(device.qubit[n].misread_0, device.qubit[n].misread_1) for n in used], axis=0
+        )
+        coherent = any(c.theta or c.phi for pair, c in device.coupler.items() if set(pair) <= used)
+        return replace(
+            tally, contrast=max(1 - zero - one, 0.05), offset=one - zero, coherent=coherent
+        )
 
 
 def seconds_per_shot(request: Request, depth: np.ndarray) -> np.ndarray:

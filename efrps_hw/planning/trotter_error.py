@@ -40,6 +40,10 @@ class TrotterError:
             return self.skew * step + 2 * second
         return second
 
+    def turn(self, order: int, step: float) -> float:
+        """The first-order angle by which eigenvectors turn, which symmetric formulas lack."""
+        return self.frequency * step / 2 if order == 1 and self.rate else 0.0
+
     @property
     def longest_step(self) -> float:
         """Beyond this step, no series in the step can be trusted."""

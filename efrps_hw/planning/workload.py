@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,17 +13,16 @@ from efrps_hw.devices.device import JobLimits
 from efrps_hw.planning import allocation
 from efrps_hw.planning.goals import Goals
 from efrps_hw.planning.layout import ECHO, READOUT, SIGNAL, Group, Layout, Spec
+from efrps_hw.planning.noise import NoiseModel
 from efrps_hw.planning.request import Design, Request
 from efrps_hw.planning.tally import Tally, money_per_shot, seconds_per_shot
-from efrps_hw.planning.trotter_error import trotter_error
+from efrps_hw.thermo.biases import Residue
 
 # An echo is measured to at least this signal-to-noise ratio, or its time would be cut.
 _ECHO_RATIO = 8.0
 # The signal's size where the forecast says zero: finer structure keeps it from vanishing.
 _RESIDUAL = 0.03
 _LEAST_CALIBRATION = 200
-# Of the shots in which an error struck, about this share passes verification all the same.
-_LEAKAGE = 0.2
 
 
 def circuits_of(
@@ -92,20 +91,13 @@ class Workload:
     def _by_channel(self, columns: np.ndarray, keys: np.ndarray, size: int) -> np.ndarray:
         return np.array([np.bincount(keys, row, size) for row in columns])
 
-    def _shot_variance(
-        self, fidelity: np.ndarray, size: np.ndarray, part: np.ndarray
-    ) -> np.ndarray:
-        """The variance of one shot after mitigation, for a signal of this size and part."""
-        overheads, contrast = self.design.overheads, self.tally.readout
-        square = np.ones_like(fidelity)
-        if "verify" in overheads:
-            contrast *= ((1 + contrast) / 2) ** (self.tally.wires - 1)
-            square = contrast * (fidelity + _LEAKAGE * (1 - fidelity)) * (1 + size**2) / 2
-        variance = np.maximum(square - (contrast * fidelity * part) ** 2, 0.02 * square)
-        if "readout" in overheads or "echo" in overheads:
-            variance = variance / contrast**2
-        power = 2 if "echo" in overheads else 4 if "pec" in overheads else 0
-        return variance / np.maximum(fidelity, 1e-17) ** power
+    @cached_property
+    def _slots(self) -> np.ndarray:
+        return self.layout.slots(self._fields[1], self._fields[4])
+
+    @cached_property
+    def _noise(self) -> NoiseModel:
+        return NoiseModel(self.design, self.tally)
 
     @cached_property
     def _per_shot(self) -> np.ndarray:
@@ -113,25 +105,25 @@ class Workload:
         role, time, imaginary, setting, twist, scale = self._fields
         signal = np.where(role == ECHO, 1, self._signal[time] * (twist == 0))
         part = np.where(imaginary, signal.imag, signal.real) * (setting == 0)
-        variance = self._shot_variance(self.tally.fidelity[time] ** scale, np.abs(signal), part)
-        return np.where(role == READOUT, 1 - self.tally.readout**2, variance)
+        fidelity = np.maximum(self.tally.fidelity[self._slots] ** scale, 1e-17)
+        variance = self._noise.shot_variance(fidelity, np.abs(signal), part)
+        return np.where(role == READOUT, 1 - self.tally.contrast**2, variance)
 
     @cached_property
     def loads(self) -> np.ndarray:
         """[quantity, group] variance that one shot in a group leaves."""
         layout, overheads = self.layout, self.design.overheads
-        role, time, _, _, _, scale = self._fields
+        role, *_, scale = self._fields
         deviations = np.abs(self.weights) * np.sqrt(layout.column_squares)
         channels = self._by_channel(deviations, layout.column_channels, len(layout.channels))
         sizes = np.zeros((len(channels), len(role)))
         sizes[:, role == SIGNAL] = np.repeat(channels[:, self.kept], len(overheads.scales), axis=1)
         if "echo" in overheads or "readout" in overheads:
-            times, measured = layout.columns.time, layout.column_channels > 0
-            values = self._by_channel(
-                self.weights * self._expected * measured, times, times.max() + 1
-            )
-            floors = _RESIDUAL * self._by_channel(deviations * measured, times, times.max() + 1)
-            sizes[:, role == ECHO] = np.hypot(values, floors)[:, time[role == ECHO]]
+            slots, measured = layout.column_slots, layout.column_channels > 0
+            count = len(self.tally.gates)
+            values = self._by_channel(self.weights * self._expected * measured, slots, count)
+            floors = _RESIDUAL * self._by_channel(deviations * measured, slots, count)
+            sizes[:, role == ECHO] = np.hypot(values, floors)[:, self._slots[role == ECHO]]
             # A wrong calibration shifts every column alike, and scales them all.
             shift = np.hypot(self.weights @ measured, values.sum(axis=1))
             sizes[:, role == READOUT] = shift[:, None] / 2
@@ -145,7 +137,7 @@ class Workload:
         design = self.design
         variance = self.goals.spread(design.kind) ** 2
         if "pec" in design.overheads:  # each circuit is one random term of a sum
-            excess = self.tally.fidelity[self.layout.columns.time] ** -4.0 - 1
+            excess = self.tally.fidelity[self.layout.column_slots] ** -4.0 - 1
             noise = excess * (self._expected**2 / 2 + _RESIDUAL**2) / design.overheads.instances
             variance = variance + self.weights**2 @ noise
         return variance / design.samples
@@ -167,17 +159,18 @@ class Workload:
     @cached_property
     def gates(self) -> np.ndarray:
         """Each group's two-qubit gates."""
-        role, time, *_, scale = self._fields
-        return self.tally.gates[time] * scale * (role != READOUT)
+        role, *_, scale = self._fields
+        return self.tally.gates[self._slots] * scale * (role != READOUT)
 
     @cached_property
     def depth(self) -> np.ndarray:
         """Each group's layers of two-qubit gates."""
-        role, time, *_, scale = self._fields
-        return self.tally.depth[time] * scale * (role != READOUT)
+        role, *_, scale = self._fields
+        return self.tally.depth[self._slots] * scale * (role != READOUT)
 
     @cached_property
-    def _shot_prices(self) -> np.ndarray:
+    def shot_prices(self) -> np.ndarray:
+        """The charge for one shot of each group."""
         wide = (self._fields[3] > 0) | ("verify" in self.design.overheads)
         read = np.where(wide, self.tally.wires, 1)
         return money_per_shot(self.request, self.gates, self.depth, self.tally.wires, read)
@@ -185,11 +178,19 @@ class Workload:
     @cached_property
     def costs(self) -> np.ndarray:
         """What one more shot costs, in the unit that the plan saves: money or shots."""
-        prices, budget = self.request.prices, self.request.budget
-        if prices is None or not (budget.money or budget.targets):
+        if not self.request.saves_money:
             return np.ones(len(self.groups))
-        copies = prices.circuit / (self.request.limits.max_shots or limits.MAX_SHOTS)
-        return self._shot_prices + copies + 1e-12
+        copies = self.charge / (self.request.limits.max_shots or limits.MAX_SHOTS)
+        return self.shot_prices + copies + 1e-12
+
+    @property
+    def charge(self) -> float:
+        """What one more circuit costs, in the same unit."""
+        prices = self.request.prices
+        if prices is None or self.request.saves_money:
+            return prices.circuit if prices else 0.0
+        shot = float(self.shot_prices.mean())
+        return prices.circuit / shot if shot else 0.0
 
     def circuits(self, shots: np.ndarray) -> np.ndarray:
         """Each group's circuits at these shots, or slightly more."""
@@ -202,13 +203,13 @@ class Workload:
     def money(self, shots: np.ndarray) -> float:
         """The charge for these shots."""
         charge = self.request.prices.circuit if self.request.prices else 0.0
-        return float(charge * self.circuits(shots)[shots > 0].sum() + self._shot_prices @ shots)
+        return float(charge * self.circuits(shots)[shots > 0].sum() + self.shot_prices @ shots)
 
     @property
     def reserve_money(self) -> float:
         """The most that a check circuit costs."""
         prices, shots = self.request.prices, self.request.budget.reserve
-        return prices.circuit + shots * float(self._shot_prices.min()) if prices and shots else 0.0
+        return prices.circuit + shots * float(self.shot_prices.min()) if prices and shots else 0.0
 
     def seconds(self, shots: np.ndarray) -> float:
         """The device's running time for these shots."""
@@ -232,27 +233,22 @@ class Workload:
         """Each quantity's systematic errors."""
         design, goals = self.design, self.goals
         dropped = np.setdiff1d(np.arange(1, len(self.layout.channels)), self.kept)
-        stretch = trotter_error(self.request.problem.hamiltonian).stretch(design.order, design.step)
-        survival = self.survival[self.layout.columns.time]
-        survival[0] = 1
         return {
             "truncation": goals.truncation(design.time_step, design.last),
             "aliasing": goals.aliasing(design.time_step),
-            "trotter": goals.trotter * stretch,
+            "trotter": goals.trotter(design.order, design.step),
             "missing": self.channel_bounds[:, dropped].sum(axis=1),
-            "noise": np.abs(self.weights @ (self._expected * (1 - survival))),
+            "noise": self.residue().bias(
+                self.weights * ~np.isin(self.layout.column_channels, dropped), self._expected
+            ),
         }
 
-    @cached_property
-    def survival(self) -> np.ndarray:
-        """The share of the signal at each time that is expected to be left after mitigation."""
-        overheads, tally = self.design.overheads, self.tally
-        contrast = tally.readout * ((1 + tally.readout) / 2) ** (
-            (tally.wires - 1) * ("verify" in overheads)
-        )
-        corrected = "readout" in overheads or "echo" in overheads
-        return overheads.survival(tally.fidelity) * (1.0 if corrected else contrast)
-
-    def vector(self, shots: Mapping[Group, int]) -> np.ndarray:
-        """Shots by group, as an array."""
-        return np.array([float(shots.get(group, 0)) for group in self.groups])
+    def residue(self, values: np.ndarray | None = None) -> Residue:
+        """What noise is expected to leave in each column, given its [state, column] values."""
+        layout = self.layout
+        scores = np.sqrt(layout.column_squares)
+        sizes = np.abs(self._signal[layout.columns.time]) * scores
+        if values is not None:
+            measured = np.nansum(values, axis=0) / np.maximum((~np.isnan(values)).sum(axis=0), 1)
+            sizes = np.minimum(np.abs(measured), scores)
+        return self._noise.residue(layout.column_slots, sizes, scores)

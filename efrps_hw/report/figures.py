@@ -90,7 +90,7 @@ def thermodynamics(analysis: Analysis, exact: Levels | None) -> Figure:
                     axis.errorbar(x, y, error, fmt=marker, color=colour, markersize=4, label=label)
     for axis, label in zip(axes, _CURVES.values(), strict=True):
         axis.set(xlabel="energy $E$", ylabel=label)
-    axes[0].legend(frameon=False)
+    axes[0].legend()
     return figure
 
 
@@ -122,7 +122,7 @@ def _signal(analysis: Analysis, signal: Signal, exact: Levels | None) -> Figure:
                     label=name,
                 )
         axis.set(xlabel="time $t$", ylabel=f"{label} $K(t)$")
-    axes[0].legend(frameon=False)
+    axes[0].legend()
     return figure
 
 
@@ -147,7 +147,7 @@ def _shots(analysis: Analysis, signal: Signal) -> Figure:
             label=kinds[i],
         )
     axes[0].set(xlabel="time $t$", ylabel="shots")
-    axes[0].legend(frameon=False)
+    axes[0].legend()
     if echoed and combined:
         axes[1].errorbar(
             times, combined.echo, combined.echo_errors, fmt="o", color=COLOURS[2], markersize=4
@@ -175,7 +175,7 @@ def _against(
             )
         axis.set_xlabel(x)
         axis.set_ylabel(label, parse_math=False)
-    axes[0].legend(frameon=False)
+    axes[0].legend()
     return figure
 
 

@@ -7,10 +7,12 @@ import numpy as np
 
 from efrps_hw.thermo.grid import Tails
 from efrps_hw.thermo.kernels import Kernel, canonical_kernel
-from efrps_hw.thermo.microcanonical import RESOLUTION, TINY
+from efrps_hw.thermo.microcanonical import TINY
 from efrps_hw.thermo.sources import Levels, Signal
 
 _CUTS = 10
+# Beyond this error in ln Z, ratios to Z are too far from linear for an error bar.
+_LARGEST_ERROR = 0.2
 
 
 @dataclass(frozen=True)
@@ -72,30 +74,41 @@ def linearise(means: np.ndarray, beta: float, origin: float) -> tuple[np.ndarray
     return np.array(values), gradients
 
 
+def _best_cut(signal: Signal, beta: float, tau: float) -> tuple[Kernel, float]:
+    """Noise beyond the band edge grows as exp(-βE), so the integral is cut where noise and the
+    bound on what is cut off are least together.
+
+    Absolute errors decide. A relative one would favour a cut whose noise happens to raise Z.
+    """
+    grid = signal.grid
+    unit = np.zeros((1, len(grid.sizes), 3))
+    unit[0, 0, 0] = 1
+
+    def log_error(choice: tuple[Kernel, float]) -> float:
+        found = signal.errors(choice[0], unit)
+        return float(np.log(np.hypot(found.standard, found.bias)[0] + TINY)) - beta * choice[1]
+
+    depths = np.linspace(1, 0.3, _CUTS)
+    return min((cut_kernel(grid.tails, grid.step, tau, beta, d) for d in depths), key=log_error)
+
+
 def estimate(source: Signal | Levels, beta: float, tau: float, qubits: int) -> CanonicalPoint:
-    """One temperature. Noise beyond the band edge grows as exp(-βE), so the integral is cut
-    where noise and the bound on what is cut off are least together."""
+    """One temperature."""
     if isinstance(source, Levels):
         held = source.energies[source.shares[0] > 0]
-        edge = float(held.max() if beta < 0 else held.min())
+        edge = float((held.max() if beta < 0 else held.min()) if len(held) else 0)
         origin = edge - beta / (4 * tau**2)
-        choices = [(canonical_kernel(tau, beta, edge, edge, origin), origin)]
+        kernel = canonical_kernel(tau, beta, edge, edge, origin)
     else:
-        grid = source.grid
-        depths = np.linspace(1, 0.3, _CUTS)
-        choices = [cut_kernel(grid.tails, grid.step, tau, beta, depth) for depth in depths]
-    best = None
-    for kernel, origin in choices:
-        means = source.means(kernel)
-        if means[0, 0] > TINY:
-            values, gradients = linearise(means, beta, origin)
-            found = source.errors(kernel, gradients)
-            errors = np.hypot(found.standard, found.bias)
-            if RESOLUTION * errors[0] < 1 and (best is None or errors[2] < best[1][2]):
-                best = values, errors
-    if best is None:
+        kernel, origin = _best_cut(source, beta, tau)
+    means = source.means(kernel)
+    if not means[0, 0] > TINY:
         return CanonicalPoint(beta, tau)
-    values, errors = best
+    values, gradients = linearise(means, beta, origin)
+    found = source.errors(kernel, gradients)
+    errors = np.hypot(found.standard, found.bias)
+    if not errors[0] < _LARGEST_ERROR:
+        return CanonicalPoint(beta, tau)
     values = values + np.array([1, 0, 1, 0]) * qubits * np.log(2)
     smoothing = np.array([beta**2 / 4, -beta / 2, -(beta**2) / 4, beta**2 / 2]) / tau**2
     fields: dict[str, Any] = {}

@@ -38,9 +38,10 @@ class Tails:
             self._bins[count] = energies, np.exp(np.minimum(exponents.min(axis=0), 0))
         return self._bins[count]
 
-    def worst_mean(self, errors: np.ndarray, tau: float) -> np.ndarray:
-        """The largest mean that |errors| on `bins` can have over the spectrum, by last axis."""
+    def worst_mean(self, errors: np.ndarray, tau: float, share: float) -> np.ndarray:
+        """The largest mean that |errors| on `bins` can have over any such share of the states."""
         energies, beyond = self.bins(tau)
+        beyond = np.minimum(beyond / share, 1)
         middle = int(np.searchsorted(energies, self.mean))
         total = np.zeros(errors.shape[:-1])
         for side in (np.arange(middle, len(energies)), np.arange(middle)[::-1]):
@@ -88,4 +89,5 @@ class Grid:
         for copy in range(nearest - reach, nearest + reach + 1):
             if copy:
                 errors = errors + kernel.energy(energies + copy * period)
-        return tails.worst_mean(gradients @ errors, kernel.window.sharpest) @ self.sizes
+        worst = tails.worst_mean(gradients @ errors, kernel.window.sharpest, self.sizes[0])
+        return worst @ self.sizes

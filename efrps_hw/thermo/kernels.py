@@ -58,12 +58,11 @@ def window_kernel(window: Window, energy: float) -> Kernel:
     return Kernel(in_energy, in_time, energy, window)
 
 
-def cumulative_kernel(tau: float, energy: float, floor: float) -> Kernel:
-    """erfc((x - E) τ) / 2, stood in for by a box that starts at `floor`, below the spectrum."""
+def cumulative_kernel(tau: float, energy: float, floor: float, ceiling: float) -> Kernel:
+    """erfc((x - E) τ) / 2, stood in for by a box from `floor` to `ceiling`."""
     from scipy.special import erfc
 
-    floor = min(floor, energy)
-    centre, half = (energy + floor) / 2, (energy - floor) / 2
+    centre, half = (ceiling + floor) / 2, (ceiling - floor) / 2
     return Kernel(
         lambda x: rounded_box(x - centre, half, tau)[None],
         lambda t: (rounded_box_transform(t, half, tau) * np.exp(1j * centre * t))[None],

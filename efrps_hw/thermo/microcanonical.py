@@ -27,8 +27,11 @@ from efrps_hw.thermo.windows import ROOT_PI, Window
 # A weight counts as resolved this many standard errors above its bias bounds.
 RESOLUTION = 3.0
 TINY = 1e-140
-# These can turn nothing into something. Trotter error and noise only distort what is there.
-_SPURIOUS = ("truncation", "aliasing", "missing")
+# These can turn nothing into something, and the one that is only estimated counts double.
+# Trotter error only distorts what is there.
+_SPURIOUS = {"truncation": 1, "aliasing": 1, "missing": 1, "noise": 2}
+# Noise moves weight out of the band, but no more than about this share into one window.
+_MOST_FROM_NOISE = 0.05
 
 
 @dataclass(frozen=True)
@@ -103,15 +106,17 @@ def linearise(
 
 
 def weigh(source: Source, kernel: Kernel, means: np.ndarray) -> tuple[bool, float, set[str]]:
-    """Whether the first trace can be told from zero; its error; and the biases that hide it."""
+    """Whether the first trace can be told from zero; its error with all biases; and the biases
+    that hide it."""
     unit = np.zeros((1, *means.shape))
     unit[0, 0, 0] = 1
     errors = source.errors(kernel, unit)
-    bounds = {name: bias[0] for name, bias in errors.biases.items() if name in _SPURIOUS}
-    standard = float(errors.standard[0])
-    resolved = means[0, 0] > RESOLUTION * standard + sum(bounds.values()) + TINY
-    culprits = {name for name, bound in bounds.items() if bound > standard}
-    return bool(resolved), float(np.hypot(standard, sum(bounds.values()))), culprits
+    bounds = {name: _SPURIOUS.get(name, 0) * bias[0] for name, bias in errors.biases.items()}
+    bounds["noise"] = min(bounds.get("noise", 0.0), _MOST_FROM_NOISE)
+    standard, hidden = float(errors.standard[0]), sum(bounds.values())
+    resolved = means[0, 0] > RESOLUTION * standard + hidden + TINY
+    culprits = {name for name, bound in bounds.items() if bound > max(standard, hidden / 4)}
+    return bool(resolved), float(np.hypot(standard, errors.bias[0])), culprits
 
 
 def estimate(
@@ -153,11 +158,13 @@ def estimate(
 
 def _cumulative(source: Source, energy: float, tau: float, system: System) -> dict[str, float]:
     """W = Σ erfc((E_n - E) τ) / 2. The grid is not planned for it, so its error holds its bias."""
-    floor = energy
-    if isinstance(source, Signal):
+    floor = ceiling = energy
+    if isinstance(source, Signal):  # the box spans the spectrum, or one period if that is less
         tails = source.grid.tails
-        floor = max(tails.low - 6 / tau, (tails.low + tails.high) / 2 - np.pi / source.grid.step)
-    kernel = cumulative_kernel(tau, energy, floor)
+        middle = (tails.low + tails.high) / 2
+        reach = min(tails.high - middle + 6 / tau, np.pi / source.grid.step)
+        floor, ceiling = middle - reach, min(max(energy, middle - reach), middle + reach)
+    kernel = cumulative_kernel(tau, energy, floor, ceiling)
     means = source.means(kernel)
     resolved, error, _ = weigh(source, kernel, means)
     scale = 2.0**system.qubits

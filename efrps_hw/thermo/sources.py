@@ -9,6 +9,7 @@ from typing import Protocol
 
 import numpy as np
 
+from efrps_hw.thermo.biases import Distortion, Residue
 from efrps_hw.thermo.grid import Grid
 from efrps_hw.thermo.kernels import Kernel
 
@@ -54,37 +55,6 @@ class Levels:
         return Errors(np.zeros(len(gradients)))
 
 
-@dataclass(frozen=True)
-class Distortion:
-    """Trotter error as a spectrum stretched about its mean, and as a scatter of its levels."""
-
-    stretch: float
-    dimension: float
-
-    def bias(self, source: Source, grid: Grid, kernel: Kernel, gradients: np.ndarray) -> np.ndarray:
-        """The estimated bias of each quantity, to first order in the distortion."""
-        tails, tau = grid.tails, kernel.window.sharpest
-        probe = 1e-3 / max(1.0, tau * (tails.high - tails.low))
-        means = source.means(kernel)
-        changes = [
-            source.means(kernel.distorted(tails.mean, *distortion)) - means
-            for distortion in [(probe, 0.0), (0.0, probe * tails.deviation)]
-        ]
-        smooth = sum(np.abs((gradients * change).sum(axis=(1, 2))) for change in changes) / probe
-        # Levels also move one by one, which averages out over those in the window, and their
-        # eigenvectors turn, which changes observables. The factors are fitted to dense matrices.
-        first_row = np.abs(means[0, 0])
-        levels = max(first_row * self.dimension, 1.0)
-        slopes = np.abs(gradients[:, 0] * tau ** (1.0 - _POWERS[: gradients.shape[2]])).sum(axis=1)
-        scatter = tails.deviation * slopes * first_row / np.sqrt(levels) * (kernel.ideal is None)
-        turned = np.abs(gradients[:, 1:, 0]) @ grid.sizes[1:] / grid.sizes[0] * first_row
-        return self.stretch * (1.25 * smooth + 4 * scatter + turned / 2)
-
-
-# The power of energy that each row of a window's kernel carries.
-_POWERS = np.array([0.0, -1.0, 1.0, 2.0])
-
-
 @dataclass(frozen=True, eq=False)
 class Columns:
     """Real numbers x_j that make up the series: O_s(t_k) = Σ_j coefficient_j x_j over its j."""
@@ -109,7 +79,7 @@ class Signal:
         variances: The shot variance of each value.
         shared: [cause, column] shifts of the mean by one standard error of data that many
             columns share, such as an echo or a readout calibration.
-        survival: The share of each column that device noise is expected to leave.
+        residue: What device noise is expected to leave in each column.
         rounding: The simulator's rounding error in a value, below which no error bar falls.
         lone_spread: Forecasts the spread between states, where a single state cannot show it.
     """
@@ -119,7 +89,7 @@ class Signal:
     values: np.ndarray
     variances: np.ndarray | float = 0.0
     shared: np.ndarray | None = None
-    survival: np.ndarray | float = 1.0
+    residue: Residue | None = None
     rounding: float = 1e-14
     distortion: Distortion | None = None
     lone_spread: Callable[[Kernel, np.ndarray], np.ndarray] | None = None
@@ -192,10 +162,13 @@ class Signal:
             "truncation": self.grid.truncation(kernel, gradients),
             "aliasing": self.grid.aliasing(kernel, gradients),
             "missing": np.abs(weights) @ (self.columns.size * (self._counts == 0)),
-            "noise": np.abs(weights @ (self.mean * (1 / np.maximum(self.survival, 0.1) - 1))),
         }
+        if self.residue:
+            ideal = self.mean / np.maximum(self.residue.survival, 0.1)
+            biases["noise"] = self.residue.bias(weights * (self._counts > 0), ideal)
         if self.distortion:
-            biases["trotter"] = self.distortion.bias(self, self.grid, kernel, gradients)
+            sensitivities = self.distortion.sensitivities(self.means, kernel, gradients)
+            biases["trotter"] = self.distortion.bias(sensitivities)
         rounding = np.abs(weights) @ self.columns.size * self.rounding
         return Errors(np.sqrt(variance + rounding**2), np.sqrt(shots), biases)
 

@@ -37,7 +37,7 @@ def family(lines, qubits, protocol, order=2, step=0.3, verify=False):
         (conserving_terms(5, 3), "hadamard", 2, 0.9),
     ],
 )
-@pytest.mark.parametrize("stride", [1, 3])
+@pytest.mark.parametrize("stride", [2, 4])
 def test_the_fast_path_has_the_literal_circuits_probabilities(
     lines, protocol, order, twist, stride
 ):

@@ -103,8 +103,8 @@ def test_a_round_trip_through_each_vendors_simulator(
     # The vendors' simulators are not seeded, so compare with the same states, to shot noise.
     ideal = ef.run({key: value for key, value in tables.items() if key != "budget"})
     for point, limit in zip(results.points, ideal.points, strict=True):
-        assert (point.entropy, point.beta) == pytest.approx((limit.entropy, limit.beta), abs=0.05)
-    assert np.abs(pulls(results.points, np.linalg.eigvalsh(dense(lines, 3)))).max() < 4
+        assert (point.entropy, point.beta) == pytest.approx((limit.entropy, limit.beta), abs=0.035)
+    assert abs(ideal.points[0].beta - ideal.points[1].beta) > 0.2
 
 
 def test_mitigation_helps_under_a_fake_ibm_backends_own_noise(tmp_path):
@@ -275,12 +275,14 @@ def test_rounds_through_export_reach_the_target(tmp_path, pilot):
     }
     folder = tmp_path / "c"
     ef.export(tables, folder)
-    with pytest.raises(ef.InputError, match="have no results"):
+    with pytest.raises(ef.InputError, match="lack results"):
         ef.export(tables, folder, next_round=True)
     for seed in range(12):
         ef.ingest(folder, save(tmp_path / "r.json", simulated(folder, seed)))
         if not ef.export(tables, folder, next_round=True).circuits:
             break
+        with pytest.raises(ef.InputError, match="lack results"):
+            ef.export(tables, folder, next_round=True)
     (point,) = ef.analyze(folder, report=False).points
     assert point.entropy_error <= 0.035 and seed >= bool(pilot)
     assert abs(pulls([point], ring_energies(4))[0]) < 3.5
@@ -292,3 +294,70 @@ def test_simulated_and_ingested_counts_never_mix(campaign, tmp_path):
     ef.run(WIDE, tmp_path / "ran", report=False)
     with pytest.raises(ef.InputError, match="must not mix"):
         ef.ingest(tmp_path / "ran", save(tmp_path / "r.json", simulated(campaign)))
+
+
+def test_a_folder_remembers_its_format_and_one_check_is_enough(tmp_path):
+    ef.export(SMALL, tmp_path / "c", format="ibm")
+    items = list(simulated(tmp_path / "c").items())
+    ef.ingest(tmp_path / "c", save(tmp_path / "a.json", dict(items[:5])))
+    assert ef.export(SMALL, tmp_path / "c").format == "ibm"
+    assert ef.ingest(tmp_path / "c", save(tmp_path / "b.json", dict(items[5:]))).status.complete
+    assert ef.export(SMALL, tmp_path / "c").circuits == 0
+
+
+def test_an_edited_file_of_few_shots_does_not_count_twice(tmp_path):
+    tables = {**SMALL, "states": {"kind": "product", "samples": 64}, "budget": {"shots": 900}}
+    ef.export(tables, tmp_path / "c")
+    counts = simulated(tmp_path / "c")
+    ef.ingest(tmp_path / "c", save(tmp_path / "a.json", counts))
+    edited = {**counts, list(counts)[-1]: {"0": 40}}
+    assert ef.ingest(tmp_path / "c", save(tmp_path / "b.json", edited)).shots == 40
+    assert (
+        ef.ingest(tmp_path / "c", save(tmp_path / "c.json", simulated(tmp_path / "c", 1))).repeated
+        == 0
+    )
+
+
+def priced(tmp_path, **prices):
+    device = save(
+        tmp_path / "device.json", {"format": 1, "qubits": 5, "couplers": "all", "prices": prices}
+    )
+    return {**SMALL, "backend": {"device": str(device)}}
+
+
+def test_raised_budgets_never_overspend(tmp_path):
+    tables, folder, bill = priced(tmp_path, circuit=0.3, shot=0.001), tmp_path / "c", 0
+    for cap in (30, 40, 90, 200):
+        exported = ef.export({**tables, "budget": {"money": cap}}, folder)
+        bill += 0.3 * exported.circuits + 0.001 * exported.shots
+        assert bill <= cap
+        if exported.circuits:
+            ef.ingest(folder, save(tmp_path / "r.json", simulated(folder, cap)))
+    assert bill > 180
+
+
+def test_shots_beyond_the_plan_count_against_a_raised_budget(tmp_path):
+    ef.export(SMALL, tmp_path / "c")
+    counts = simulated(tmp_path / "c")
+    counts[list(counts)[-1]] = {"0": 12_000}
+    done = ef.ingest(tmp_path / "c", save(tmp_path / "r.json", counts)).status.shots
+    assert (
+        30_000
+        < done + ef.export({**SMALL, "budget": {"shots": 40_000}}, tmp_path / "c").shots
+        <= 40_000
+    )
+
+
+def test_a_budget_lowered_below_what_is_planned_is_refused(campaign):
+    with pytest.raises(ef.InputError, match="20,000 shots planned"):
+        ef.export({**WIDE, "budget": {"shots": 5000}}, campaign)
+
+
+def test_the_gates_of_a_number_filter_are_priced(tmp_path):
+    tables = {**priced(tmp_path, two_qubit_gate=0.001), "budget": {"money": 1000}}
+    tables |= {"filters": [{"operator": "number", "value": 1}]}
+    tables["evolution"] = {**SMALL["evolution"], "protocol": "directional"}
+    ef.export(tables, tmp_path / "c")
+    listed = manifest(tmp_path / "c")["circuits"]
+    gates = sum(c["shots"] * (tmp_path / "c" / c["file"]).read_text().count("cz ") for c in listed)
+    assert 950 < 0.001 * gates <= 1000

@@ -280,3 +280,39 @@ def test_mitiq_accepts_our_executor(tmp_path):
         scale_noise=mitiq_zne.scaling.fold_global,
     )
     assert abs(mitigated - exact) < abs(executor(circuit) - exact) / 3
+
+
+def test_noise_never_fills_an_empty_window(tmp_path):
+    noisy = {
+        "coupler_defaults": {"error": 0.01},
+        "qubit_defaults": {"misread_0": 0.005, "misread_1": 0.04},
+    }
+    tables = {"ensemble": {"energy": [-6.0, 2.0, 8.0], "tau": 0.7}, "evolution": {"step": 0.2}}
+    below, middle, above = run(device_file(tmp_path, **noisy), [], **tables).points
+    assert (below.status, middle.status, above.status) == ("unresolved", "ok", "unresolved")
+    assert above.cumulative is None or abs(above.cumulative - 16) < 2 * above.cumulative_error
+
+
+def test_echoes_hold_the_gates_of_a_number_filter(tmp_path):
+    tables = {
+        "filters": [{"operator": "number", "value": 1}],
+        "ensemble": {"energy": 2.0, "tau": 0.15},
+    }
+    tables["evolution"] = {"protocol": "directional", "step": 0.2, "time_step": 0.2}
+    results = run(device_file(tmp_path, coupler_defaults={"error": 0.01}), ["echo"], **tables)
+    assert bias(results, **tables) < min(0.03, results.points[0].entropy_bias)
+
+
+def test_a_bias_that_the_echo_cannot_remove_is_forecast_and_reported():
+    terms = ["0.7 X0 X1", "0.4 Y1 Y2", "-0.9 Z0 Z2", "0.3 X0 Y1 Z2", "0.5 Z0", "-0.35 X2"]
+    tables = {
+        "model": {"terms": terms},
+        "ensemble": {"energy": 1.0, "tau": 0.8},
+        "states": {"kind": "zz", "samples": 24},
+    }
+    tables["evolution"] = {"order": 2, "step": 0.15, "time_step": 0.6, "max_time": 4.2}
+    noisy = {**tables, "backend": {"device": "ion"}}
+    results, (ideal,) = ef.run(noisy), ef.run(tables).points
+    assert 0.02 < abs(results.points[0].beta - ideal.beta) < 1.5 * results.points[0].beta_bias
+    assert any("Device noise" in warning for warning in results.warnings)
+    assert any("Device noise" in warning for warning in ef.plan(noisy).warnings)

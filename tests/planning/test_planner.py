@@ -225,5 +225,19 @@ def test_raising_the_budget_runs_only_what_is_missing(tmp_path):
     assert all(after[spec][o] >= n for spec, counts in before.items() for o, n in counts.items())
     assert second.points[0].beta_error < 0.5 * first.points[0].beta_error
     assert ef.run({**tables, "budget": {"shots": 5_000}}, tmp_path, report=False) == second
-    third = ef.run({**tables, "budget": {"beta_error": 0.0105}}, tmp_path, report=False)
-    assert third.shots > 200_000 and all(point.beta_error <= 0.0105 for point in third.points)
+    target = 0.93 * max(point.beta_error for point in second.points)
+    third = ef.run({**tables, "budget": {"beta_error": target}}, tmp_path, report=False)
+    assert third.shots > 200_000 and all(point.beta_error <= target for point in third.points)
+
+
+def test_a_raised_budget_adds_states_where_they_are_free(tmp_path):
+    tables = {"model": {"sites": 3, "lattice": "chain"}, "ensemble": {"energy": 0.5, "tau": 0.6}}
+    tables["evolution"] = {"step": 0.05}
+    first = ef.run({**tables, "budget": {"shots": 30_000}}, tmp_path, report=False)
+    second = ef.run({**tables, "budget": {"shots": 3_000_000}}, tmp_path, report=False)
+    assert second.shots == 3_000_000
+    assert second.points[0].entropy_error < 0.35 * first.points[0].entropy_error
+
+
+def test_a_model_numbered_from_one_gets_a_note():
+    assert "qubits [0]" in ef.plan({"model": {"terms": ["1 X1 X2", "0.5 Z2"]}}).notes[0]

@@ -218,3 +218,48 @@ def test_hubbard_uses_the_reference_protocol_and_agrees_with_hadamard():
         points = ef.run({**tables, "evolution": {"protocol": protocol}}).points
         assert np.abs(pulls(points, energies)).max() < 3.5
     assert thermodynamics(energies, 0.0, 0.4)["beta"] > 0.05
+
+
+def test_noise_beyond_the_band_edge_cannot_choose_its_own_cut():
+    tables = {"model": {"kind": "xxz", "sites": 4, "lattice": "chain", "delta": 0.5}}
+    tables["ensemble"] = {"energy": [-2.0, 1.0], "tau": 0.3, "beta": [0.1, 0.3, 0.5]}
+    tables["filters"] = [{"operator": "number", "value": 2}]
+    exact = ef.run({**tables, "backend": {"kind": "exact"}}).canonical
+    sampled = {**tables, "states": {"kind": "zz", "samples": 16}, "budget": {"shots": 500_000}}
+    pairs = [
+        pair
+        for seed in range(8)
+        for pair in zip(ef.run({**sampled, "seed": seed}).canonical, exact, strict=True)
+    ]
+    found = [
+        abs(p.energy - truth.energy) / p.energy_error for p, truth in pairs if p.status == "ok"
+    ]
+    assert len(found) >= 8 and max(found) < 3.5
+
+
+def test_the_cumulative_count_ends_at_the_number_of_states():
+    results = run("shots", {"energy": [-50.0, 0.5, 100.0, 1000.0]})
+    assert [point.cumulative for point in results.points[2:]] == pytest.approx([32, 32], abs=0.5)
+    assert results.points[0].cumulative is None
+    assert not any("Aliasing" in warning for warning in results.warnings)
+    assert any("The spectrum lies within" in warning for warning in results.warnings)
+
+
+@pytest.mark.parametrize(
+    ("terms", "evolution"),
+    [
+        ([f"1 {a}{q} {b}{q + 1}" for q in range(5) for a, b in ("YZ", "ZY")], {"order": 1}),
+        (["1 X3"], {"step": 0.15, "time_step": 0.15}),
+    ],
+)
+def test_the_product_formula_does_not_bias_observables(terms, evolution):
+    tables = {
+        "model": {"kind": "ising", "sites": 6, "lattice": "chain", "hx": 1.0},
+        "observables": {"o": terms},
+    }
+    tables |= {"ensemble": {"energy": -6.0, "tau": 0.7}, "states": {"kind": "zz", "samples": 128}}
+    exact = ef.run({**tables, "backend": {"kind": "exact"}}).points[0].observables["o"]["value"]
+    found = ef.run({**tables, "evolution": evolution}).points[0].observables["o"]
+    assert abs(found["value"] - exact) < 3 * found["error"]
+    with pytest.raises(ef.InputError, match="an even multiple"):
+        ef.plan({**tables, "evolution": {"protocol": "directional", "step": 0.1, "time_step": 0.3}})

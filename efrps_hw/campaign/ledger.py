@@ -1,0 +1,119 @@
+"""A campaign's shots and money: what is committed, and how a new round or budget adds to it."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from efrps_hw.campaign.store import Entry
+from efrps_hw.campaign.summary import summarise
+from efrps_hw.errors import InputError
+from efrps_hw.planning import spending
+from efrps_hw.planning.layout import CHECK
+from efrps_hw.planning.planner import Outcome, Planner
+from efrps_hw.planning.reach import require_reachable
+from efrps_hw.planning.workload import Workload, circuits_of
+
+if TYPE_CHECKING:
+    from efrps_hw.campaign.campaign import Campaign
+
+
+def committed(campaign: Campaign, workload: Workload) -> tuple[np.ndarray, tuple[int, float]]:
+    """The shots planned for each group, and the shots and money that went to all else.
+
+    All else is the pilot, check circuits, shots beyond the plan, and circuits sent twice. A
+    further round may send each finished circuit again, so those charges are included.
+    """
+    index = {group: i for i, group in enumerate(workload.groups)}
+    have, surplus = np.zeros(len(index)), np.zeros(len(index))
+    shots, money, finished = 0, campaign.store.get("overhead_money", 0.0), 0
+    for entry in campaign.store.entries():
+        group = entry.spec.group
+        if entry.spec.pilot or group.role == CHECK:
+            shots += max(entry.planned, entry.shots)
+            money += workload.reserve_money * (group.role == CHECK)
+        else:
+            have[index[group]] += entry.planned
+            surplus[index[group]] += max(entry.shots - entry.planned, 0)
+            finished += entry.answered
+    prices = campaign.request.prices
+    money += workload.shot_prices @ surplus + (prices.circuit * finished if prices else 0.0)
+    return have, (shots + int(surplus.sum()), float(money))
+
+
+def assign(
+    campaign: Campaign, workload: Workload, shots: np.ndarray | None, pilot: bool = False
+) -> None:
+    """Store the circuits of a split, as additions to those that there are."""
+    store, circuits = campaign.store, campaign.circuits
+    design, job, prices = workload.design, campaign.request.limits, campaign.request.prices
+    known = {entry.spec: entry for entry in store.entries()}
+    entries, resent = [], 0
+    for i, group in enumerate(workload.groups):
+        for spec, count in circuits_of(group, 0 if shots is None else int(shots[i]), design, job):
+            spec = spec._replace(pilot=pilot)
+            if (old := known.get(spec)) is None:
+                name = circuits.identify(spec)
+                factor = circuits.build(name, spec)[1] if "pec" in design.overheads else 1.0
+                entries.append(Entry(name, spec, factor, count))
+            elif count > old.planned and count - old.shots >= job.min_shots:
+                entries.append(old._replace(planned=count))
+                resent += old.answered
+    extra = workload.money(shots) if pilot and shots is not None else 0.0
+    extra += resent * prices.circuit if prices else 0.0
+    with store.transaction():
+        store.plan(entries)
+        store.set("overhead_money", store.get("overhead_money", 0.0) + extra)
+        store.set("kept", workload.kept.tolist())
+        if not pilot:
+            store.set("design", asdict(design))
+
+
+def rebudget(campaign: Campaign) -> None:
+    """Add what a changed budget pays for: shots, later times, and states if they are free.
+
+    Circuits that exist keep their meaning, so the protocol and the Trotter step stay.
+    """
+    design, request, current = campaign.design, campaign.request, campaign.workload()
+    _require_within_cap(campaign, current)
+    same = {key: getattr(design, key) for key in ("protocol", "order", "step", "time_step", "kind")}
+    choices = replace(request.choices, **same)
+    planner = Planner(replace(request, choices=choices, overheads=lambda _: design.overheads))
+    outcome = planner.plan()
+    if request.budget.targets:
+        require_reachable(outcome)
+    wanted, kept = outcome.workload.design, np.union1d(outcome.workload.kept, current.kept)
+    longer = replace(design, last=max(design.last, wanted.last))
+    larger = replace(longer, samples=max(design.samples, wanted.samples))
+    campaign.store.set("rounds", 0)
+    for workload in (*(replace(planner.workload(d), kept=kept) for d in (larger, longer)), current):
+        have, spent = committed(campaign, workload)
+        # Each state of a group gets the same shots, so new states get those of the old.
+        each = np.ceil(have / design.samples) * workload.design.samples
+        stateful = [group.has_state and workload.design is larger for group in workload.groups]
+        least = np.maximum(np.where(stateful, each, have), workload.least)
+        if have.any() and spending.affordable(workload, least, spent):
+            if not request.budget.targets:  # else rounds take it from here
+                least = spending.for_budget(workload, least, spent)
+                outcome = Outcome(workload, least)
+            assign(campaign, workload, least)
+            plan = summarise(campaign.experiment, campaign.route, outcome, with_pilot=False)
+            campaign.store.set("plan", plan.to_dict())
+            return
+
+
+def _require_within_cap(campaign: Campaign, workload: Workload) -> None:
+    """Refuse a budget below what is planned, while some of that has yet to run."""
+    entries, budget = campaign.store.entries(), campaign.request.budget
+    planned = sum(entry.planned for entry in entries)
+    money = workload.money(committed(campaign, workload)[0])
+    money += campaign.store.get("overhead_money", 0.0)
+    over = planned > (budget.shots or planned) or money > (budget.money or money)
+    if over and any(entry.missing for entry in entries if entry.spec.group.role != CHECK):
+        raise InputError(
+            f"budget: {campaign.store.directory} already has {planned:,} shots planned, which is "
+            "more than the new budget allows; restore the budget, analyze what is there, or "
+            "start a new folder."
+        )
