@@ -34,6 +34,10 @@ class Filter:
             return np.exp(-(((eigenvalues - self.value) / self.width) ** 2) / 2)
         return 1.0 * (np.abs(eigenvalues - self.value) <= _SHARP * max(self.operator.norm, 1))
 
+    def root(self, eigenvalues: np.ndarray) -> np.ndarray:
+        """The square root of the filter."""
+        return np.sqrt(self.weights(eigenvalues))
+
 
 def _function(matrix: np.ndarray, function: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
     values, vectors = np.linalg.eigh(matrix)
@@ -60,7 +64,7 @@ class DenseFilters:
         """√F, where G factorises."""
         root = np.eye(2**self.hamiltonian.qubits, dtype=complex)
         for item in self.filters:
-            root = root @ _function(item.operator.matrix(), lambda q, f=item: f.weights(q) ** 0.5)  # type: ignore[misc]
+            root = root @ _function(item.operator.matrix(), item.root)
         return root
 
     def levels(self, observables: Sequence[PauliSum]) -> Levels:

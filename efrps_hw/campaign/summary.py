@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
@@ -77,7 +77,7 @@ class Plan:
     money: float | None = None
     currency: str | None = None
     notes: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = field(default=())
+    warnings: tuple[str, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
         """The plan as JSON data."""
@@ -225,10 +225,8 @@ def summarise(
     workload, shots, errors = outcome.workload, outcome.shots, outcome.errors
     request, design, goals = workload.request, workload.design, workload.goals
     points = _points(goals, errors, sum(workload.biases.values(), np.zeros(len(errors))))
-    costs, notes = (
-        {"circuits": int(workload.base_circuits.sum())},
-        _notes(experiment, outcome, points),
-    )
+    costs: dict[str, Any] = {"circuits": int(workload.base_circuits.sum())}
+    notes = _notes(experiment, outcome, points)
     if shots is not None:
         costs, more = _costs(outcome, with_pilot)
         notes += more
@@ -250,7 +248,7 @@ def summarise(
         notes=tuple(notes),
         warnings=tuple(_warnings(outcome, points)),
         **_design_fields(design),
-        **costs,  # type: ignore[arg-type]
+        **costs,
     )
 
 

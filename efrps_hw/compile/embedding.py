@@ -2,8 +2,10 @@
 
 import math
 from collections.abc import Iterable, Iterator
+from itertools import accumulate
 
 Graph = dict[int, set[int]]
+_Option = tuple[float, int, int]  # the cost so far, free neighbours, and the node
 
 _STEPS_PER_START = 1_500
 _STEPS_IN_ALL = 40_000
@@ -44,6 +46,72 @@ def _search_order(pattern: Graph, root: int) -> list[int]:
     return order
 
 
+class _Search:
+    """Branch and bound over the places of the pattern's nodes, in `order`."""
+
+    def __init__(
+        self,
+        pattern: Graph,
+        root: int,
+        host: Graph,
+        node_cost: dict[int, float],
+        edge_cost: dict[tuple[int, int], float],
+    ) -> None:
+        self.host, self.node_cost, self.edge_cost = host, node_cost, edge_cost
+        self.order = order = _search_order(pattern, root)
+        place, reach = {node: i for i, node in enumerate(order)}, distances(pattern, root)
+        self.needs = [(len(pattern[node]), reach[node]) for node in order]
+        self.earlier = [[place[n] for n in pattern[v] if place[n] < place[v]] for v in order]
+        # A long path in a crowded host dies in dead ends unless the room ahead is counted.
+        is_path = all(anchors == [i] for i, anchors in enumerate(self.earlier[1:]))
+        self.crowded = is_path and 3 * len(order) > len(host)
+        node, edge = min(node_cost.values()), min(edge_cost.values(), default=0.0)
+        least = [node + edge * len(anchors) for anchors in self.earlier]
+        self.floor = [*accumulate(reversed(least), initial=0.0)][::-1]
+        self.best: list[int] = []
+        self.lowest = math.inf
+
+    def _options(
+        self, chosen: list[int], hops: dict[int, int], spent: float, roomiest: bool
+    ) -> Iterator[_Option]:
+        """Places for the next node, cheapest first or those with the most room ahead first."""
+        host, i, used = self.host, len(chosen), set(chosen)
+        anchors, (degree, reach) = [chosen[j] for j in self.earlier[i]], self.needs[i]
+        found = []
+        for node in set.intersection(*(host[anchor] for anchor in anchors)) - used:
+            if len(host[node]) >= degree and hops[node] <= reach:
+                cost = self.node_cost[node] + sum(self.edge_cost[node, a] for a in anchors)
+                found.append((spent + cost, len(host[node] - used), node))
+        if self.crowded and len(found) > 1:
+            room = {node: len(distances(host, node, used)) for _, _, node in found}
+            found = [option for option in found if room[option[2]] >= len(self.order) - i]
+            if roomiest:
+                return iter(sorted(found, key=lambda option: (-room[option[2]], *option[1:])))
+        return iter(sorted(found))
+
+    def descend(self, start: int, allowance: int, roomiest: bool) -> int:
+        """Search with the root at `start`. Returns the steps taken."""
+        hops = distances(self.host, start)
+        if len(hops) < len(self.order):
+            return 0
+        chosen: list[int] = []
+        stack: list[Iterator[_Option]] = [iter([(self.node_cost[start], 0, start)])]
+        for steps in range(allowance):
+            option = next(stack[-1], None)
+            if option is None:
+                stack.pop()
+                if not stack:
+                    return steps
+                chosen.pop()
+            elif option[0] + self.floor[len(stack)] < self.lowest * (1 - 1e-9):
+                if len(stack) == len(self.order):
+                    self.best, self.lowest = [*chosen, option[2]], option[0]
+                else:
+                    chosen.append(option[2])
+                    stack.append(self._options(chosen, hops, option[0], roomiest))
+        return allowance
+
+
 def embed(
     pattern: Graph,
     root: int,
@@ -53,62 +121,19 @@ def embed(
     starts: Iterable[int] | None = None,
 ) -> dict[int, int] | None:
     """The best map found from a connected pattern into the host that keeps every edge."""
-    order = _search_order(pattern, root)
-    place = {node: i for i, node in enumerate(order)}
-    earlier = [[place[n] for n in pattern[node] if place[n] < i] for i, node in enumerate(order)]
-    reach = distances(pattern, root)
-    # A long path in a crowded host dies in dead ends unless the room ahead is counted.
-    crowded = 3 * len(order) > len(host) and all(e == [i] for i, e in enumerate(earlier[1:]))
-    cheapest_node, cheapest_edge = min(node_cost.values()), min(edge_cost.values(), default=0.0)
-    floor = [0.0] * (len(order) + 1)
-    for i in reversed(range(len(order))):
-        floor[i] = floor[i + 1] + cheapest_node + cheapest_edge * len(earlier[i])
-
-    def options(chosen: list[int], hops: dict[int, int], spent: float) -> Iterator[tuple]:
-        i, used = len(chosen), set(chosen)
-        anchors = [chosen[j] for j in earlier[i]]
-        found = []
-        for node in set.intersection(*(host[anchor] for anchor in anchors)) - used:
-            if len(host[node]) >= len(pattern[order[i]]) and hops[node] <= reach[order[i]]:
-                cost = node_cost[node] + sum(edge_cost[node, anchor] for anchor in anchors)
-                found.append((spent + cost, len(host[node] - used), node))
-        if crowded and len(found) > 1:
-            room = {node: len(distances(host, node, used)) for _, _, node in found}
-            found = [option for option in found if room[option[2]] >= len(order) - i]
-            if wasteful:
-                return iter(sorted(found, key=lambda option: (-room[option[2]], *option[1:])))
-        return iter(sorted(found))
-
-    best, lowest, total = None, math.inf, 0
-    roots = sorted(
-        host if starts is None else starts, key=lambda n: (node_cost[n], len(host[n]), n)
-    )
-    allowance = min(_STEPS_PER_START, max(_STEPS_IN_ALL // len(roots), 8 * len(order)))
-    for wasteful in (False, True):  # noqa: B007 (`options` reads it)
+    search = _Search(pattern, root, host, node_cost, edge_cost)
+    roots = sorted(starts or host, key=lambda node: (node_cost[node], len(host[node]), node))
+    allowance = min(_STEPS_PER_START, max(_STEPS_IN_ALL // len(roots), 8 * len(pattern)))
+    for roomiest in (False, True) if search.crowded else (False,):
+        steps = 0
         for start in roots:
-            hops = distances(host, start)
-            if len(hops) < len(order) or total > _STEPS_IN_ALL * (0.1 if crowded and best else 1):
-                continue
-            chosen: list[int] = []
-            stack: list[Iterator[tuple]] = [iter([(node_cost[start], 0, start)])]
-            for _ in range(allowance):
-                total += 1
-                option = next(stack[-1], None)
-                if option is None:
-                    stack.pop()
-                    if not stack:
-                        break
-                    chosen.pop()
-                elif option[0] + floor[len(stack)] < lowest * (1 - 1e-9):
-                    if len(stack) == len(order):
-                        best, lowest = [*chosen, option[2]], option[0]
-                    else:
-                        chosen.append(option[2])
-                        stack.append(options(chosen, hops, option[0]))
-        if best or not crowded:
-            break
-        total = 0
-    return best and dict(zip(order, best, strict=True)) or None
+            # Steps in a crowded host are dear, so once a copy is found few more are spent.
+            if steps > _STEPS_IN_ALL * (0.1 if search.crowded and search.best else 1):
+                break
+            steps += search.descend(start, allowance, roomiest)
+        if search.best:
+            return dict(zip(search.order, search.best, strict=True))
+    return None
 
 
 def path_through(graph: Graph, start: int | None = None) -> list[int] | None:

@@ -100,11 +100,11 @@ def pinned(choice: Sequence[int | Sequence[int]], sites: int, device: Device) ->
             f"backend.qubits: {len(choice)} qubits are listed; list {sites + 1}, one for each "
             "of the model's qubits and then the ancilla."
         )
-    numbers = {qubit.position: qubit.number for qubit in device.qubits}
+    numbers: dict[object, int] = {qubit.position: qubit.number for qubit in device.qubits}
     host = _host(device)
     qubits: list[int] = []
     for item in choice:
-        number = item if isinstance(item, int) else numbers.get(tuple(item))  # type: ignore[arg-type]
+        number = item if isinstance(item, int) else numbers.get(tuple(item))
         if number not in host or number in qubits:
             fault = (
                 "is listed twice" if number in qubits else f"is no working qubit of '{device.name}'"

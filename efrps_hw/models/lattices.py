@@ -26,11 +26,6 @@ def chain(sites: int, periodic: bool = False) -> Lattice:
     return _grid((1, sites), (False, periodic), [(0, 1)], [(0, 2)])
 
 
-def ring(sites: int) -> Lattice:
-    """A chain whose last site is bonded to its first."""
-    return chain(sites, periodic=True)
-
-
 def ladder(rungs: int, periodic: bool = False) -> Lattice:
     """Two legs; rung r joins sites 2r and 2r + 1. Next-nearest bonds are the diagonals."""
     return square((rungs, 2), (periodic, False))

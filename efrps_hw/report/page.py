@@ -3,6 +3,7 @@
 import base64
 import io
 from collections import Counter
+from collections.abc import Sequence
 from html import escape
 from importlib import resources
 
@@ -43,8 +44,8 @@ def cheap_exact(analysis: Analysis) -> Levels | None:
 
 
 def _table(sheet: Sheet) -> str:
-    def row(cells: object, tag: str) -> str:
-        return "<tr>" + "".join(f"<{tag}>{escape(printable(c))}</{tag}>" for c in cells) + "</tr>"  # type: ignore[attr-defined]
+    def row(cells: Sequence[str], tag: str) -> str:
+        return "<tr>" + "".join(f"<{tag}>{escape(printable(c))}</{tag}>" for c in cells) + "</tr>"
 
     head = row(sheet.header, "th") if any(sheet.header) else ""
     body = "\n".join(row(cells, "td") for cells in sheet.rows)

@@ -116,10 +116,10 @@ def test_bonds_join_the_sites_at_the_two_shortest_distances(name, skew, second, 
 
 
 def test_tiny_periodic_lattices_bond_each_pair_once():
-    assert lattices.ring(1).bonds == ()
-    assert lattices.ring(2).bonds == ((0, 1, 1.0),)
-    assert lattices.ring(3).next_bonds == ()
-    assert pairs(lattices.ring(4).next_bonds) == [(0, 2), (1, 3)]
+    assert lattices.chain(1, periodic=True).bonds == ()
+    assert lattices.chain(2, periodic=True).bonds == ((0, 1, 1.0),)
+    assert lattices.chain(3, periodic=True).next_bonds == ()
+    assert pairs(lattices.chain(4, periodic=True).next_bonds) == [(0, 2), (1, 3)]
     assert lattices.ladder(2, periodic=True) == lattices.ladder(2)
 
 
