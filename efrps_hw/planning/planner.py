@@ -24,6 +24,9 @@ BIAS_SHARE = 0.2
 DEFAULT_SAMPLES = 64
 _SAMPLES = (16, 32, 64, 128, 256, 512, 1024, 4096, 16384)
 _FEW_SAMPLES = (8, 4)  # these give wide error bars, so they serve only where no more fit
+_WORTH_MORE = 0.9  # more states must lower the score to this share
+# `zz` states take N² gates, so they are chosen only up to these sizes.
+_MOST_ZZ_QUBITS, _MOST_ZZ_QUBITS_ROUTED = 128, 32
 # No plan aims below this error, in each quantity's natural unit; or cares above the next.
 _FINEST, _COARSEST = 1e-4, 1.0
 # Among designs that the prices do not tell apart, fewer circuits and fewer gates win: a circuit
@@ -65,6 +68,14 @@ class Planner:
         self.tallies = self._unrouted = Tallies(request)
         if request.device:
             self._unrouted = Tallies(replace(request, target=Target(request.target.gate)))
+
+    @property
+    def _routed(self) -> bool:
+        """Whether the device's connectivity calls for swaps."""
+        device, qubits = self.request.device, self.request.target.qubits
+        return bool(
+            device and any((qubits[-1], site) not in device.coupler for site in qubits[:-1])
+        )
 
     def workload(self, design: Design) -> Workload:
         """The design with all of its channels."""
@@ -155,9 +166,7 @@ class Planner:
     def _cheapest_route(self, kind: str, samples: int) -> tuple[str, int]:
         """The route with the fewest gates and layers at half the last time, before routing."""
         routes, errors = self._routes(), self._expected_errors(kind, samples)
-        device, qubits = self.request.device, self.request.target.qubits
-        # The other tests need the ancilla next to every bond in every step.
-        if device and any((qubits[-1], site) not in device.coupler for site in qubits[:-1]):
+        if self._routed:  # the other tests need the ancilla next to every bond in every step
             routes = [route for route in routes if route[0] == "reference"] or routes
         if len(routes) == 1:
             return routes[0]
@@ -223,12 +232,14 @@ class Planner:
     def plan(self) -> Outcome:
         """The best outcome found, which may still have a fault."""
         request, fixed = self.request, self.request.choices
+        most = _MOST_ZZ_QUBITS_ROUTED if self._routed else _MOST_ZZ_QUBITS
+        kinds = ["product", "zz"] if request.problem.hamiltonian.qubits <= most else ["product"]
         if not request.budget.given:
-            kind = fixed.kind or ("product" if request.noisy else "zz")
+            kind = fixed.kind or ("product" if request.noisy else kinds[-1])
             samples = fixed.samples or DEFAULT_SAMPLES
             return self._coarsest(self._cheapest_route(kind, samples), kind, samples)
         found: list[Outcome] = []
-        for kind in [fixed.kind] if fixed.kind else ["product", "zz"]:
+        for kind in [fixed.kind] if fixed.kind else kinds:
             if found and found[0].fault is None and self._needless(found[0]):
                 break
             found.append(self._best_count(kind))
@@ -246,9 +257,13 @@ class Planner:
             growth = samples / last.workload.design.samples
             if 1.5 * growth * last.workload.base_circuits.sum() > limits.MAX_CIRCUITS:
                 break
-            trials.append(self._coarsest(route, kind, samples))
-            if last.fault != "states" and self._score(trials[-1]) > self._score(last):
+            trial, (faulty, score) = self._coarsest(route, kind, samples), self._score(last)
+            if last.fault != "states" and self._score(trial) > (
+                faulty,
+                score * _WORTH_MORE ** (not faulty),
+            ):
                 break
+            trials.append(trial)
         return min(trials, key=self._score)
 
     def _needless(self, outcome: Outcome) -> bool:
