@@ -1,6 +1,7 @@
 """What a campaign has stored, as a source of traces."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -8,12 +9,9 @@ from efrps_hw.backends import qsim
 from efrps_hw.campaign.campaign import Campaign
 from efrps_hw.mitigation.combine import Combined, Counts
 from efrps_hw.planning.rounds import PILOT_STATES
-from efrps_hw.thermo.kernels import Kernel
 from efrps_hw.thermo.sources import Levels, Signal
 
 SPECTRUM = "spectrum"
-# One state cannot show its own spread, so the forecast stands in, widened by this.
-_LONE_MARGIN = 1.5
 
 
 def state_name(index: int) -> str:
@@ -39,11 +37,8 @@ def measured(campaign: Campaign) -> Measured:
         table = store.array(SPECTRUM)
         return Measured(None if table is None else Levels(table[0], table[1:]))
     layout = campaign.layout
-
-    def lone_spread(kernel: Kernel, gradients: np.ndarray) -> np.ndarray:
-        return _LONE_MARGIN * problem.spread.of(design.kind, kernel, gradients)
-
-    blank = Signal(layout.grid, layout.plain_columns, np.zeros(0), lone_spread=lone_spread)
+    spread = partial(problem.spread.of, design.kind)
+    blank = Signal(layout.grid, layout.plain_columns, np.zeros(0), forecast_spread=spread)
     if campaign.route.classical:
         blank = replace(blank, rounding=store.get("rounding", 0.0))
     else:

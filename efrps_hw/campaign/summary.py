@@ -26,7 +26,7 @@ REMEDIES = {
     "aliasing": ("Aliasing (the times are too far apart)", "lower evolution.time_step"),
     "trotter": ("Trotter error", "lower evolution.step or raise evolution.order"),
     "missing": ("Data that are missing, dropped or cut", "add the missing results or more shots"),
-    "noise": ("Device noise", "use a smaller tau, or mitigate with 'echo' and 'twirl'"),
+    "noise": ("Device noise", "use a smaller tau, with 'echo' and 'twirl' among the methods"),
 }
 
 

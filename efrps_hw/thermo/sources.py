@@ -13,6 +13,8 @@ from efrps_hw.thermo.biases import Distortion, Residue
 from efrps_hw.thermo.grid import Grid
 from efrps_hw.thermo.kernels import Kernel
 
+_FEW_STATES = 8
+
 
 @dataclass(frozen=True)
 class Errors:
@@ -81,7 +83,7 @@ class Signal:
             columns share, such as an echo or a readout calibration.
         residue: What device noise is expected to leave in each column.
         rounding: The simulator's rounding error in a value, below which no error bar falls.
-        lone_spread: Forecasts the spread between states, where a single state cannot show it.
+        forecast_spread: One state's standard deviation by the forecast, for use with few states.
     """
 
     grid: Grid
@@ -92,7 +94,7 @@ class Signal:
     residue: Residue | None = None
     rounding: float = 1e-14
     distortion: Distortion | None = None
-    lone_spread: Callable[[Kernel, np.ndarray], np.ndarray] | None = None
+    forecast_spread: Callable[[Kernel, np.ndarray], np.ndarray] | None = None
 
     @cached_property
     def _present(self) -> np.ndarray:
@@ -146,15 +148,18 @@ class Signal:
         """Standard errors from the spread between states and from shot noise, and all biases."""
         weights = self.columns.weights(self.grid, kernel, gradients)
         shots = weights**2 @ self._shot_variance
-        if len(self.values) == 1 and self.lone_spread:
-            variance = shots + self.lone_spread(kernel, gradients) ** 2
-        else:
+        variance, count = shots, len(self.values)
+        if count > 1:
             # The scatter between states holds their shot noise too, but that part is known.
             scatter = ((self._influence @ weights.T) ** 2).sum(axis=0)
             squares = weights**2 * (self._counts > 0) + 1e-300
             states = squares.sum(axis=1) / (squares @ (1 / np.maximum(self._counts, 2)))
             widening = few_states(states)
             variance = shots + widening * np.maximum(widening * scatter - shots, 0)
+        if count < _FEW_STATES and self.forecast_spread:
+            # One state cannot show the spread, and a few may agree by chance or by symmetry.
+            least = self.forecast_spread(kernel, gradients) * (1.5 if count == 1 else 0.4)
+            variance = np.maximum(variance, shots + least**2 / count)
         if self.shared is not None:
             common = ((self.shared @ weights.T) ** 2).sum(axis=0)
             variance, shots = variance + common, shots + common

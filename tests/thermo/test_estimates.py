@@ -157,3 +157,9 @@ def test_single_precision_puts_no_weight_into_an_empty_window(kind):
     resolved = [(a, b) for a, b in zip(single, double, strict=True) if a.status == "ok"]
     assert 10 < len(resolved) < 40
     assert all(abs(a.entropy - b.entropy) < a.entropy_error / 2 for a, b in resolved)
+
+
+def test_a_few_states_that_happen_to_agree_do_not_give_a_tiny_error_bar():
+    tables = {"seed": 71, "model": {"kind": "ising", "sites": 3, "hx": 0.7}}
+    point = ef.run({**tables, "states": {"kind": "basis", "samples": 3}}).points[0]
+    assert point.status == "unresolved" or point.entropy_error > 0.5
