@@ -149,7 +149,7 @@ def test_a_large_constant_only_shifts_the_energies():
 @pytest.mark.parametrize("kind", ["zz", "basis"])
 def test_single_precision_puts_no_weight_into_an_empty_window(kind):
     ensemble = {"energy": np.linspace(-9, 14, 24), "tau": [1.0, 5.0]}
-    tables = ring(10, ensemble=ensemble, states={"kind": kind, "samples": 4})
+    tables = ring(10, ensemble=ensemble, states={"kind": kind, "samples": 8})
     single, double = (
         ef.run({**tables, "backend": {"kind": "chebyshev", "precision": precision}}).points
         for precision in ("single", "double")
