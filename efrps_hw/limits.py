@@ -1,5 +1,6 @@
 """Limits on the size of a job. Past one, the job is refused before any work."""
 
+import os
 from pathlib import Path
 
 from efrps_hw.errors import InputError
@@ -25,6 +26,12 @@ def require_at_most(what: str, value: float, limit: int, remedy: str) -> None:
     if value > limit:
         count = f"{int(value):,}" if value < 10**18 else "more than 10^18"
         raise InputError(f"{what}: {count} is above the limit of {limit:,}; {remedy}.")
+
+
+def machine_cores() -> int:
+    """Cores that this process may use."""
+    usable = getattr(os, "sched_getaffinity", None)
+    return len(usable(0)) if usable else os.cpu_count() or 1
 
 
 def machine_memory() -> int:

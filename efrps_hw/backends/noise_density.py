@@ -3,7 +3,6 @@
 Wire w is digit w, from the least significant, of a component's index in base 4.
 """
 
-import os
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial, reduce
 from itertools import pairwise
@@ -14,6 +13,7 @@ import numpy as np
 from efrps_hw.backends.noise_model import gate_channels, slot_channels
 from efrps_hw.compile.native import NativeCircuit
 from efrps_hw.devices.device import Device
+from efrps_hw.limits import machine_cores
 
 # Groups of 16 components that go through one matrix product; they fit the fastest cache.
 _TILE = 64
@@ -34,7 +34,7 @@ def density_probabilities(
     state = np.zeros(4**wires)
     state[reduce(lambda ones, w: np.append(ones, ones + 3 * 4**w), range(wires), np.array([0]))] = 1
     groups = state.size // 16
-    workers = (threads or os.cpu_count() or 1) if wires >= _THREADED_WIRES else 1
+    workers = (threads or machine_cores()) if wires >= _THREADED_WIRES else 1
     if workers == 1:
         for channel, low, high in blocks:
             _apply(state, channel, low, high, 0, groups)

@@ -1,7 +1,5 @@
 """Noisy shots on qsim, one state vector for each, for circuits too wide for a density matrix."""
 
-import os
-
 import cirq
 import numpy as np
 import qsimcirq
@@ -10,6 +8,7 @@ from efrps_hw.backends import noise_model
 from efrps_hw.compile.native import PAULIS, NativeCircuit, gate_matrix
 from efrps_hw.compile.to_cirq import count_outcomes
 from efrps_hw.devices.device import Device
+from efrps_hw.limits import machine_cores
 
 # Below this many wires, qsim is slower on several threads than on one.
 _THREADED_WIRES = 17
@@ -23,7 +22,7 @@ def trajectory_counts(
     threaded = len(circuit.qubits) >= _THREADED_WIRES
     options = qsimcirq.QSimOptions(
         max_fused_gate_size=3 if threaded else 2,
-        cpu_threads=(threads or os.cpu_count() or 1) if threaded else 1,
+        cpu_threads=(threads or machine_cores()) if threaded else 1,
     )
     simulator = qsimcirq.QSimSimulator(options, seed=int(rng.integers(2**32)))
     bits = simulator.run(_with_channels(circuit, device), repetitions=shots).measurements["m"]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,6 +11,7 @@ import numpy as np
 
 from efrps_hw.compile.native import NativeCircuit
 from efrps_hw.ir.circuit import Circuit
+from efrps_hw.limits import machine_cores
 from efrps_hw.models.pauli import Pauli, PauliSum
 from efrps_hw.protocols.interference import Interference, basis_change
 
@@ -46,8 +46,7 @@ def simulator(qubits: int, threads: int | None, memory: int = 0) -> Any:
     """qsim at its best fusion size, on one thread where the vector is too small to share."""
     import qsimcirq
 
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    threads = (threads or cores or 1) if qubits >= _BATCH_QUBITS else 1
+    threads = (threads or machine_cores()) if qubits >= _BATCH_QUBITS else 1
     options = qsimcirq.QSimOptions(max_fused_gate_size=FUSION, cpu_threads=threads)
     return qsimcirq.QSimSimulator(options, seed=0, circuit_memoization_size=memory)
 

@@ -15,7 +15,7 @@ from efrps_hw.campaign.measured import Measured, measured
 from efrps_hw.campaign.requests import EXPORT, SAMPLER
 from efrps_hw.campaign.resolved import problem_of
 from efrps_hw.campaign.status import Status, status_of
-from efrps_hw.campaign.summary import REMEDIES, listed
+from efrps_hw.campaign.summary import REMEDIES, listed, with_lists
 from efrps_hw.errors import InputError
 from efrps_hw.planning.goals import point_goal
 from efrps_hw.planning.request import Problem
@@ -50,7 +50,7 @@ class Results:
 
     def to_dict(self) -> dict[str, Any]:
         """The results as JSON data."""
-        data = {k: list(v) if isinstance(v, tuple) else v for k, v in asdict(self).items()}
+        data = with_lists(asdict(self))
         del data["directory"]
         return {"format": 1, **data}
 

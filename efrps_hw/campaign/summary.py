@@ -81,8 +81,12 @@ class Plan:
 
     def to_dict(self) -> dict[str, Any]:
         """The plan as JSON data."""
-        plain = {k: list(v) if isinstance(v, tuple) else v for k, v in asdict(self).items()}
-        return {"format": 1, **plain}
+        return {"format": 1, **with_lists(asdict(self))}
+
+
+def with_lists(fields: dict[str, Any]) -> dict[str, Any]:
+    """A frozen record's fields as JSON data."""
+    return {k: list(value) if isinstance(value, tuple) else value for k, value in fields.items()}
 
 
 def with_tuples(data: dict[str, Any]) -> dict[str, Any]:

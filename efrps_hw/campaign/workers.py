@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 from efrps_hw.errors import InputError, shown
+from efrps_hw.limits import machine_cores
 
 _Result = TypeVar("_Result")
 _CONNECT_SECONDS = 15
@@ -73,7 +74,7 @@ def workers_for(count: int, scheduler: str | None) -> Iterator[Workers]:
         elif count > 1:
             pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _follow_parent)
             stack.callback(pool.shutdown, wait=False, cancel_futures=True)
-            yield Workers(pool, count, max((os.cpu_count() or 1) // count, 1))
+            yield Workers(pool, count, max(machine_cores() // count, 1))
         else:
             yield Workers()
 

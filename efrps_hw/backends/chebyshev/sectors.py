@@ -1,7 +1,6 @@
 """H on the vectors of one number sector, or of the whole space."""
 
 import math
-import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
@@ -11,6 +10,7 @@ import numpy as np
 
 from efrps_hw.backends.chebyshev.tables import aligned_zeros, build, low_bits
 from efrps_hw.errors import InputError, shown, suggest
+from efrps_hw.limits import machine_cores
 from efrps_hw.models.pauli import PauliSum
 
 # In amplitudes. A sector above the first size is cut into chunks that threads share. The cuts
@@ -36,8 +36,7 @@ class Team:
 
     def __init__(self, threads: int | None = None) -> None:
         if threads is None:
-            usable = getattr(os, "sched_getaffinity", None)
-            threads = len(usable(0)) if usable else os.cpu_count() or 1
+            threads = machine_cores()
         if threads < 1:
             raise InputError(f"threads: {threads} is too few; use 1 or more.")
         self.size = threads
