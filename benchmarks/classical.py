@@ -21,10 +21,10 @@ from typing import Any
 import numpy as np
 from common import ring, row, seconds
 
-from efrps_hw.backends.chebyshev import apply_function, signals, spectral_bounds
-from efrps_hw.backends.chebyshev.sectors import Operator, Sector, Team
 from efrps_hw.models.pauli import PauliSum
 from efrps_hw.protocols.states import RandomStates
+from efrps_hw.simulators.chebyshev import apply_function, signals, spectral_bounds
+from efrps_hw.simulators.chebyshev.sectors import Operator, Sector, Team
 
 MAX_TIME, PAPER_STEPS = 50.0, 5_000
 TIMES = np.linspace(0, MAX_TIME, PAPER_STEPS + 1)

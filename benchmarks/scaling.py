@@ -11,12 +11,12 @@ import cirq
 import numpy as np
 from common import ring, row, seconds, timed
 
-from efrps_hw.backends import qsim
 from efrps_hw.compile.exact_cirq import exact_cirq
 from efrps_hw.ir.circuit import Circuit
 from efrps_hw.protocols.interference import Interference
 from efrps_hw.protocols.states import RandomStates
 from efrps_hw.protocols.trotter import Formula
+from efrps_hw.simulators import qsim
 
 EXPORT = """
 [model]

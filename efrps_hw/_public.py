@@ -1,6 +1,8 @@
 """Where each public name lives."""
 
 # ruff: noqa: F401
+from efrps_hw.analysis.filtered import FilteredState
+from efrps_hw.analysis.results import Results
 from efrps_hw.api import (
     analyze,
     calibrate,
@@ -13,14 +15,12 @@ from efrps_hw.api import (
     run,
     status,
 )
-from efrps_hw.campaign.analysis import Results
-from efrps_hw.campaign.experiment import Experiment
-from efrps_hw.campaign.export import Export
-from efrps_hw.campaign.filtered import FilteredState
-from efrps_hw.campaign.ingest import Ingested
 from efrps_hw.campaign.status import Status
 from efrps_hw.campaign.summary import Plan, PlannedPoint
 from efrps_hw.errors import InputError
+from efrps_hw.exchange.export import Export
+from efrps_hw.exchange.ingest import Ingested
+from efrps_hw.experiment.experiment import Experiment
 from efrps_hw.models.convert import as_pauli_sum
 from efrps_hw.models.pauli import PauliSum
 from efrps_hw.models.readers import read_hamiltonian

@@ -13,23 +13,23 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from efrps_hw import files
-from efrps_hw.campaign import export as exporting
+from efrps_hw.analysis.filtered import FilteredState, filtered_state_of
+from efrps_hw.analysis.results import Results, analyse
 from efrps_hw.campaign import runner, store
-from efrps_hw.campaign.analysis import Results, analyse
 from efrps_hw.campaign.campaign import Campaign, draft, started
-from efrps_hw.campaign.experiment import Source, resolve
-from efrps_hw.campaign.export import Export
-from efrps_hw.campaign.filtered import FilteredState, filtered_state_of
-from efrps_hw.campaign.ingest import Ingested, ingest_files
 from efrps_hw.campaign.progress import Progress
 from efrps_hw.campaign.requests import EXPORT, SAMPLER, Route
-from efrps_hw.campaign.settings import Ensemble, parse_settings
 from efrps_hw.campaign.status import Status, status_of
 from efrps_hw.campaign.summary import Plan
 from efrps_hw.campaign.workers import workers_for
 from efrps_hw.devices.file import device_to_json
 from efrps_hw.devices.load import load_device
 from efrps_hw.errors import InputError, shown
+from efrps_hw.exchange import export as exporting
+from efrps_hw.exchange.export import Export
+from efrps_hw.exchange.ingest import Ingested, ingest_files
+from efrps_hw.experiment.experiment import Source, resolve
+from efrps_hw.experiment.settings import Ensemble, parse_settings
 from efrps_hw.report.page import write_results
 
 if TYPE_CHECKING:
@@ -60,7 +60,7 @@ def _state_index(state: int) -> int:
 
 def init(file: PathLike = "experiment.toml") -> Path:
     """Write a commented experiment file that runs. Another file of that name is kept."""
-    template = resources.files("efrps_hw.campaign").joinpath("template.toml")
+    template = resources.files("efrps_hw.experiment").joinpath("template.toml")
     return _write_new(Path(file), template.read_text("utf-8"))
 
 

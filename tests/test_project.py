@@ -12,8 +12,8 @@ import pytest
 from typer.testing import CliRunner
 
 import efrps_hw as ef
-from efrps_hw.campaign.settings import Settings, Table
 from efrps_hw.cli.main import app
+from efrps_hw.experiment.settings import Settings, Table
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -19,12 +19,12 @@ from cirq_google import engine as engines
 from cirq_google.cloud import quantum
 
 from efrps_hw import limits
-from efrps_hw.backends import noise_model
 from efrps_hw.compile.native import NativeCircuit
 from efrps_hw.compile.to_cirq import MEASUREMENT_KEY, count_outcomes, to_cirq
 from efrps_hw.devices.builtin import GOOGLE_GATES
 from efrps_hw.devices.device import Device
 from efrps_hw.errors import InputError, shown
+from efrps_hw.simulators import noise_model
 
 # The most circuits in flight at once, whatever the device allows.
 BATCH_CIRCUITS = 32

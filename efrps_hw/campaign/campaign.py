@@ -18,7 +18,6 @@ from efrps_hw.campaign import ledger
 from efrps_hw.campaign import store as stores
 from efrps_hw.campaign.circuits import Circuits
 from efrps_hw.campaign.requests import Route, needs_gates, request_for, require_feasible
-from efrps_hw.campaign.resolved import Resolved, from_stored, to_stored
 from efrps_hw.campaign.store import Store
 from efrps_hw.campaign.summary import (
     Plan,
@@ -28,6 +27,7 @@ from efrps_hw.campaign.summary import (
     with_tuples,
 )
 from efrps_hw.errors import InputError, shown
+from efrps_hw.experiment.resolved import Resolved, from_stored, to_stored
 from efrps_hw.planning import rounds, spending
 from efrps_hw.planning.layout import Layout
 from efrps_hw.planning.planner import Outcome, Planner

@@ -7,13 +7,13 @@ from typing import Any
 import cirq
 import numpy as np
 
-from efrps_hw.backends import noise, qsim
 from efrps_hw.campaign.campaign import draft
 from efrps_hw.campaign.requests import Route
-from efrps_hw.campaign.resolved import Resolved
 from efrps_hw.compile.lowering import Block
 from efrps_hw.compile.to_cirq import cirq_qubits, to_cirq
 from efrps_hw.errors import InputError
+from efrps_hw.experiment.resolved import Resolved
+from efrps_hw.simulators import noise, qsim
 
 
 def circuit_and_executor(

@@ -5,10 +5,10 @@ from functools import partial
 
 import numpy as np
 
-from efrps_hw.backends import qsim
 from efrps_hw.campaign.campaign import Campaign
 from efrps_hw.mitigation.combine import Combined, Counts
 from efrps_hw.planning.rounds import PILOT_STATES
+from efrps_hw.simulators import qsim
 from efrps_hw.thermo.sources import Levels, Signal
 
 SPECTRUM = "spectrum"

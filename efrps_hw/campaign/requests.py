@@ -5,12 +5,12 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from efrps_hw import limits
-from efrps_hw.campaign.resolved import Resolved
 from efrps_hw.compile.compiler import Target
 from efrps_hw.compile.dialects import DIALECTS
 from efrps_hw.compile.placement import pinned, place
 from efrps_hw.devices.device import JobLimits
 from efrps_hw.errors import InputError
+from efrps_hw.experiment.resolved import Resolved
 from efrps_hw.mitigation import pec
 from efrps_hw.mitigation.stack import Stack
 from efrps_hw.planning.planner import Outcome

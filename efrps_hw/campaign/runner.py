@@ -8,22 +8,22 @@ from typing import Any, TypeVar
 import numpy as np
 
 from efrps_hw import limits
-from efrps_hw.backends import qsim
 from efrps_hw.campaign import ledger, tasks
 from efrps_hw.campaign.campaign import Campaign
 from efrps_hw.campaign.circuits import random_for
 from efrps_hw.campaign.measured import SPECTRUM, measured, state_name
 from efrps_hw.campaign.progress import Progress
 from efrps_hw.campaign.requests import SAMPLER, Route
-from efrps_hw.campaign.resolved import Resolved
 from efrps_hw.campaign.store import Entry
 from efrps_hw.campaign.workers import Workers
 from efrps_hw.errors import InputError
+from efrps_hw.experiment.resolved import Resolved
 from efrps_hw.models.pauli import PauliSum
 from efrps_hw.planning import rounds, spending
 from efrps_hw.planning.goals import Goals
 from efrps_hw.planning.request import Design, Request
 from efrps_hw.planning.workload import Workload
+from efrps_hw.simulators import qsim
 from efrps_hw.thermo.sources import Levels, Signal
 
 _Item = TypeVar("_Item")
@@ -41,11 +41,11 @@ def require_room(experiment: Resolved, route: Route, workers: int) -> None:
     """Refuse a model that this machine cannot simulate, before it is even planned."""
     hamiltonian, count = experiment.hamiltonian, len(experiment.problem.operators)
     if route.mode == "exact":
-        from efrps_hw.backends import exact
+        from efrps_hw.simulators import exact
 
         needed, other = exact.cost(hamiltonian, count)[1], "the 'chebyshev' backend"
     elif route.mode == "chebyshev":
-        from efrps_hw.backends import chebyshev
+        from efrps_hw.simulators import chebyshev
 
         precision = experiment.settings.backend.precision or "double"
         needed, other = (
@@ -71,7 +71,7 @@ def vet(route: Route, design: Design, request: Request) -> None:
             "or rainbow."
         )
     if route.mode == "qsim" and request.noisy and not request.budget.given:
-        from efrps_hw.backends.noise import DENSITY_QUBITS
+        from efrps_hw.simulators.noise import DENSITY_QUBITS
 
         if request.problem.hamiltonian.qubits >= DENSITY_QUBITS:
             raise InputError(
@@ -111,7 +111,7 @@ def next_round(campaign: Campaign) -> bool:
 
 def exact_levels(experiment: Resolved) -> Levels:
     """The spectrum, weighted by the filters."""
-    from efrps_hw.backends import exact
+    from efrps_hw.simulators import exact
 
     problem, dense = experiment.problem, experiment.filters[1]
     if dense:
@@ -172,7 +172,7 @@ class Runner:
             )
 
     def _chebyshev_tasks(self, missing: list[int]) -> list[tasks.Task]:
-        from efrps_hw.backends import chebyshev
+        from efrps_hw.simulators import chebyshev
 
         campaign = self.campaign
         problem, design = campaign.experiment.problem, campaign.design
@@ -228,7 +228,7 @@ class Runner:
             )
 
     def _estimate_time(self, missing: list[Entry]) -> None:
-        from efrps_hw.backends.noise import seconds_estimate
+        from efrps_hw.simulators.noise import seconds_estimate
 
         workload = self.campaign.workload()
         gates, wires = dict(zip(workload.groups, workload.gates, strict=True)), workload.tally.wires

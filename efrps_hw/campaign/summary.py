@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from efrps_hw.campaign.requests import DEFAULT_SHOTS, Route
-from efrps_hw.campaign.resolved import Resolved
 from efrps_hw.errors import shown
+from efrps_hw.experiment.resolved import Resolved
 from efrps_hw.models.pauli import support
 from efrps_hw.planning import rounds
 from efrps_hw.planning.goals import Goals

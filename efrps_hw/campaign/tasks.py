@@ -8,13 +8,13 @@ from typing import Protocol
 
 import numpy as np
 
-from efrps_hw.backends import qsim
-from efrps_hw.backends.filters import DenseFilters
 from efrps_hw.campaign.circuits import Circuits, random_for
 from efrps_hw.campaign.measured import state_name
 from efrps_hw.campaign.store import Entry
 from efrps_hw.models.pauli import PauliSum
 from efrps_hw.protocols.states import RandomStates
+from efrps_hw.simulators import qsim
+from efrps_hw.simulators.filters import DenseFilters
 
 # Exact probabilities below this are rounding, and are not stored.
 _NEGLIGIBLE = 1e-16
@@ -66,7 +66,7 @@ class ChebyshevSignals:
     threads: int | None
 
     def __call__(self) -> Yield:
-        from efrps_hw.backends import chebyshev
+        from efrps_hw.simulators import chebyshev
 
         dense = self.dense
         signals = chebyshev.signals(
@@ -149,7 +149,7 @@ class LiteralShots:
     threads: int | None
 
     def __call__(self) -> Yield:
-        from efrps_hw.backends import noise
+        from efrps_hw.simulators import noise
 
         device, found = self.circuits.target.device, Yield()
         for entry in self.entries:

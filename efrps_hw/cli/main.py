@@ -16,7 +16,7 @@ import efrps_hw
 from efrps_hw.errors import InputError, printable
 
 if TYPE_CHECKING:
-    from efrps_hw.campaign.analysis import Results
+    from efrps_hw.analysis.results import Results
 
 app = typer.Typer(
     help="Density of states, entropy and temperature on a quantum computer.",

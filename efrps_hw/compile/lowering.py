@@ -9,8 +9,8 @@ from functools import lru_cache
 import numpy as np
 
 from efrps_hw.ir.circuit import Evolve, Gate, Parameter, inverse
+from efrps_hw.ir.parities import rotations_onto
 from efrps_hw.models.pauli import Term, bits, local_matrix, support
-from efrps_hw.protocols.parities import rotations_onto
 
 SWAP = Gate("swap", (0, 1)).matrix()
 

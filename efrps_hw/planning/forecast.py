@@ -10,10 +10,10 @@ from functools import cached_property
 
 import numpy as np
 
+from efrps_hw.models.algebra import ones, powers
+from efrps_hw.models.bounds import bounds_of
 from efrps_hw.models.pauli import PauliSum
-from efrps_hw.planning.algebra import ones, powers
 from efrps_hw.planning.largest_entropy import largest_entropy
-from efrps_hw.planning.tails import tails_of
 from efrps_hw.thermo.sources import Levels
 
 _NODES_PER_DEVIATION = 60
@@ -62,20 +62,20 @@ class Forecast:
     @cached_property
     def nodes(self) -> np.ndarray:
         """The forecast's energies, as (E - constant) / σ."""
-        tails, middle = tails_of(self.hamiltonian), self.moments[0]
-        edges = (np.array([tails.low, tails.high]) - tails.mean) / tails.deviation
+        bounds, middle = bounds_of(self.hamiltonian), self.moments[0]
+        edges = (np.array([bounds.low, bounds.high]) - bounds.mean) / bounds.deviation
         low, high = np.clip(edges, middle - _REACH, middle + _REACH)
         return np.linspace(low, high, max(int((high - low) * _NODES_PER_DEVIATION), 400))
 
     def _density(self, moments: np.ndarray) -> Levels:
-        tails, nodes = tails_of(self.hamiltonian), self.nodes
+        bounds, nodes = bounds_of(self.hamiltonian), self.nodes
         prior = np.exp(-((nodes - moments[0]) ** 2) / 2)
         shares = [self.share * largest_entropy(nodes, prior, moments[None], 1e-7)[0]]
         for observable in self.observables:  # its regression on H
             terms = dict(observable.terms)
             overlap = sum(value * terms.get(pauli, 0) for pauli, value in self.hamiltonian.terms)
-            shares.append(shares[0] * nodes * overlap / tails.deviation)
-        return Levels(tails.mean + tails.deviation * nodes, np.array(shares))
+            shares.append(shares[0] * nodes * overlap / bounds.deviation)
+        return Levels(bounds.mean + bounds.deviation * nodes, np.array(shares))
 
     @cached_property
     def levels(self) -> Levels:

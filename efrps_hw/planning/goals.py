@@ -7,9 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
+from efrps_hw.models.bounds import bounds_of
 from efrps_hw.planning.layout import Layout
 from efrps_hw.planning.request import Problem
-from efrps_hw.planning.tails import tails_of
 from efrps_hw.thermo import canonical
 from efrps_hw.thermo.kernels import COUNT, Kernel, window_kernel
 from efrps_hw.thermo.microcanonical import linearise
@@ -48,18 +48,18 @@ def point_goal(
 
 
 def _canonical_goal(problem: Problem, beta: float, tau: float) -> Goal:
-    tails = tails_of(problem.hamiltonian)
+    bounds = bounds_of(problem.hamiltonian)
     # The forecast says nothing of colder temperatures, whose weight lies at the band edge.
-    coldest = min(4 / tails.deviation, 6 * tau)
+    coldest = min(4 / bounds.deviation, 6 * tau)
     beta = min(max(beta, -coldest), coldest)
-    reach = (tails.low if beta >= 0 else tails.high) - tails.mean
+    reach = (bounds.low if beta >= 0 else bounds.high) - bounds.mean
     # Cut where the forecast's Boltzmann weight has ended, not at the far bound on the spectrum.
-    depth = min(1.0, (abs(beta) * tails.deviation + 4) * tails.deviation / abs(reach))
-    cut, origin = canonical.cut_kernel(tails, 1e-9, tau, beta, 0.9 * depth)
+    depth = min(1.0, (abs(beta) * bounds.deviation + 4) * bounds.deviation / abs(reach))
+    cut, origin = canonical.cut_kernel(bounds, 1e-9, tau, beta, 0.9 * depth)
     kernel = Kernel(cut.energy, cut.time, cut.centre, Gaussian(tau))
     means = problem.forecast.levels.means(kernel)
     _, gradients = canonical.linearise(np.where(means == 0, 1e-100, means), beta, origin)
-    return Goal(kernel, ("log_z", "energy"), gradients[:2], np.array([1, tails.deviation]), 1.0)
+    return Goal(kernel, ("log_z", "energy"), gradients[:2], np.array([1, bounds.deviation]), 1.0)
 
 
 class Goals:

@@ -6,7 +6,7 @@ import numpy as np
 
 from efrps_hw.planning.request import Design
 from efrps_hw.planning.tally import Tally
-from efrps_hw.thermo.biases import Residue
+from efrps_hw.thermo.noise_bias import Residue
 
 # Of the shots in which an error struck, about this share passes verification all the same.
 _LEAKAGE = 0.2
@@ -58,7 +58,7 @@ class NoiseModel:
         filtered = self.design.protocol == "reference", self._uses("verify")
         # Coherent errors that are not twirled turn the signal, and nothing here undoes that.
         share = 1.0 if tally.coherent and not self._uses("twirl") else _DOUBT[filtered]
-        doubt = share * (1 - fidelity) * gain * np.maximum(sizes, _LEAST_SIGNAL * scores)
+        unknown = share * (1 - fidelity) * gain * np.maximum(sizes, _LEAST_SIGNAL * scores)
         offset = tally.offset * scores * gain**2 * (not self._uses("readout"))
-        survival[0], offset[0], doubt[0] = 1, 0, 0  # K(0) needs no circuit
-        return Residue(survival, offset, doubt)
+        survival[0], offset[0], unknown[0] = 1, 0, 0  # K(0) needs no circuit
+        return Residue(survival, offset, unknown)

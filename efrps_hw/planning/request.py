@@ -10,17 +10,17 @@ import numpy as np
 
 from efrps_hw.compile.compiler import Compiler, Target
 from efrps_hw.devices.device import Device, JobLimits, Prices
+from efrps_hw.models.bounds import bounds_of
 from efrps_hw.models.pauli import PauliSum
 from efrps_hw.planning.forecast import Forecast
 from efrps_hw.planning.spread import Spread
-from efrps_hw.planning.tails import tails_of
 from efrps_hw.planning.trotter_error import trotter_error
 from efrps_hw.protocols.interference import Interference
 from efrps_hw.protocols.states import RandomStates
 from efrps_hw.protocols.trotter import Formula
-from efrps_hw.thermo.biases import Distortion
 from efrps_hw.thermo.grid import Grid
 from efrps_hw.thermo.microcanonical import System
+from efrps_hw.thermo.trotter_bias import Distortion
 from efrps_hw.thermo.windows import Window
 
 
@@ -68,12 +68,12 @@ class Problem:
         turns = [
             o.norm / 2 * (stretch if o.terms == hamiltonian.terms else turn) for o in self.operators
         ]
-        return Distortion(stretch, np.array(turns), tails_of(hamiltonian), 2.0**hamiltonian.qubits)
+        return Distortion(stretch, np.array(turns), bounds_of(hamiltonian), 2.0**hamiltonian.qubits)
 
     def grid(self, step: float, last: int) -> Grid:
         """A time grid, with the bounds that this problem gives it."""
         sizes = np.array([1.0, *(operator.norm for operator in self.operators)])
-        return Grid(step, last, tails_of(self.hamiltonian), sizes * self.forecast.share)
+        return Grid(step, last, bounds_of(self.hamiltonian), sizes * self.forecast.share)
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,9 @@ import numpy as np
 
 from efrps_hw import limits
 from efrps_hw.errors import InputError
+from efrps_hw.models.bounds import bounds_of
 from efrps_hw.planning.goals import Goals
 from efrps_hw.planning.request import Request
-from efrps_hw.planning.tails import tails_of
 from efrps_hw.planning.trotter_error import trotter_error
 
 _RATIO = 1.04
@@ -31,14 +31,14 @@ def _round_down(value: float) -> float:
 
 def _widest_time_step(request: Request, goals: Goals, tolerance: np.ndarray) -> float:
     problem = request.problem
-    tails, tau = tails_of(problem.hamiltonian), min(window.tau for _, window in problem.points)
+    bounds, tau = bounds_of(problem.hamiltonian), min(window.tau for _, window in problem.points)
     # Where circuits cost nothing extra, or a canonical sum needs it, the grid serves the whole
     # spectrum, so that the report and later analyses can look at any energy.
     top = 2 * tau
     if problem.temperatures or not request.budget.given:
-        top = 2 * np.pi / (tails.high - tails.low + 10 / tau)
+        top = 2 * np.pi / (bounds.high - bounds.low + 10 / tau)
     elif not (request.noisy or request.prices or request.limits.min_shots > 1):
-        top = 2 * np.pi / (min(tails.high - tails.low, 8 * tails.deviation) + 5 / tau)
+        top = 2 * np.pi / (min(bounds.high - bounds.low, 8 * bounds.deviation) + 5 / tau)
     if np.all(goals.aliasing(top) <= tolerance):
         return top
     rung = _first(1, _RUNGS, lambda n: bool(np.all(goals.aliasing(top / _RATIO**n) <= tolerance)))

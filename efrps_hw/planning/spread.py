@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from efrps_hw.planning.algebra import Strings, ones, powers
+from efrps_hw.models.algebra import Strings, ones, powers
 from efrps_hw.planning.forecast import Forecast
 from efrps_hw.planning.largest_entropy import largest_entropy
 from efrps_hw.protocols.states import RandomStates

@@ -10,8 +10,8 @@ from functools import lru_cache
 
 import numpy as np
 
+from efrps_hw.models.algebra import Strings
 from efrps_hw.models.pauli import PauliSum, support
-from efrps_hw.planning.algebra import Strings
 from efrps_hw.protocols.trotter import split
 
 _MOST_TERMS = 2000

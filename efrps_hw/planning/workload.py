@@ -16,7 +16,7 @@ from efrps_hw.planning.layout import ECHO, READOUT, SIGNAL, Group, Layout, Spec
 from efrps_hw.planning.noise import NoiseModel
 from efrps_hw.planning.request import Design, Request
 from efrps_hw.planning.tally import Tally, money_per_shot, seconds_per_shot
-from efrps_hw.thermo.biases import Residue
+from efrps_hw.thermo.noise_bias import Residue
 
 # An echo is measured to at least this signal-to-noise ratio, or its time would be cut.
 _ECHO_RATIO = 8.0

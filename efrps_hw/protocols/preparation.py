@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from efrps_hw.ir.circuit import Gate, Parameter
-from efrps_hw.protocols.parities import rotations_onto
+from efrps_hw.ir.parities import rotations_onto
 from efrps_hw.protocols.states import RandomStates
 
 # A `full` state takes 2^N two-qubit gates.

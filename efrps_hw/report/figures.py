@@ -8,9 +8,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from efrps_hw.campaign.analysis import Analysis
+from efrps_hw.analysis.results import Analysis
+from efrps_hw.models.bounds import bounds_of
 from efrps_hw.planning.layout import ECHO, SIGNAL
-from efrps_hw.planning.tails import tails_of
 from efrps_hw.thermo.canonical import CanonicalPoint
 from efrps_hw.thermo.microcanonical import Point, estimate
 from efrps_hw.thermo.sources import Levels, Signal, Source
@@ -48,9 +48,9 @@ def _curve(analysis: Analysis, source: Source, energies: np.ndarray, window: Win
 def thermodynamics(analysis: Analysis, exact: Levels | None) -> Figure:
     """g, S and β against E, with bands of one standard error."""
     problem, source, results = analysis.problem, analysis.data.source, analysis.results
-    tails, asked = tails_of(problem.hamiltonian), column(results.points, "energy")
-    low = max(tails.low, tails.mean - 3.5 * tails.deviation)
-    high = min(tails.high, tails.mean + 3.5 * tails.deviation)
+    bounds, asked = bounds_of(problem.hamiltonian), column(results.points, "energy")
+    low = max(bounds.low, bounds.mean - 3.5 * bounds.deviation)
+    high = min(bounds.high, bounds.mean + 3.5 * bounds.deviation)
     shown = asked[[point.status == "ok" for point in results.points]]
     energies = np.linspace(shown.min(initial=low), shown.max(initial=high), _ENERGIES)
     windows = list(dict.fromkeys(window for _, window in problem.points))

@@ -8,7 +8,7 @@ from html import escape
 from importlib import resources
 
 from efrps_hw import files
-from efrps_hw.campaign.analysis import Analysis
+from efrps_hw.analysis.results import Analysis
 from efrps_hw.campaign.runner import exact_levels
 from efrps_hw.errors import printable
 from efrps_hw.report import tables
@@ -34,7 +34,7 @@ def write_results(analysis: Analysis, report: bool) -> None:
 
 def cheap_exact(analysis: Analysis) -> Levels | None:
     """The exact spectrum to compare with, where that takes seconds."""
-    from efrps_hw.backends import exact
+    from efrps_hw.simulators import exact
 
     problem = analysis.problem
     if analysis.campaign.route.mode == "exact" or analysis.data.source is None:

@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 
-from efrps_hw.campaign.analysis import Results
+from efrps_hw.analysis.results import Results
 from efrps_hw.campaign.status import Status
 from efrps_hw.campaign.summary import Plan
 from efrps_hw.errors import printable

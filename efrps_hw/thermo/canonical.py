@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from efrps_hw.thermo.grid import Tails
+from efrps_hw.models.bounds import SpectralBounds
 from efrps_hw.thermo.kernels import Kernel, canonical_kernel
 from efrps_hw.thermo.microcanonical import TINY
 from efrps_hw.thermo.sources import Levels, Signal
@@ -41,15 +41,15 @@ class CanonicalPoint:
 
 
 def cut_kernel(
-    tails: Tails, step: float, tau: float, beta: float, depth: float
+    bounds: SpectralBounds, step: float, tau: float, beta: float, depth: float
 ) -> tuple[Kernel, float]:
     """A kernel that reaches `depth` (0 to 1) into the side that β favours; and its origin."""
-    middle, reach = (tails.low + tails.high) / 2, np.pi / step
+    middle, reach = (bounds.low + bounds.high) / 2, np.pi / step
     margin = 5 / tau + abs(beta) / (2 * tau**2)
-    edges = [max(tails.low - margin, middle - reach), min(tails.high + margin, middle + reach)]
+    edges = [max(bounds.low - margin, middle - reach), min(bounds.high + margin, middle + reach)]
     side = int(beta < 0)
-    edges[side] = tails.mean + depth * (edges[side] - tails.mean)
-    origin = min(max(tails.mean - beta * tails.deviation**2, min(edges)), max(edges))
+    edges[side] = bounds.mean + depth * (edges[side] - bounds.mean)
+    origin = min(max(bounds.mean - beta * bounds.deviation**2, min(edges)), max(edges))
     return canonical_kernel(tau, beta, min(edges), max(edges), origin), origin
 
 
@@ -89,7 +89,7 @@ def _best_cut(signal: Signal, beta: float, tau: float) -> tuple[Kernel, float]:
         return float(np.log(np.hypot(found.standard, found.bias)[0] + TINY)) - beta * choice[1]
 
     depths = np.linspace(1, 0.3, _CUTS)
-    return min((cut_kernel(grid.tails, grid.step, tau, beta, d) for d in depths), key=log_error)
+    return min((cut_kernel(grid.bounds, grid.step, tau, beta, d) for d in depths), key=log_error)
 
 
 def estimate(source: Signal | Levels, beta: float, tau: float, qubits: int) -> CanonicalPoint:

@@ -160,9 +160,9 @@ def _cumulative(source: Source, energy: float, tau: float, system: System) -> di
     """W = Σ erfc((E_n - E) τ) / 2. The grid is not planned for it, so its error holds its bias."""
     floor = ceiling = energy
     if isinstance(source, Signal):  # the box spans the spectrum, or one period if that is less
-        tails = source.grid.tails
-        middle = (tails.low + tails.high) / 2
-        reach = min(tails.high - middle + 6 / tau, np.pi / source.grid.step)
+        bounds = source.grid.bounds
+        middle = (bounds.low + bounds.high) / 2
+        reach = min(bounds.high - middle + 6 / tau, np.pi / source.grid.step)
         floor, ceiling = middle - reach, min(max(energy, middle - reach), middle + reach)
     kernel = cumulative_kernel(tau, energy, floor, ceiling)
     means = source.means(kernel)

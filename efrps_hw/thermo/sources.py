@@ -9,9 +9,10 @@ from typing import Protocol
 
 import numpy as np
 
-from efrps_hw.thermo.biases import Distortion, Residue
 from efrps_hw.thermo.grid import Grid
 from efrps_hw.thermo.kernels import Kernel
+from efrps_hw.thermo.noise_bias import Residue
+from efrps_hw.thermo.trotter_bias import Distortion
 
 _FEW_STATES = 8
 

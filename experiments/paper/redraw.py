@@ -10,10 +10,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import efrps_hw as ef
-from efrps_hw.backends import exact
 from efrps_hw.campaign import store
 from efrps_hw.campaign.measured import SPECTRUM
 from efrps_hw.report.figures import COLOURS, column, panels
+from efrps_hw.simulators import exact
 
 DENSITIES = np.array([-0.25, 0.125, 0.5, 0.875])
 TAUS = np.linspace(0.25, 5, 20)

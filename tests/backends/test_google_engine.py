@@ -11,13 +11,14 @@ from cirq_google.cloud import quantum
 from google.api_core.exceptions import NotFound
 from scipy.stats import chisquare, unitary_group
 
-from efrps_hw.backends import google, noise
+from efrps_hw.backends import google
 from efrps_hw.backends.google import Job, open_engine, run_jobs
 from efrps_hw.compile.native import PAULIS, NativeCircuit
 from efrps_hw.compile.to_cirq import count_outcomes
 from efrps_hw.devices.builtin import builtin_device
 from efrps_hw.devices.device import Coupler, Device, JobLimits, Qubit
 from efrps_hw.errors import InputError
+from efrps_hw.simulators import noise
 
 
 @pytest.fixture(autouse=True)

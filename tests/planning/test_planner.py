@@ -9,10 +9,10 @@ from scipy.optimize import minimize
 
 import efrps_hw as ef
 from efrps_hw.campaign import store
+from efrps_hw.models.bounds import bounds_of
 from efrps_hw.models.text import parse_terms
 from efrps_hw.planning import allocation
 from efrps_hw.planning.forecast import Forecast
-from efrps_hw.planning.tails import tails_of
 from efrps_hw.planning.trotter_error import trotter_error
 
 CASE = {
@@ -55,10 +55,10 @@ def test_moments_and_tails_match_the_dense_matrix(seed, qubits):
     scaled = (energies - energies.mean()) / energies.std()
     expected = [np.mean(scaled**m) for m in range(1, 9)]
     np.testing.assert_allclose(Forecast(hamiltonian).moments, expected, atol=1e-9)
-    tails = tails_of(hamiltonian)
-    assert tails.low - 1e-9 <= energies[0] and energies[-1] <= tails.high + 1e-9
-    for energy, bound in zip(*tails.bins(1.0), strict=True):
-        assert np.mean((energies - energy) * np.sign(energy - tails.mean) > 0) <= bound + 1e-12
+    bounds = bounds_of(hamiltonian)
+    assert bounds.low - 1e-9 <= energies[0] and energies[-1] <= bounds.high + 1e-9
+    for energy, bound in zip(*bounds.bins(1.0), strict=True):
+        assert np.mean((energies - energy) * np.sign(energy - bounds.mean) > 0) <= bound + 1e-12
 
 
 def test_moments_within_a_sector_match_the_dense_matrix():

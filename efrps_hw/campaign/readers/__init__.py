@@ -1,6 +1,0 @@
-"""Result files of every vendor, read as counts. No vendor's SDK is imported."""
-
-from efrps_hw.campaign.readers.read import FORMATS, read_results
-from efrps_hw.campaign.readers.record import Record
-
-__all__ = ["FORMATS", "Record", "read_results"]

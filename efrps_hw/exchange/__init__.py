@@ -1,0 +1,1 @@
+"""Circuits out to files, and counts back in."""

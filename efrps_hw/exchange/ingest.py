@@ -1,0 +1,264 @@
+"""Counts from files. All files of one call are checked first, and then stored together."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from efrps_hw import limits
+from efrps_hw.campaign.campaign import Campaign
+from efrps_hw.campaign.circuits import digest
+from efrps_hw.campaign.requests import EXPORT
+from efrps_hw.campaign.status import Status, status_of
+from efrps_hw.campaign.store import DATABASE, Entry
+from efrps_hw.errors import InputError, shown
+from efrps_hw.exchange.readers import Record, read_results
+from efrps_hw.planning.layout import CHECK
+
+_SUFFIXES = (".json", ".csv", ".tsv", ".txt")
+# Formats whose bare bit strings run the same way, under the name of the first.
+_SAME_ORDER = {"ibm": "qiskit", "quantinuum": "qiskit", "pytket": "braket", "cirq": "braket"}
+
+
+@dataclass(frozen=True)
+class Ingested:
+    """How many results and shots were added, and how many were already there."""
+
+    added: int
+    shots: int
+    repeated: int
+    status: Status
+
+
+def _expand(paths: Sequence[Path]) -> list[Path]:
+    found: list[Path] = []
+    for path in paths:
+        if not path.is_dir():
+            found.append(path)
+            continue
+        if (path / DATABASE).exists():
+            raise InputError(f"{path} is a campaign; name the folder that holds the result files.")
+        inside = [
+            p for p in sorted(path.rglob("*")) if p.suffix.lower() in _SUFFIXES and p.is_file()
+        ]
+        inside = [
+            p for p in inside if not any(part.startswith(".") for part in p.relative_to(path).parts)
+        ]
+        if not inside:
+            raise InputError(f"{path} holds no .json or .csv file; name the result files.")
+        found += inside
+    if not found:
+        raise InputError("results: no file is named; name result files or their folder.")
+    return found
+
+
+def _match(
+    campaign: Campaign,
+    known: dict[str, Entry],
+    path: Path,
+    records: list[Record],
+    batch: str | None,
+) -> list[Entry]:
+    """Each record's circuit: by its id, by the file's name, or by its place in a batch."""
+    names = [record.name for record in records]
+    if not any(names):
+        own = re.search(r"check[0-9a-f]{8}|c[0-9a-f]{16}", path.name.lower())
+        names = (
+            [own[0]]
+            if own and len(records) == 1
+            else list(_batch(campaign, path, len(records), batch))
+        )
+    for name in names:
+        if name not in known:
+            fault = (
+                f"{shown(name)} is no circuit of this campaign"
+                if name
+                else "a result has no circuit id"
+            )
+            raise InputError(
+                f"{path}: {fault}; check that the results belong to {campaign.store.directory}."
+            )
+    return [known[str(name)] for name in names]
+
+
+def _batch(campaign: Campaign, path: Path, count: int, batch: str | None) -> list[str]:
+    store = campaign.store
+    named = (
+        re.fullmatch(r"(?:batch)?[-_ ]?(\d{1,9})", batch.lower())
+        if batch
+        else re.search(r"batch[-_ ]?(\d{1,9})", path.name.lower())
+    )
+    if batch and not named:
+        raise InputError(f"batch: {shown(batch)} is no batch's name; use one like batch-0001.")
+    numbers = [int(named[1])] if named else range(1, store.get("batches", 0) + 1)
+    batches = [store.get(f"batch-{number:04d}", []) for number in numbers]
+    fitting = {tuple(ids) for ids in batches if len(ids) == count}
+    if len(fitting) == 1:
+        return list(fitting.pop())
+    if named:
+        raise InputError(
+            f"{path} holds {count} results, and batch {numbers[0]} has {len(batches[0])} "
+            "circuits; save all of one batch in order, or key the results by circuit id."
+        )
+    raise InputError(
+        f"{path}: its {count} results carry no circuit ids, and {len(fitting)} batches have that "
+        "size; name the batch with --batch, or key the results by circuit id."
+    )
+
+
+def _mirrored(campaign: Campaign, entry: Entry, record: Record) -> bool:
+    """Whether a check circuit's counts show its pattern backwards. Any other one is refused."""
+    width, pattern = campaign.circuits.width(entry.spec), campaign.circuits.pattern(entry.id)
+
+    def wrong_bits(reverse: bool) -> int:
+        counts = record.fit(width, reverse=reverse)
+        half = sum(counts.values()) / 2
+        return sum(
+            sum(n for o, n in counts.items() if (o ^ pattern) >> bit & 1) >= half
+            for bit in range(width)
+        )
+
+    forwards, backwards = wrong_bits(False), wrong_bits(True)
+    if min(forwards, backwards) > width // 10 or forwards == backwards:
+        raise InputError(
+            f"{record.where}: the check circuit {entry.id} does not show its known outcome in "
+            "either bit order; check that these are this export's results, in the manifest's order."
+        )
+    return backwards < forwards
+
+
+def _direction(campaign: Campaign, pairs: list[tuple[Entry, Record]], format: str | None) -> bool:
+    """Whether bare bit strings are to be mirrored. Notes which bit orders a check has confirmed."""
+    store, mirrored = campaign.store, set()
+    checks = [(entry, record) for entry, record in pairs if entry.spec.group.role == CHECK]
+    for entry, record in checks:
+        backwards = _mirrored(campaign, entry, record)
+        if backwards and record.ordered:
+            raise InputError(
+                f"{record.where}: the check circuit reads backwards, so the bit order is not that "
+                "of "
+                f"{f'--format {format}' if format else 'this format'}; Qiskit's counts have bit 0 "
+                "rightmost and Braket's leftmost."
+            )
+        if not record.ordered:
+            mirrored.add(backwards)
+    wide = [record for entry, record in pairs if campaign.circuits.width(entry.spec) > 1]
+    if any(not record.ordered for record in wide) and len(mirrored) != 1:
+        raise InputError(
+            f"{next(r.where for r in wide if not r.ordered)}: bare counts do not show their bit "
+            "order; "
+            "give --format qiskit (bit 0 rightmost) or braket (leftmost), or ingest them "
+            "together with the check circuit's."
+        )
+    order = _SAME_ORDER.get(format, format) if format else None
+    if mirrored:
+        order = "braket" if True in mirrored else "qiskit"
+    confirmed = store.get("confirmed", [])
+    if order and checks:
+        store.set("confirmed", sorted({*confirmed, order}))
+    elif order and wide and confirmed and order not in confirmed:
+        raise InputError(
+            f"format: the check circuit confirmed the bit order of '{confirmed[0]}', not "
+            f"'{format}'; "
+            "use that format, or ingest these counts together with a check circuit from the same "
+            "source."
+        )
+    if order and wide:
+        store.set("formats", sorted({*store.get("formats", []), order}))
+    return True in mirrored
+
+
+def _chance_of_repeating(counts: dict[int, int]) -> float:
+    """Roughly the chance that another run gives the same counts, erring on the high side."""
+    shots = sum(counts.values())
+    if len(counts) == 1:
+        return 0.85 if shots < 10 else 1.0
+    return min(0.85, 1 / math.sqrt(2 * max(n * (1 - n / shots) for n in counts.values())))
+
+
+def _repeats(
+    campaign: Campaign, results: list[tuple[Entry, dict[int, int], str | None]]
+) -> set[int]:
+    """Which of a file's results are already stored.
+
+    A job id settles it. Otherwise equal counts may be chance, so they count as repeats only if
+    they match an earlier file throughout, or far more often than chance allows.
+    """
+    repeats: set[int] = set()
+    shared: dict[int, set[int]] = {}
+    equal: dict[int, set[int]] = {}
+    for i, (entry, counts, job) in enumerate(results):
+        own = digest(sorted(counts.items()))
+        for file, other, other_job in campaign.store.receipts(entry.id):
+            if job and other_job:
+                repeats |= {i} if (job, own) == (other_job, other) else set()
+            else:
+                shared.setdefault(file, set()).add(i)
+                equal.setdefault(file, set()).update([i] * (own == other))
+    for file, both in shared.items():
+        differing = sum(1 - _chance_of_repeating(results[i][1]) for i in both)
+        if equal[file] == both or len(both - equal[file]) < differing - 5 * math.sqrt(differing):
+            repeats |= equal[file]
+    return repeats
+
+
+def ingest_files(
+    campaign: Campaign,
+    paths: Sequence[Path],
+    format: str | None,
+    batch: str | None,
+    shots: int | None,
+) -> Ingested:
+    """Add the files' counts, all or none."""
+    store = campaign.store
+    if campaign.route.mode != EXPORT:
+        raise InputError(
+            f"{store.directory} holds data from '{campaign.route.mode}', which must not mix with "
+            "other counts; ingest into a folder that 'efrps export' wrote."
+        )
+    known = {entry.id: entry for entry in store.entries()}
+    format = format.lower() if format else None
+    loaded = []
+    for path in _expand(paths):
+        records = read_results(path, format)
+        if not shots and any(record.probabilities for record in records):
+            raise InputError(
+                f"{path} holds probabilities without their shots; give the shots of each circuit "
+                "with --shots."
+            )
+        records = [record.with_shots(shots) for record in records] if shots else records
+        loaded.append(
+            list(zip(_match(campaign, known, path, records, batch), records, strict=True))
+        )
+    tally: Counter[str] = Counter()
+    with store.transaction():
+        reverse = _direction(campaign, [pair for pairs in loaded for pair in pairs], format)
+        for pairs in loaded:
+            results = []
+            for entry, record in pairs:
+                counts = record.fit(
+                    campaign.circuits.width(entry.spec), reverse=reverse and not record.ordered
+                )
+                limits.require_at_most(
+                    f"{record.where}: shots",
+                    sum(counts.values()),
+                    limits.MAX_SHOTS,
+                    "check the file",
+                )
+                results.append(
+                    (entry, {outcome: int(n) for outcome, n in counts.items()}, record.job)
+                )
+            repeats, number = _repeats(campaign, results), store.get("files", 0) + 1
+            tally["repeated"] += len(repeats)
+            if len(repeats) < len(results):
+                store.set("files", number)
+                for i, (entry, whole, job) in enumerate(results):
+                    store.note_receipt(number, entry.id, digest(sorted(whole.items())), job)
+                    if i not in repeats:
+                        store.add(entry.id, sum(whole.values()), whole)
+                        tally.update(added=1, shots=sum(whole.values()))
+    return Ingested(tally["added"], tally["shots"], tally["repeated"], status_of(campaign))

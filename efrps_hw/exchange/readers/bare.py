@@ -1,0 +1,78 @@
+"""Counts that name no vendor, so that `--format` has to give their bit order."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from efrps_hw.exchange.readers import outcomes
+from efrps_hw.exchange.readers.record import Record
+from efrps_hw.exchange.readers.source import Format, Source, clean_name, job_id
+
+# Keys under which counts may stand beside their id, job and shots; true for probabilities.
+_HOLDERS = {
+    "counts": False,
+    "measurement_counts": False,
+    "probabilities": True,
+    "measurement_probabilities": True,
+}
+
+
+@dataclass(frozen=True)
+class Table:
+    """Outcomes as the file spells them, with their values; `probabilities` is None if unsaid."""
+
+    values: dict[str, Any]
+    source: Source
+    name: str | None = None
+    probabilities: bool | None = None
+    job: str | None = None
+    shots: object = None
+
+
+def find_table(node: dict[str, Any], fields: dict[str, Any], source: Source) -> Table | None:
+    """The table that a JSON object is or holds; `fields` is the object with keys in lower case."""
+    for key, probabilities in _HOLDERS.items():
+        if isinstance(values := fields.get(key), dict) and _is_table(values):
+            name = fields.get("id")
+            name = clean_name(name) if isinstance(name, str) else None
+            job = job_id(fields.get("job"), fields.get("job_id"))
+            return Table(values, source, name, probabilities, job, fields.get("shots"))
+    return Table(node, source) if _is_table(node) else None
+
+
+def _is_table(node: dict[str, Any]) -> bool:
+    first = next(iter(node), "0").strip()
+    return first[:1].isdigit() and not any(isinstance(v, dict | list) for v in node.values())
+
+
+def has_decimal_keys(tables: Sequence[Table], format: Format | None) -> bool:
+    """Whether a file's outcomes are decimal numbers. "10" alone could also be a bit string."""
+    if format:
+        return format.name == "ionq"
+    keys = [key.strip() for table in tables for key in table.values]
+    return any(key.strip("01") for key in keys) and all(map(outcomes.DECIMAL.fullmatch, keys))
+
+
+def decode(table: Table, format: Format | None, *, decimal: bool, **details: Any) -> Record:
+    """The record of a table, in the format's bit order."""
+    values, source = table.values, table.source
+    details |= {"name": table.name, "job": table.job, "probabilities": table.probabilities}
+    if values and outcomes.HEX.fullmatch(next(iter(values)).strip()):
+        if format and format.leftmost:
+            raise source.error(
+                f"the outcomes are hexadecimal, as Qiskit writes them, but --format is "
+                f"{format.name}",
+                "use --format qiskit",
+            )
+        record = outcomes.from_numbers(values, source, base=16, **details)
+    elif decimal:
+        # IonQ's numbers have bit 0 least significant, but those of Cirq's histograms do not.
+        record = outcomes.from_numbers(values, source, base=10, ordered=bool(format), **details)
+    else:
+        leftmost = bool(format and format.leftmost)
+        record = outcomes.from_bit_strings(
+            values, source, leftmost=leftmost, ordered=bool(format), **details
+        )
+    return outcomes.with_stated_shots(record, table.shots, source)

@@ -1,0 +1,76 @@
+"""Arrays with a row for each shot, counted with NumPy."""
+
+from collections import Counter
+from collections.abc import Sequence
+from itertools import chain
+
+import numpy as np
+
+from efrps_hw.exchange.readers.source import Source
+
+_CHUNK_BYTES = 2**22
+
+
+def byte_rows(value: object, source: Source, what: str, *, highest: int) -> np.ndarray:
+    """[shots, n] uint8 from a JSON list of rows, of whole numbers or of single digits as text."""
+    rows = source.expect(value, list, what)
+    if set(map(type, rows)) != {list} or len(set(map(len, rows))) != 1 or not rows[0]:
+        raise source.error(f"{what} should be rows of equal length, one for each shot")
+    cells = list(chain.from_iterable(rows))
+    kinds, array = set(map(type, cells)), None
+    if kinds == {int} and min(cells) >= 0 and max(cells) <= highest:
+        array = np.frombuffer(bytes(cells), np.uint8)
+    elif kinds == {str} and set(cells) <= {"0", "1"}:
+        array = np.frombuffer("".join(cells).encode(), np.uint8) - np.uint8(ord("0"))
+    if array is None:
+        raise source.error(f"{what} should hold only whole numbers from 0 to {highest}")
+    return array.reshape(len(rows), -1)
+
+
+def count_bytes(rows: np.ndarray) -> dict[int, float]:
+    """How often each row of [shots, n] bytes occurs; the first byte is the least significant."""
+    counts: Counter[int] = Counter()
+    size = rows.shape[1]
+    step = max(_CHUNK_BYTES // size, 1)
+    for start in range(0, len(rows), step):
+        chunk = rows[start : start + step]
+        if size <= 8:
+            words = np.pad(chunk, ((0, 0), (0, 8 - size)))
+            values, tallies = np.unique(np.ascontiguousarray(words).view("<u8"), return_counts=True)
+            keys = values.tolist()
+        else:
+            blobs = np.ascontiguousarray(chunk).view(f"V{size}")
+            values, tallies = np.unique(blobs, return_counts=True)
+            keys = [int.from_bytes(blob, "little") for blob in values.tolist()]
+        counts.update(dict(zip(keys, tallies.tolist(), strict=True)))
+    return dict(counts)
+
+
+def packed(bits: np.ndarray) -> np.ndarray:
+    """[shots, width] bits, column k being bit k, as the bytes that `count_bytes` takes."""
+    return np.packbits(bits, axis=1, bitorder="little")
+
+
+def count_registers(
+    registers: Sequence[tuple[np.ndarray, int]], source: Source
+) -> dict[int, float]:
+    """Joint counts of registers, each as (bytes of each shot, width); the first holds bit 0."""
+    if len({len(rows) for rows, _ in registers}) != 1:
+        raise source.error("there should be registers, all with the same number of shots")
+    source.width(sum(width for _, width in registers), "the width in bits")
+    for rows, width in registers:
+        if rows.shape[1] != (width + 7) // 8 or int(rows[:, -1].max(initial=0)) >> (width % 8 or 8):
+            raise source.error(f"a register's outcomes do not have its {width} bits")
+    if len(registers) == 1:
+        return count_bytes(registers[0][0])
+
+    def without_padding(key: int) -> int:
+        joint = start = 0
+        for rows, width in registers:
+            joint |= (key & ((1 << width) - 1)) << start
+            key >>= 8 * rows.shape[1]
+            start += width
+        return joint
+
+    counts = count_bytes(np.hstack([rows for rows, _ in registers]))
+    return {without_padding(key): count for key, count in counts.items()}

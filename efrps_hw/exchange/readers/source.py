@@ -1,0 +1,141 @@
+"""What all readers share: a place in a file, checks of its fields, and the table of a format."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar
+
+from efrps_hw import limits
+from efrps_hw.errors import InputError, shown
+from efrps_hw.exchange.readers.record import Record
+
+# The system and the ancilla, and as many again in an unused register.
+MAX_BITS = 2 * (limits.MAX_QUBITS + 1)
+ID = re.compile(r"c[0-9a-f]{16}|check[0-9a-f]{8}")
+
+_KINDS: dict[type, str] = {dict: "an object", list: "a list", str: "text"}
+T = TypeVar("T")
+
+
+@dataclass
+class Budget:
+    """Bytes that one file's compressed arrays have unpacked to."""
+
+    used: int = 0
+
+
+@dataclass(frozen=True)
+class Source:
+    """A place in a result file. Its methods check what is found there."""
+
+    where: str
+    budget: Budget = field(default_factory=Budget)
+
+    def at(self, place: str) -> Source:
+        """A place inside this one."""
+        return replace(self, where=f"{self.where}, {place}")
+
+    def error(self, fault: str, remedy: str = "save the result again, unedited") -> InputError:
+        """The error for a fault found here."""
+        return InputError(f"{self.where}: {fault}; {remedy}.")
+
+    def expect(self, value: object, kind: type[T], what: str) -> T:
+        """The value, if it is a JSON object, list or string as `kind` says."""
+        if not isinstance(value, kind):
+            found = "missing" if value is None else shown(value)
+            raise self.error(f"{what} is {found} and should be {_KINDS[kind]}")
+        return value
+
+    def fields(self, value: object, what: str) -> dict[str, Any]:
+        """A JSON object, with its keys in lower case."""
+        return lowered(self.expect(value, dict, what))
+
+    def whole(self, value: Any, what: str, low: int, high: int) -> int:
+        """A whole number from `low` to `high`."""
+        if not (is_number(value) and low <= value <= high and value == int(value)):
+            raise self.error(f"{what} is {shown(value)}, not a whole number from {low} to {high:,}")
+        return int(value)
+
+    def width(self, value: object, what: str) -> int:
+        """A number of bits."""
+        return self.whole(value, what, 1, MAX_BITS)
+
+    def record(
+        self, counts: dict[int, float], registers: Iterable[int] | None, **details: Any
+    ) -> Record:
+        """A checked record; `registers` are widths from bit 0 up, or None if unknown."""
+        sizes = tuple(registers or ())
+        width = None if registers is None else self.width(sum(sizes), "the width in bits")
+        counts = {key: counts[key] for key in sorted(counts) if counts[key]}
+        if not counts:
+            raise self.error("there are no shots", "leave this circuit out, or run it again")
+        if max(counts).bit_length() > (width or MAX_BITS):
+            raise self.error(f"an outcome needs more than {width or MAX_BITS} bits")
+        shots = sum(counts.values())
+        limits.require_at_most(f"{self.where}: shots", shots, limits.MAX_SHOTS, "check the counts")
+        return Record(counts, width, where=self.where, _registers=sizes, **details)
+
+    def successes(self, entries: list[Record | None]) -> list[Record]:
+        """A job's records without its failed circuits (None), if no order is needed."""
+        records = [entry for entry in entries if entry]
+        if len(records) < len(entries) and not (records and all(r.name for r in records)):
+            raise self.error(
+                f"circuit {entries.index(None) + 1} of the job failed",
+                "save the counts of any others under their ids, and run it again",
+            )
+        return records
+
+
+@dataclass(frozen=True)
+class Format:
+    """One vendor's results.
+
+    Attributes:
+        name: The value of `--format`.
+        leftmost: Whether its bit strings have bit 0 leftmost.
+        matches: Whether a JSON object, with keys in lower case, is this vendor's.
+        read: The records in such an object.
+        also: Other values of `--format` that do not contradict its files.
+    """
+
+    name: str
+    leftmost: bool
+    matches: Callable[[dict[str, Any]], bool]
+    read: Callable[[dict[str, Any], Source], list[Record]]
+    also: tuple[str, ...] = ()
+
+
+def is_number(value: object) -> bool:
+    """Whether a JSON value is a number; true and false are not."""
+    return type(value) in (int, float)
+
+
+def lowered(value: object) -> dict[str, Any]:
+    """A JSON object with its keys in lower case; for any other value, an empty one."""
+    return {key.lower(): item for key, item in value.items()} if isinstance(value, dict) else {}
+
+
+def dig(value: object, *path: str) -> Any:
+    """The value under a path of lower-case keys, or None."""
+    for key in path:
+        value = lowered(value).get(key)
+    return value
+
+
+def clean_name(key: str) -> str:
+    """A circuit's name without the folder and suffix of its file, in lower case."""
+    return re.sub(r"(\.[a-z][a-z0-9]*)+$", "", re.split(r"[/\\]", key.strip().lower())[-1][:255])
+
+
+def embedded_id(*candidates: object) -> str | None:
+    """The first candidate that is one of our circuit ids; vendors add names of their own."""
+    names = (clean_name(text) for text in candidates if isinstance(text, str))
+    return next((name for name in names if ID.fullmatch(name)), None)
+
+
+def job_id(*candidates: object) -> str | None:
+    """The first candidate that can be a vendor's job id."""
+    texts = (text for text in candidates if isinstance(text, str))
+    return next((text for text in texts if re.fullmatch(r"[ -~]{1,256}", text)), None)

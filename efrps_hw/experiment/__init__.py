@@ -1,0 +1,1 @@
+"""The experiment file, checked and resolved."""

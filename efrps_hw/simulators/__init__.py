@@ -1,0 +1,1 @@
+"""The numerical engines behind the backends. None of them knows of campaigns."""
