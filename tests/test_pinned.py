@@ -1,0 +1,89 @@
+"""What must never move: random states, and the ids, gates and results of fixed designs.
+
+The values in `fixtures/pinned.json` are those of the release that wrote format 1. Every choice of
+the planner is fixed here, so they do not depend on how it chooses.
+"""
+
+import hashlib
+import json
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import efrps_hw as ef
+
+PINNED = json.loads((Path(__file__).parent / "fixtures" / "pinned.json").read_text())
+BASE = {
+    "seed": 5,
+    "model": {"sites": 3, "lattice": "chain"},
+    "ensemble": {"energy": [0.5, 1.5], "tau": 0.4},
+    "states": {"kind": "zz", "samples": 12},
+    "evolution": {"protocol": "hadamard", "order": 2, "step": 0.25, "time_step": 0.5},
+}
+ON_LINE = {"device": "line", "qubits": [1, 2, 3, 0]}
+
+
+def case(protocol="hadamard", methods=None, **tables):
+    evolution = {**BASE["evolution"], "protocol": protocol, "max_time": 2.0}
+    if methods is not None:
+        tables = {"backend": ON_LINE, "mitigation": {"methods": methods}, **tables}
+    return {**BASE, "evolution": evolution, **tables}
+
+
+CIRCUITS = {
+    "hadamard": case(observables={"xz": "1 X0 Z1"}),
+    "directional": case("directional", states={"kind": "full", "samples": 12, "levels": 4}),
+    "reference": case("reference", filters=[{"operator": "number", "value": 1}]),
+    **{name: case(methods=[name]) for name in ("readout", "twirl", "echo", "zne", "ddd")},
+    "verify": case("reference", ["verify"]),
+    "pec": case("reference", mitigation={"methods": ["pec"], "instances": 2}, backend=ON_LINE),
+}
+RUNS = {
+    **CIRCUITS,
+    **{name: case(backend={"kind": name}) for name in ("chebyshev", "exact")},
+}
+FORMATS = {"hadamard": "qasm3", "directional": "ibm", "reference": "braket", "twirl": "cirq"}
+
+
+def digest(value):
+    return hashlib.sha256(json.dumps(value).encode()).hexdigest()[:16]
+
+
+def results_of(name):
+    fields = ("entropy", "beta", "entropy_error", "beta_error")
+    return [[getattr(p, field) for field in fields] for p in ef.run(RUNS[name]).points]
+
+
+def export_of(name, folder):
+    """Hashes of the ids and of the two-qubit gates. One-qubit angles depend on LAPACK's build."""
+    tables = {**CIRCUITS[name], "budget": {"shots": 50_000}}
+    manifest = ef.export(tables, folder, format=FORMATS.get(name, "qasm3")).manifest
+    listed = {entry["id"]: entry["file"] for entry in json.loads(manifest.read_text())["circuits"]}
+    ids = sorted(name for name in listed if not name.startswith("check"))
+    pattern = r"(?m)^(?:cz|cnot|c\[).*|CZPowGate[^\]]*\]"
+    gates = [re.findall(pattern, (folder / listed[name]).read_text()) for name in ids]
+    assert all(gates)
+    return [len(ids), digest(ids), digest(gates)]
+
+
+def state_of(kind):
+    tables = {"model": BASE["model"], "seed": 5, "states": {"kind": kind}}
+    vector = ef.filtered_state(tables, energy=1.0, tau=1e-6, state=3).vector
+    return [*vector.real, *vector.imag]
+
+
+@pytest.mark.parametrize("kind", ["product", "zz", "full", "basis"])
+def test_random_states(kind):
+    np.testing.assert_allclose(state_of(kind), PINNED["states"][kind], atol=1e-8)
+
+
+@pytest.mark.parametrize("name", CIRCUITS)
+def test_ids_and_exported_gates(name, tmp_path):
+    assert export_of(name, tmp_path / "c") == PINNED["exports"][name]
+
+
+@pytest.mark.parametrize("name", RUNS)
+def test_results(name):
+    np.testing.assert_allclose(results_of(name), PINNED["results"][name], atol=2e-5)
