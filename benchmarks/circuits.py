@@ -18,18 +18,18 @@ from efrps_hw.compile.to_cirq import to_cirq
 from efrps_hw.devices.device import Device
 from efrps_hw.devices.load import load_device
 from efrps_hw.models.pauli import PauliSum
-from efrps_hw.protocols.interference import Interference
-from efrps_hw.protocols.states import RandomStates
+from efrps_hw.protocols import PROTOCOLS
 from efrps_hw.protocols.trotter import Formula
+from efrps_hw.states import STATES
 
 SITES, STEPS, STEP = 12, 10, 0.2
 BONDS = [(i, (i + 1) % SITES) for parity in (0, 1) for i in range(parity, SITES, 2)]
-ANGLES = RandomStates("product", SITES, 0).draw(0)
+ANGLES = STATES["product"](SITES, 0).draw(0)
 
 
 def compiler(hamiltonian: PauliSum, protocol: str, order: int, device: Device | None) -> Compiler:
-    states = RandomStates("product", hamiltonian.qubits, 0)
-    test = Interference(protocol, states, Formula(hamiltonian, order, STEP))
+    states = STATES["product"](hamiltonian.qubits, 0)
+    test = PROTOCOLS[protocol](states, Formula(hamiltonian, order, STEP))
     return Compiler(test, Target("cz", device, place(hamiltonian, device) if device else ()))
 
 

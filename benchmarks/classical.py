@@ -22,9 +22,9 @@ import numpy as np
 from common import ring, row, seconds
 
 from efrps_hw.models.pauli import PauliSum
-from efrps_hw.protocols.states import RandomStates
-from efrps_hw.simulators.chebyshev import apply_function, signals, spectral_bounds
+from efrps_hw.simulators.chebyshev import apply_function, interval, signals
 from efrps_hw.simulators.chebyshev.sectors import Operator, Sector, Team
+from efrps_hw.states import STATES
 
 MAX_TIME, PAPER_STEPS = 50.0, 5_000
 TIMES = np.linspace(0, MAX_TIME, PAPER_STEPS + 1)
@@ -33,8 +33,8 @@ PRECISIONS = ("single", "double")
 
 def ring_signals(sites: int, count: int, times: np.ndarray, **options: Any) -> np.ndarray:
     h = ring(sites)
-    states = RandomStates("zz", sites, 0)
-    return signals(h, states, range(count), times, bounds=spectral_bounds(h), **options)[:, 0]
+    states = STATES["zz"](sites, 0)
+    return signals(h, states, range(count), times, bounds=interval(h), **options)[:, 0]
 
 
 def product_seconds(sites: int, precision: str, threads: int) -> float:
@@ -98,7 +98,7 @@ def equally_accurate_step(sites: int, fusion: int, threads: int) -> float:
     """
     step, count = 0.1, 12
     exact = ring_signals(sites, 1, step * np.arange(1, count + 1), threads=threads)[0]
-    start = state = RandomStates("zz", sites, 0).vector(0, np.complex64)
+    start = state = STATES["zz"](sites, 0).vector(0, np.complex64)
     error = 0.0
     for k in range(count):
         state = qsim_evolve(
@@ -146,8 +146,8 @@ def against_quspin(sites: int, threads: int) -> None:
     matrix = hamiltonian(
         static, [], basis=spin_basis_1d(sites, pauli=0), dtype=np.float64, **checks
     )
-    h, state = ring(sites), RandomStates("zz", sites, 0).vector(0)
-    product = apply_function(h, lambda e: e - h.constant, state, bounds=spectral_bounds(h))
+    h, state = ring(sites), STATES["zz"](sites, 0).vector(0)
+    product = apply_function(h, lambda e: e - h.constant, state, bounds=interval(h))
     np.testing.assert_allclose(product, matrix.dot(state), rtol=0, atol=1e-12)
 
     def quspin_seconds(vector: np.ndarray) -> float:

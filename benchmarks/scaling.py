@@ -13,10 +13,10 @@ from common import ring, row, seconds, timed
 
 from efrps_hw.compile.exact_cirq import exact_cirq
 from efrps_hw.ir.circuit import Circuit
-from efrps_hw.protocols.interference import Interference
-from efrps_hw.protocols.states import RandomStates
+from efrps_hw.protocols import PROTOCOLS
 from efrps_hw.protocols.trotter import Formula
 from efrps_hw.simulators import qsim
+from efrps_hw.states import STATES
 
 EXPORT = """
 [model]
@@ -66,8 +66,8 @@ def commands(folder: Path) -> None:
 
 def beside_bare_qsim() -> None:
     sites, steps = 20, 200
-    states, order = RandomStates("zz", sites, 0), cirq.LineQubit.range(sites)[::-1]
-    test = Interference("hadamard", states, Formula(ring(sites), 1, 0.01))
+    states, order = STATES["zz"](sites, 0), cirq.LineQubit.range(sites)[::-1]
+    test = PROTOCOLS["hadamard"](states, Formula(ring(sites), 1, 0.01))
     circuit = exact_cirq(Circuit(sites, test.formula.operations(steps)))
     simulator, start = qsim.simulator(sites, None, memory=2), states.vector(0, np.complex64)
     one_step = exact_cirq(Circuit(sites, test.formula.operations(1)))
@@ -79,7 +79,7 @@ def beside_bare_qsim() -> None:
 
     work = {"bare": lambda: bare(circuit, 1), "stepwise": lambda: bare(one_step, steps)}
     for stride in (20, 5, 1):
-        work[str(stride)] = lambda n=stride: qsim.Evolution(test, n, False, None).signals(
+        work[str(stride)] = lambda n=stride: qsim.Branching(test, n, False, None).signals(
             [0], steps // n
         )
     best = dict.fromkeys(work, np.inf)

@@ -16,7 +16,6 @@ from efrps_hw.api import (
     status,
 )
 from efrps_hw.campaign.status import Status
-from efrps_hw.campaign.summary import Plan, PlannedPoint
 from efrps_hw.errors import InputError
 from efrps_hw.exchange.export import Export
 from efrps_hw.exchange.ingest import Ingested
@@ -24,5 +23,6 @@ from efrps_hw.experiment.experiment import Experiment
 from efrps_hw.models.convert import as_pauli_sum
 from efrps_hw.models.pauli import PauliSum
 from efrps_hw.models.readers import read_hamiltonian
+from efrps_hw.planning.plan import Plan, PlannedPoint
 from efrps_hw.thermo.canonical import CanonicalPoint
 from efrps_hw.thermo.microcanonical import Point

@@ -7,7 +7,6 @@ import tempfile
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
-from functools import partial
 from importlib import resources
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -15,12 +14,14 @@ from typing import TYPE_CHECKING
 from efrps_hw import files
 from efrps_hw.analysis.filtered import FilteredState, filtered_state_of
 from efrps_hw.analysis.results import Results, analyse
-from efrps_hw.campaign import runner, store
-from efrps_hw.campaign.campaign import Campaign, draft, started
-from efrps_hw.campaign.progress import Progress
-from efrps_hw.campaign.requests import EXPORT, SAMPLER, Route
+from efrps_hw.backends.export import Exporter
+from efrps_hw.backends.sampler import Sampler
+from efrps_hw.campaign import store
+from efrps_hw.campaign.campaign import Campaign
+from efrps_hw.campaign.run import run_campaign
+from efrps_hw.campaign.start import open_campaign
 from efrps_hw.campaign.status import Status, status_of
-from efrps_hw.campaign.summary import Plan
+from efrps_hw.campaign.summary import make_plan
 from efrps_hw.campaign.workers import workers_for
 from efrps_hw.devices.file import device_to_json
 from efrps_hw.devices.load import load_device
@@ -28,9 +29,11 @@ from efrps_hw.errors import InputError, shown
 from efrps_hw.exchange import export as exporting
 from efrps_hw.exchange.export import Export
 from efrps_hw.exchange.ingest import Ingested, ingest_files
-from efrps_hw.experiment.experiment import Source, resolve
+from efrps_hw.experiment.experiment import ExperimentLike, as_experiment
 from efrps_hw.experiment.settings import Ensemble, parse_settings
-from efrps_hw.report.page import write_results
+from efrps_hw.planning.plan import Plan
+from efrps_hw.progress import Progress
+from efrps_hw.report.files import write_results
 
 if TYPE_CHECKING:
     import cirq
@@ -64,14 +67,14 @@ def init(file: PathLike = "experiment.toml") -> Path:
     return _write_new(Path(file), template.read_text("utf-8"))
 
 
-def plan(experiment: Source) -> Plan:
+def plan(experiment: ExperimentLike) -> Plan:
     """The cost and the predicted errors. Nothing runs, and nothing is written."""
-    resolved = resolve(experiment)
-    return draft(resolved, Route(resolved.settings.backend.kind))[0]
+    checked = as_experiment(experiment)
+    return make_plan(checked, checked.backend).plan
 
 
 def run(
-    experiment: Source,
+    experiment: ExperimentLike,
     directory: PathLike | None = None,
     *,
     workers: int = 1,
@@ -91,36 +94,36 @@ def run(
         report: Whether to write report.html.
         progress: Whether to show progress on standard error.
     """
-    resolved, shower = resolve(experiment), Progress(progress)
-    route = Route(resolved.settings.backend.kind if sampler is None else SAMPLER)
-    if route.needs_shots and (workers != 1 or scheduler):
+    checked, display = as_experiment(experiment), Progress(progress)
+    options = replace(checked.options, sampler=sampler)
+    backend = checked.backend if sampler is None else Sampler(options)
+    if backend.needs_shots and (workers != 1 or scheduler):
         raise InputError(
-            f"workers: '{route.mode}' runs its circuits from one process; use 1 and no scheduler."
+            f"workers: '{backend.name}' runs its circuits from one process; use 1 and no scheduler."
         )
-    if directory is None and resolved.settings.backend.project:
+    if directory is None and backend.paid:
         raise InputError(
             "directory is missing; counts from a real device must be kept, so name one."
         )
     with ExitStack() as stack:
         pool = stack.enter_context(workers_for(workers, scheduler))
         if not scheduler:
-            runner.require_room(resolved, route, workers)
+            backend.require_room(checked.problem, workers)
         folder = Path(
             stack.enter_context(tempfile.TemporaryDirectory()) if directory is None else directory
         )
-        campaign = stack.enter_context(started(resolved, route, folder, partial(runner.vet, route)))
-        for note in campaign.plan.notes:
-            shower.note(note)
-        runner.Runner(campaign, pool, shower, sampler).run()
-        analysis = analyse(campaign)
+        campaign = stack.enter_context(open_campaign(checked, backend, folder))
+        for note in campaign.store.plan.notes:
+            display.note(note)
+        run_campaign(campaign, pool, display)
+        analysis = analyse(campaign, Ensemble())
         if directory is None:
             return replace(analysis.results, directory=None)
-        write_results(analysis, report)
-        return analysis.results
+        return write_results(analysis, report)
 
 
 def export(
-    experiment: Source,
+    experiment: ExperimentLike,
     directory: PathLike,
     *,
     format: str | None = None,
@@ -132,12 +135,13 @@ def export(
     `format` is by default that of the folder's last export, or else "qasm3". With `next_round`,
     first plan another round towards the experiment's target errors.
     """
-    resolved = resolve(experiment)
+    checked = as_experiment(experiment)
     format = format or exporting.last_dialect(Path(directory)) or "qasm3"
-    dialect = exporting.dialect_for(format, resolved.device)
+    dialect = exporting.dialect_for(format, checked.device)
     if next_round and not store.exists(Path(directory)):
         raise InputError(f"--next: {directory} holds no campaign yet; export without it first.")
-    with started(resolved, Route(EXPORT, dialect.name), Path(directory)) as campaign:
+    backend = Exporter(replace(checked.options, dialect=dialect.name))
+    with open_campaign(checked, backend, Path(directory)) as campaign:
         return exporting.write(campaign, dialect, next_round, Progress(progress))
 
 
@@ -171,9 +175,7 @@ def analyze(
     """Rewrite the results and the report from stored data, at these points or the file's."""
     points = _points(energy, tau)
     with store.locked(Path(directory)) as opened:
-        analysis = analyse(Campaign(opened), points.energy or (), points.tau or ())
-        write_results(analysis, report)
-        return analysis.results
+        return write_results(analyse(Campaign(opened), points), report)
 
 
 def status(directory: PathLike) -> Status:
@@ -188,18 +190,18 @@ def calibrate(source: PathLike, file: PathLike) -> Path:
 
 
 def filtered_state(
-    experiment: Source, energy: float, tau: float, *, state: int = 0
+    experiment: ExperimentLike, energy: float, tau: float, *, state: int = 0
 ) -> FilteredState:
     """The experiment's random state number `state`, filtered by the Gaussian at (energy, tau)."""
     point = _points([energy], [tau])
     assert point.energy and point.tau
     return filtered_state_of(
-        resolve(experiment), point.energy[0], point.tau[0], _state_index(state)
+        as_experiment(experiment), point.energy[0], point.tau[0], _state_index(state)
     )
 
 
 def mitiq_executor(
-    experiment: Source,
+    experiment: ExperimentLike,
     time: float,
     *,
     state: int = 0,
@@ -212,8 +214,8 @@ def mitiq_executor(
     The executor returns the real or imaginary part of <φ|exp(-i(H - constant) time)|φ>: from a
     simulation of the experiment's device, or from `sampler`.
     """
-    from efrps_hw.campaign.executor import circuit_and_executor
+    from efrps_hw.exchange.executor import circuit_and_executor
 
     return circuit_and_executor(
-        resolve(experiment), time, _state_index(state), imaginary, sampler, shots
+        as_experiment(experiment), time, _state_index(state), imaginary, sampler, shots
     )

@@ -18,9 +18,10 @@ from efrps_hw.experiment.settings import Settings, Table
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 ORDER = [
-    *["errors", "limits", "files", "models", "ir", "protocols", "devices", "compile", "thermo"],
-    *["planning", "mitigation", "backends", "campaign", "report", "api", "_public", "__init__"],
-    *["cli", "__main__"],
+    *["errors", "limits", "files", "progress", "models", "ir", "thermo", "states", "protocols"],
+    *["devices", "compile", "mitigation", "planning", "simulators", "backends", "experiment"],
+    *["campaign", "exchange", "analysis", "report", "api", "_public", "__init__", "cli"],
+    "__main__",
 ]
 SDKS = {"cirq", "cirq_google", "qsimcirq", "mitiq", "qiskit", "braket"}
 
@@ -44,7 +45,7 @@ def test_a_folder_imports_only_from_those_above_it():
         for package, *inside in imports(path):
             if package == "efrps_hw":
                 assert ORDER.index(inside[0] if inside else "__init__") <= ORDER.index(layer), path
-            assert package not in SDKS or layer not in ("models", "ir", "protocols", "thermo"), path
+            assert package not in SDKS or layer not in ORDER[: ORDER.index("devices")], path
 
 
 def test_every_public_name_and_key_is_documented():

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from efrps_hw import limits
-from efrps_hw.experiment.resolved import Resolved
-from efrps_hw.protocols.states import RandomStates
+from efrps_hw.experiment.experiment import Experiment
+from efrps_hw.states import DEFAULT_STATES
 from efrps_hw.thermo.windows import Gaussian
 
 # Below this norm, the vector is mostly the rounding error of the series that made it.
@@ -26,7 +26,9 @@ class FilteredState:
     mean_energy: float | None
 
 
-def filtered_state_of(experiment: Resolved, energy: float, tau: float, index: int) -> FilteredState:
+def filtered_state_of(
+    experiment: Experiment, energy: float, tau: float, index: int
+) -> FilteredState:
     """Filter one of the experiment's random states with the Gaussian and any further filters."""
     from efrps_hw.simulators import chebyshev
 
@@ -35,9 +37,7 @@ def filtered_state_of(experiment: Resolved, energy: float, tau: float, index: in
     limits.require_memory(
         f"model: a filtered state of {qubits} qubits", 130 * 2.0**qubits, "use fewer sites"
     )
-    states = RandomStates(
-        settings.states.kind or "zz", qubits, settings.seed, settings.states.levels
-    )
+    states = experiment.problem.states(settings.states.kind or DEFAULT_STATES)
     vector, (weights, dense) = states.vector(index), experiment.filters
     if experiment.covariance_form:
         vector = experiment.covariance_form.filtered(vector, energy, tau)
@@ -46,7 +46,7 @@ def filtered_state_of(experiment: Resolved, energy: float, tau: float, index: in
             vector = dense.root @ vector
         elif weights is not None:
             vector *= np.sqrt(weights)[np.bitwise_count(np.arange(len(vector)))]
-        root, bounds = Gaussian(tau / np.sqrt(2)), chebyshev.spectral_bounds(hamiltonian)
+        root, bounds = Gaussian(tau / np.sqrt(2)), chebyshev.interval(hamiltonian)
         vector = chebyshev.apply_function(
             hamiltonian, lambda x: root.shape(x - energy), vector, bounds=bounds
         )

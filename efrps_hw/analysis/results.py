@@ -9,16 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from efrps_hw.analysis.filtered import filtered_state_of
+from efrps_hw.campaign.advice import REMEDIES, listed
 from efrps_hw.campaign.campaign import Campaign
-from efrps_hw.campaign.measured import Measured, measured
-from efrps_hw.campaign.requests import EXPORT, SAMPLER
+from efrps_hw.campaign.signal import Measured, measured
 from efrps_hw.campaign.status import Status, status_of
-from efrps_hw.campaign.summary import REMEDIES, listed, with_lists
 from efrps_hw.errors import InputError
-from efrps_hw.experiment.resolved import problem_of
+from efrps_hw.experiment.settings import Ensemble
 from efrps_hw.models.bounds import bounds_of
 from efrps_hw.planning.goals import point_goal
+from efrps_hw.planning.plan import with_lists
 from efrps_hw.planning.request import Problem
 from efrps_hw.planning.trotter_error import trotter_error
 from efrps_hw.thermo import canonical
@@ -66,10 +65,10 @@ class Analysis:
 
 
 def _covariance_points(campaign: Campaign, problem: Problem) -> list[Point]:
-    dense, design = campaign.experiment.covariance_form, campaign.design
+    dense, design = campaign.experiment.covariance_form, campaign.store.design
     assert dense is not None
-    exact = campaign.route.mode == "exact"
-    states = design.test(problem).states
+    exact = campaign.backend.gives_levels
+    states = problem.states(design.kind)
     vectors = None if exact else np.array([states.vector(i) for i in range(design.samples)])
     points = []
     for energy, window in problem.points:
@@ -79,7 +78,7 @@ def _covariance_points(campaign: Campaign, problem: Problem) -> list[Point]:
 
 
 def _data_warnings(campaign: Campaign, data: Measured, status: Status) -> list[str]:
-    found, design = [], campaign.design
+    found, design = [], campaign.store.design
     if not status.complete:
         found.append(
             "The data are incomplete, and the error bars are those of what is there. "
@@ -92,15 +91,13 @@ def _data_warnings(campaign: Campaign, data: Measured, status: Status) -> list[s
             "The readout calibration is missing or shows a qubit that cannot be read, so no "
             "counts can be corrected."
         )
-    if data.combined is not None and len(data.combined.lost):
-        times = ", ".join(f"{k * design.time_step:.3g}" for k in data.combined.lost[:6])
+    if data.survival and len(lost := np.unique(np.flatnonzero(data.survival.lost) // 2)):
+        times = ", ".join(f"{k * design.time_step:.3g}" for k in lost[:6])
         found.append(
             f"The echo is lost in noise at t = {times}, so those times are cut; entropy_bias and "
             "beta_bias bound the effect."
         )
-    for name in sorted(
-        set(campaign.store.get("formats", [])) - set(campaign.store.get("confirmed", []))
-    ):
+    for name in sorted(set(campaign.store.bit_orders) - set(campaign.store.confirmed_orders)):
         found.append(
             f"The bit order of the counts read as '{name}' is unconfirmed; ingest the check "
             "circuit's counts from the same source."
@@ -111,18 +108,18 @@ def _data_warnings(campaign: Campaign, data: Measured, status: Status) -> list[s
             f"The spread between states rests on {basis}, so the error bars are wide and rough; "
             "use more samples."
         )
-    if not campaign.route.classical:
+    if campaign.backend.runs_circuits:
         if design.step > trotter_error(campaign.experiment.hamiltonian).longest_step * 1.001:
             found.append(
                 f"The Trotter step {design.step:g} is too long for its error to be estimated "
                 "well; lower evolution.step."
             )
-        if campaign.request.noisy and design.overheads.methods:
+        if campaign.request.noisy and design.mitigation.methods:
             found.append(
                 "Mitigation leaves a bias that the error bars do not hold, and that entropy_bias "
                 "and beta_bias only estimate; compare with a size that can be solved exactly."
             )
-        elif campaign.route.mode in (EXPORT, SAMPLER) and not design.overheads.methods:
+        elif campaign.backend.unknown_noise and not design.mitigation.methods:
             found.append(
                 "Nothing is mitigated, so counts from noisy hardware give a biased result."
             )
@@ -150,10 +147,10 @@ def _point_warnings(
         found.append(
             f"The spectrum lies within {bounds.low:.6g} to {bounds.high:.6g}, away from {places}."
         )
-    if campaign.route.mode == "exact":
+    if campaign.backend.gives_levels:
         return found
-    design = campaign.design
-    if design.kind in ("product", "basis"):
+    design = campaign.store.design
+    if problem.states(design.kind).bloch_vectors(0) is not None:
         goals = (point_goal(problem, *point) for point in problem.points)
         spreads = [problem.spread.of(design.kind, g.kernel, g.gradients[:1])[0] for g in goals]
         skewed = [
@@ -174,12 +171,10 @@ def _point_warnings(
     return found
 
 
-def analyse(
-    campaign: Campaign, energies: Sequence[float] = (), taus: Sequence[float] = ()
-) -> Analysis:
-    """Estimate every point from what is stored."""
+def analyse(campaign: Campaign, ensemble: Ensemble) -> Analysis:
+    """Estimate every point from what is stored. What `ensemble` sets replaces the experiment's."""
     experiment, status = campaign.experiment, status_of(campaign)
-    problem = problem_of(experiment, energies, taus) if energies or taus else experiment.problem
+    problem = (experiment.at(ensemble) if ensemble.model_fields_set else experiment).problem
     raw, temperatures = [], []
     if experiment.covariance_form:
         data, points = Measured(None), _covariance_points(campaign, problem)
@@ -205,37 +200,12 @@ def analyse(
             f"The data do not reach beta = {', '.join(dict.fromkeys(cold))} at every tau, so it "
             "is unresolved there."
         )
-    vectors = (
-        _save_filtered_states(campaign, problem)
-        if experiment.settings.ensemble.filtered_state
-        else ()
-    )
     results = Results(
         tuple(points),
         status.shots,
         tuple(warnings),
         tuple(temperatures),
         tuple(raw),
-        vectors,
-        campaign.store.directory,
+        directory=campaign.store.directory,
     )
     return Analysis(campaign, problem, data, results)
-
-
-def _save_filtered_states(campaign: Campaign, problem: Problem) -> tuple[dict[str, Any], ...]:
-    folder, saved = campaign.store.directory / "filtered_states", []
-    folder.mkdir(exist_ok=True)
-    for index, (energy, window) in enumerate(problem.points):
-        state = filtered_state_of(campaign.experiment, energy, window.tau, 0)
-        np.save(folder / f"point-{index}.npy", state.vector)
-        file = f"{folder.name}/point-{index}.npy"
-        saved.append(
-            {
-                "energy": energy,
-                "tau": window.tau,
-                "norm": state.norm,
-                "mean_energy": state.mean_energy,
-                "file": file,
-            }
-        )
-    return tuple(saved)

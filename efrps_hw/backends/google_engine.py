@@ -9,7 +9,7 @@ import time
 import uuid
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import cirq
@@ -22,8 +22,10 @@ from efrps_hw import limits
 from efrps_hw.compile.native import NativeCircuit
 from efrps_hw.compile.to_cirq import MEASUREMENT_KEY, count_outcomes, to_cirq
 from efrps_hw.devices.builtin import GOOGLE_GATES
+from efrps_hw.devices.decay import decay_rates
 from efrps_hw.devices.device import Device
 from efrps_hw.errors import InputError, shown
+from efrps_hw.planning.batches import batches
 from efrps_hw.simulators import noise_model
 
 # The most circuits in flight at once, whatever the device allows.
@@ -89,7 +91,7 @@ def cirq_noise(device: Device, used: Iterable[cirq.GridQubit]) -> cirq.NoiseMode
         for (a, b), coupler in device.coupler.items()
         if a in place and b in place
     }
-    rates = {at: noise_model.decay_rates(qubit) for at, qubit in qubits.items()}
+    rates = {at: decay_rates(qubit) for at, qubit in qubits.items()}
 
     def nanoseconds(rate: float) -> float:
         return 1e9 / rate if rate else math.inf
@@ -210,18 +212,14 @@ def _batches(jobs: Iterable[Job], device: Device) -> Iterator[list[Job]]:
     stated = device.limits
     circuits = min(stated.job_circuits or BATCH_CIRCUITS, BATCH_CIRCUITS)
     shots = stated.job_shots or limits.MAX_SHOTS
-    batch: list[Job] = []
-    for job in jobs:
+
+    def checked(job: Job) -> Job:
         _require_runnable(job, device, min(stated.max_shots or shots, shots))
-        if sum(other.shots for other in batch) + job.shots > shots:
-            yield batch
-            batch = []
-        batch.append(job)
-        if len(batch) == circuits:
-            yield batch
-            batch = []
-    if batch:
-        yield batch
+        return job
+
+    return batches(
+        map(checked, jobs), lambda job: job.shots, replace(stated, job_circuits=circuits)
+    )
 
 
 def _require_runnable(job: Job, device: Device, most_shots: int) -> None:

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
+from efrps_hw.backends.backend import state_name
 from efrps_hw.campaign.campaign import Campaign
-from efrps_hw.campaign.requests import EXPORT
-from efrps_hw.planning.layout import CHECK
+from efrps_hw.protocols.labels import CHECK
 
 
 @dataclass(frozen=True)
@@ -27,35 +27,42 @@ class Status:
     missing_batches: tuple[str, ...] = ()
 
 
+def missing_states(campaign: Campaign) -> list[int]:
+    """The states whose signals are not stored, in a campaign that has no circuits."""
+    store, stored = campaign.store, campaign.store.array_names()
+    states = range(0 if store.measured_channels else store.design.samples)
+    return [index for index in states if state_name(index) not in stored]
+
+
 def status_of(campaign: Campaign) -> Status:
     """Count what is stored."""
-    store, mode = campaign.store, campaign.route.mode
-    entries, resume = store.entries(), "Run the same command again to resume."
+    store, backend, mode = campaign.store, campaign.backend, campaign.backend.name
+    entries, resume = store.circuits(), "Run the same command again to resume."
     if not entries:
-        names, states = store.array_names(), campaign.design.samples * (mode != "exact")
+        names, states = store.array_names(), store.design.samples * (not backend.gives_levels)
         complete = len(names) == max(states, 1) or bool(campaign.experiment.covariance_form)
         advice = "Nothing is missing." if complete else resume
         return Status(
             mode, complete, advice, states=states, states_done=states if complete else len(names)
         )
     # Each export has a check circuit, and one that came back is enough.
-    checked = any(entry.answered for entry in entries if entry.spec.group.role == CHECK)
+    checked = any(entry.answered for entry in entries if entry.label.group.role == CHECK)
     missing = tuple(
-        e.id for e in entries if e.missing and not (checked and e.spec.group.role == CHECK)
+        e.id for e in entries if e.missing and not (checked and e.label.group.role == CHECK)
     )
     lacking = set(missing)
     batches = tuple(
-        name for name in store.get("listed", []) if lacking.intersection(store.get(name))
+        name for name in store.listed_batches if lacking.intersection(store.batch(name))
     )
     advice = "Nothing is missing."
     if missing:
         advice = f"{len(missing):,} of {len(entries):,} circuits lack shots. "
         advice += (
             "Ingest their results, or export again to list only those."
-            if mode == EXPORT
+            if backend.deferred
             else resume
         )
-    elif mode == EXPORT and campaign.request.budget.targets:
+    elif backend.deferred and campaign.request.budget.targets:
         advice = "This round is complete. Export with --next for another, if the target needs one."
     return Status(
         mode,

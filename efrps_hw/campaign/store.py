@@ -4,25 +4,27 @@ from __future__ import annotations
 
 import json
 import sqlite3
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from filelock import FileLock, Timeout
 
 from efrps_hw import files
+from efrps_hw.backends.backend import PlannedCircuit, TaskResult
+from efrps_hw.campaign.fields import Fields
 from efrps_hw.errors import InputError
-from efrps_hw.mitigation.combine import Result
-from efrps_hw.planning.layout import Group, Spec
+from efrps_hw.protocols.labels import CircuitCounts, Group, Label
 
-FORMAT = 1
+FORMAT = 2
 DATABASE = "campaign.sqlite"
 _LOCK = ".lock"
 _DRAFT = DATABASE + files.PARTIAL_SUFFIX
 _APPLICATION = 0x45465250
-_SPEC = "role, time, imaginary, setting, twist, scale, state, instance, pilot"
+# The column `twist` holds the index of the filter angle.
+_LABEL = "role, time, imaginary, setting, twist, scale, state, instance, pilot"
 _SCHEMA = f"""
 PRAGMA application_id = {_APPLICATION};
 PRAGMA user_version = {FORMAT};
@@ -39,31 +41,16 @@ CREATE INDEX receipts_by_circuit ON receipts (circuit);
 """
 
 
-class Entry(NamedTuple):
-    """A circuit in the store. With nothing `planned`, it is to give exact probabilities."""
-
-    id: str
-    spec: Spec
-    factor: float
-    planned: int
-    shots: int = 0
-    answered: bool = False
-
-    @property
-    def missing(self) -> bool:
-        """Whether the circuit has still to run, in whole or in part."""
-        return self.shots < self.planned or not self.answered
-
-
-def _spec(row: tuple) -> Spec:
-    return Spec(Group(*row[:6]), row[6], row[7], bool(row[8]))
+def _label(row: Sequence) -> Label:
+    *group, state, instance, pilot = row
+    return Label(Group(*group), state, instance, bool(pilot))
 
 
 def _decoded(text: str | None) -> dict[int, float]:
     return {int(outcome, 16): count for outcome, count in json.loads(text or "{}").items()}
 
 
-class Store:
+class Store(Fields):
     """An open campaign. Get one from `opened` or `locked`."""
 
     def __init__(self, directory: Path, connection: sqlite3.Connection) -> None:
@@ -84,28 +71,29 @@ class Store:
                 self._db.execute("ROLLBACK")
 
     def get(self, key: str, default: Any = None) -> Any:
-        """A stored JSON value."""
         row = self._db.execute("SELECT value FROM meta WHERE key = ?", (key,)).fetchone()
         return json.loads(row[0]) if row else default
 
     def set(self, key: str, value: object) -> None:
-        """Store a JSON value."""
         self._db.execute("REPLACE INTO meta VALUES (?, ?)", (key, json.dumps(value)))
 
-    def entries(self) -> list[Entry]:
+    def circuits(self) -> list[PlannedCircuit]:
         """All circuits, in the order in which they were planned."""
         rows = self._db.execute(
-            f"SELECT {_SPEC}, id, factor, planned, shots, counts IS NOT NULL FROM circuits "
+            f"SELECT id, factor, planned, shots, counts IS NOT NULL, {_LABEL} FROM circuits "
             "ORDER BY rowid"
         )
-        return [Entry(r[9], _spec(r), r[10], r[11], r[12], bool(r[13])) for r in rows]
+        return [
+            PlannedCircuit(name, _label(label), factor, planned, shots, bool(answered))
+            for name, factor, planned, shots, answered, *label in rows
+        ]
 
-    def plan(self, entries: Iterable[Entry]) -> None:
+    def plan_circuits(self, circuits: Iterable[PlannedCircuit]) -> None:
         """Add circuits, or raise the shots that are planned for them."""
         self._db.executemany(
-            f"INSERT INTO circuits ({_SPEC}, id, factor, planned) VALUES ({', '.join('?' * 12)}) "
+            f"INSERT INTO circuits ({_LABEL}, id, factor, planned) VALUES ({', '.join('?' * 12)}) "
             "ON CONFLICT (id) DO UPDATE SET planned = max(planned, excluded.planned)",
-            ((*e.spec.group, *e.spec[1:], e.id, e.factor, e.planned) for e in entries),
+            ((*e.label.group, *e.label[1:], e.id, e.factor, e.planned) for e in circuits),
         )
 
     def add(self, circuit: str, shots: int, counts: Mapping[int, float]) -> None:
@@ -121,14 +109,27 @@ class Store:
                 (shots, text, circuit),
             )
 
-    def results(self, pilot: bool) -> Iterator[Result]:
+    def save(self, result: TaskResult) -> None:
+        """Store what a backend found, whole or not at all."""
+        with self.transaction():
+            for name, array in result.arrays.items():
+                self.put_array(name, array)
+            for answer in result.counts:
+                self.add(*answer)
+            if result.rounding is not None:
+                self.rounding = result.rounding
+
+    def results(self, pilot: bool) -> Iterator[CircuitCounts]:
         """The circuits that have counts: the pilot's, or all others."""
         rows = self._db.execute(
-            f"SELECT {_SPEC}, factor, shots, counts FROM circuits "
+            f"SELECT factor, shots, counts, {_LABEL} FROM circuits "
             "WHERE counts IS NOT NULL AND pilot = ? ORDER BY rowid",
             (pilot,),
         )
-        return (Result(_spec(row), row[9], row[10], _decoded(row[11])) for row in rows)
+        return (
+            CircuitCounts(_label(label), factor, shots, _decoded(counts))
+            for factor, shots, counts, *label in rows
+        )
 
     def put_array(self, name: str, array: np.ndarray) -> None:
         """Store real numbers."""

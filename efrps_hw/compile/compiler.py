@@ -1,4 +1,4 @@
-"""Interference tests as native circuits: compiled once, bound for each state and time."""
+"""A protocol's template as native circuits: compiled once, bound for each state and time."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -15,7 +15,7 @@ from efrps_hw.compile.segment import Segment, build_segment
 from efrps_hw.devices.device import Device
 from efrps_hw.ir.circuit import Evolve, Gate, runs
 from efrps_hw.models.pauli import Pauli
-from efrps_hw.protocols.interference import Interference
+from efrps_hw.protocols.protocol import Protocol
 
 _CACHED_EVOLUTIONS = 4
 
@@ -30,11 +30,11 @@ class Target:
 
 
 class Compiler:
-    """Compiles one family of tests for one target."""
+    """Compiles one protocol's circuits for one target."""
 
-    def __init__(self, test: Interference, target: Target) -> None:
-        self.test, self.target = test, target
-        self.qubits = target.qubits or tuple(range(test.ancilla + 1))
+    def __init__(self, protocol: Protocol, target: Target) -> None:
+        self.protocol, self.target = protocol, target
+        self.qubits = target.qubits or tuple(range(protocol.wires))
         self._graph = None
         if target.device:
             wire = {number: i for i, number in enumerate(self.qubits)}
@@ -54,6 +54,10 @@ class Compiler:
     def _segment(self, blocks: Iterable[Block]) -> Segment:
         return build_segment(consolidate(blocks), self.target.gate, self.qubits, self._backwards)
 
+    def _placed(self, gates: Iterable[Gate], layout: list[int]) -> Sequence[Block]:
+        blocks = [block.on(*(layout[q] for q in block.qubits)) for block in lower(gates)]
+        return route_and_return(blocks, self._graph)
+
     def literally(self, blocks: Sequence[Block]) -> NativeCircuit:
         """Blocks on wires as native gates, with no two-qubit gate merged or cancelled."""
         blocks = route_and_return(blocks, self._graph)
@@ -61,32 +65,31 @@ class Compiler:
 
     @cached_property
     def _unpreparation(self) -> tuple[Sequence[Block], list[int]]:
-        return route_unpreparation(self.test.preparation, self._graph)
+        return route_unpreparation(self.protocol.preparation, len(self.qubits), self._graph)
 
     @cached_property
     def _last_layout(self) -> list[int]:
-        return self._unpreparation[1] if self.test.unprepares else list(range(len(self.qubits)))
+        return self._unpreparation[1] if self.protocol.unprepares else list(range(len(self.qubits)))
 
     @cached_property
     def opening(self) -> Segment:
         """Everything before the evolution."""
         blocks, layout = self._unpreparation
-        split = (block.on(layout[block.qubits[0]]) for block in lower(self.test.opening()))
+        split = self._placed(self.protocol.opening(), layout)
         return self._segment([*split, *(block.inverse() for block in reversed(blocks))])
 
     def closing(self, basis: Pauli | None = None) -> Segment:
         """Everything after the evolution."""
         if basis not in self._closings:
-            layout = self._last_layout
-            join = (block.on(layout[block.qubits[0]]) for block in lower(self.test.closing(basis)))
-            undoing = self._unpreparation[0] if self.test.unprepares else ()
+            join = self._placed(self.protocol.closing(basis), self._last_layout)
+            undoing = self._unpreparation[0] if self.protocol.unprepares else ()
             self._closings[basis] = self._segment([*undoing, *join])
         return self._closings[basis]
 
-    def pieces(self, steps: int, twist: float = 0.0) -> list[tuple[NativeCircuit, int]]:
+    def pieces(self, steps: int, filter_angle: float = 0.0) -> list[tuple[NativeCircuit, int]]:
         """The evolution's compiled stretches, each with the number of times that it runs."""
         found = []
-        for run in runs(self.test.evolution(steps, twist)):
+        for run in runs(self.protocol.evolution(steps, filter_angle)):
             body = self._bodies.get(run.body)
             if body is None:
                 blocks = route_and_return(list(lower(run.body)), self._graph)
@@ -94,14 +97,14 @@ class Compiler:
             found.append((body, run.count))
         return found
 
-    def measured(self, basis: Pauli | None = None) -> tuple[int, ...]:
+    def measured(self, reads_sites: bool = False) -> tuple[int, ...]:
         """The wire that is read into each bit."""
-        return tuple(self._last_layout[qubit] for qubit in self.test.measured(basis))
+        return tuple(self._last_layout[qubit] for qubit in self.protocol.measured(reads_sites))
 
     def _evolution(self, key: tuple[int, float, bool]) -> NativeCircuit:
         if key not in self._evolutions:
-            steps, twist, echo = key
-            pieces = self.pieces(steps, twist)
+            steps, filter_angle, echo = key
+            pieces = self.pieces(steps, filter_angle)
             gates = sum(len(piece.pairs) * count for piece, count in pieces)
             limits.require_at_most(
                 "two-qubit gates in a circuit", gates, limits.MAX_GATES, "use a longer step"
@@ -126,23 +129,21 @@ class Compiler:
         steps: int,
         *,
         imaginary: bool = False,
-        twist: float = 0.0,
+        filter_angle: float = 0.0,
         basis: Pauli | None = None,
         echo: bool = False,
     ) -> NativeCircuit:
-        """One test. An `echo` undoes the first half of the evolution, so its ideal value is 1."""
-        phase = 0.0 if echo else self.test.phase(steps, twist, imaginary)
-        values = self.test.parameters(state, phase)
-        key = (steps, twist, echo)
+        """One circuit. An `echo` undoes the first half of the evolution; its ideal score is 1."""
+        phase = 0.0 if echo else self.protocol.phase(steps, filter_angle, imaginary)
+        values = self.protocol.parameters(state, phase)
+        key = (steps, filter_angle, echo)
         parts = [self.opening.bind(values), self._evolution(key), self.closing(basis).bind(values)]
         whole = concatenate(parts, self._wirings[key])
-        return replace(whole, measured=self.measured(basis), protected=echo)
+        return replace(whole, measured=self.measured(basis is not None), protected=echo)
 
-    def flips(self, pattern: int, wide: bool = True) -> NativeCircuit:
-        """A circuit whose outcome should be `pattern`, on all qubits or on the ancilla alone."""
-        wires = len(self.qubits)
-        measured = (self._last_layout[-1], *(self._last_layout[:-1] if wide else ()))
-        letters = np.zeros(wires, int)
+    def flips(self, pattern: int, reads_sites: bool = True) -> NativeCircuit:
+        """A circuit whose outcome should be `pattern`, on the qubits that the protocol reads."""
+        measured, letters = self.measured(reads_sites), np.zeros(len(self.qubits), int)
         letters[list(measured)] = [pattern >> bit & 1 for bit in range(len(measured))]
         circuit = NativeCircuit.build(
             self.target.gate, self.qubits, np.zeros((0, 2), int), np.zeros(0), PAULIS[letters]

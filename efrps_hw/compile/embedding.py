@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterable, Iterator
 from itertools import accumulate
 
+import rustworkx
+
 Graph = dict[int, set[int]]
 _Option = tuple[float, int, int]  # the cost so far, free neighbours, and the node
 
@@ -19,6 +21,14 @@ def graph_of(nodes: Iterable[int], edges: Iterable[tuple[int, ...]]) -> Graph:
             graph[a].add(b)
             graph[b].add(a)
     return graph
+
+
+def searchable(graph: Graph) -> rustworkx.PyGraph:
+    """The graph for rustworkx, with the same node numbers."""
+    found = rustworkx.PyGraph()
+    found.add_nodes_from(range(max(graph, default=-1) + 1))
+    found.add_edges_from_no_data([(a, b) for a in sorted(graph) for b in sorted(graph[a]) if a < b])
+    return found
 
 
 def distances(graph: Graph, start: int, blocked: Iterable[int] = ()) -> dict[int, int]:

@@ -1,11 +1,13 @@
-"""The choice of a device's qubits for the sites and the ancilla."""
+"""The choice of a device's qubits for the sites and the ancillas."""
 
 import math
 from collections.abc import Sequence
 from functools import lru_cache
 from itertools import pairwise
 
-from efrps_hw.compile.embedding import Graph, distances, embed, graph_of, path_through
+import rustworkx
+
+from efrps_hw.compile.embedding import Graph, distances, embed, graph_of, path_through, searchable
 from efrps_hw.devices.device import Device
 from efrps_hw.errors import InputError
 from efrps_hw.models.pauli import PauliSum, support
@@ -31,49 +33,41 @@ def _costs(device: Device) -> tuple[dict[int, float], dict[tuple[int, int], floa
 
 
 @lru_cache(maxsize=8)
-def place(hamiltonian: PauliSum, device: Device) -> tuple[int, ...]:
-    """Device qubits for site 0, 1, … and then the ancilla.
+def place(hamiltonian: PauliSum, device: Device, ancillas: int = 1) -> tuple[int, ...]:
+    """Device qubits for site 0, 1, … and then the ancillas.
 
-    The first of these that fits wins: every bond and a path from the ancilla through all sites;
+    The first of these that fits wins: every bond and a path from the ancillas through all sites;
     every bond; the path alone; any connected region. The router makes up for what is missing.
     """
-    sites = hamiltonian.qubits
+    sites, wires = hamiltonian.qubits, hamiltonian.qubits + ancillas
     host = _host(device)
-    largest = max((len(distances(host, node)) for node in _one_per_part(host)), default=0)
-    if largest <= sites:
+    largest = max(map(len, rustworkx.connected_components(searchable(host))), default=0)
+    if largest < wires:
         raise InputError(
             f"backend.device: '{device.name}' has {largest} working, connected qubits, and the "
-            f"model needs {sites} and an ancilla; use a larger device or a smaller model."
+            f"model needs {sites} and {ancillas} ancilla(s); use a larger device or a smaller "
+            "model."
         )
     nodes, edges = _costs(device)
     bonds = [pair for layer in split(hamiltonian) for f in layer for pair in pairwise(support(f))]
     graph = graph_of(range(sites), bonds)
     in_order = all(site + 1 in graph[site] for site in range(sites - 1))
-    path = [sites, *((not in_order and path_through(graph)) or range(sites))]
-    everything = range(sites + 1)
+    extra = range(wires - 1, sites - 1, -1)
+    path = [*extra, *((not in_order and path_through(graph)) or range(sites))]
+    everything = range(wires)
     patterns = [graph_of(everything, [*bonds, *pairwise(path)])]
     if len(distances(graph, 0)) == sites:
         loosest = min(graph, key=lambda site: len(graph[site]))
-        patterns.append(graph_of(everything, [*bonds, (sites, loosest)]))
+        patterns.append(graph_of(everything, [*bonds, *pairwise([*extra, loosest])]))
     patterns.append(graph_of(everything, pairwise(path)))
     degree = max(map(len, host.values()))
     for i, pattern in enumerate(patterns):
         if pattern not in patterns[:i] and max(map(len, pattern.values())) <= degree:
-            found = embed(pattern, sites, host, nodes, edges)
+            found = embed(pattern, path[0], host, nodes, edges)
             if found:
                 return tuple(found[qubit] for qubit in everything)
-    found = dict(zip(path, _region(host, nodes, edges, sites + 1), strict=True))
+    found = dict(zip(path, _region(host, nodes, edges, wires), strict=True))
     return tuple(found[qubit] for qubit in everything)
-
-
-def _one_per_part(graph: Graph) -> list[int]:
-    seen: set[int] = set()
-    firsts = []
-    for node in graph:
-        if node not in seen:
-            firsts.append(node)
-            seen.update(distances(graph, node))
-    return firsts
 
 
 def _region(
@@ -93,12 +87,12 @@ def _region(
     return region
 
 
-def pinned(choice: Sequence[int | Sequence[int]], sites: int, device: Device) -> tuple[int, ...]:
+def pinned(choice: Sequence[int | Sequence[int]], wires: int, device: Device) -> tuple[int, ...]:
     """The user's own qubits, each a number or a grid position, checked against the device."""
-    if len(choice) != sites + 1:
+    if len(choice) != wires:
         raise InputError(
-            f"backend.qubits: {len(choice)} qubits are listed; list {sites + 1}, one for each "
-            "of the model's qubits and then the ancilla."
+            f"backend.qubits: {len(choice)} qubits are listed; list {wires}, one for each "
+            "of the model's qubits and then for each ancilla."
         )
     numbers: dict[object, int] = {qubit.position: qubit.number for qubit in device.qubits}
     host = _host(device)
@@ -111,7 +105,7 @@ def pinned(choice: Sequence[int | Sequence[int]], sites: int, device: Device) ->
             )
             raise InputError(f"backend.qubits: {item} {fault}; choose another.")
         qubits.append(number)
-    if len(distances(graph_of(qubits, device.coupler), qubits[0])) <= sites:
+    if len(distances(graph_of(qubits, device.coupler), qubits[0])) < wires:
         raise InputError(
             f"backend.qubits: working couplers do not connect {list(choice)}; choose neighbours."
         )

@@ -5,10 +5,12 @@ Qubit q starts on wire q. A layout lists the wire on which each qubit is now.
 
 from collections.abc import Sequence
 
-from efrps_hw.compile.embedding import Graph, path_through
+import rustworkx
+
+from efrps_hw.compile.embedding import Graph, path_through, searchable
 from efrps_hw.compile.lowering import SWAP, Block, undo
 from efrps_hw.ir.circuit import Parameter
-from efrps_hw.protocols.preparation import Preparation
+from efrps_hw.states.kind import Preparation
 
 
 def _fits(blocks: Sequence[Block], graph: Graph) -> bool:
@@ -35,10 +37,10 @@ class _Track:
 def _route(blocks: Sequence[Block], graph: Graph) -> _Track:
     """Cirq's router, run on stand-ins for the blocks."""
     import cirq
-    import networkx
 
     line = cirq.LineQubit.range(len(graph))
-    device = networkx.Graph((line[a], line[b]) for a in sorted(graph) for b in sorted(graph[a]))
+    pairs = [(line[a], line[b]) for a in graph for b in graph[a]]
+    device = cirq.GridDeviceMetadata(pairs, cirq.Gateset(cirq.CZ)).nx_graph
     stand_ins = cirq.Circuit(
         (cirq.CZ if len(block.qubits) == 2 else cirq.X)
         .on(*(line[qubit] for qubit in block.qubits))
@@ -61,18 +63,16 @@ def route_and_return(blocks: Sequence[Block], graph: Graph | None) -> Sequence[B
     """The blocks with swaps that also put every qubit back, so that the result can repeat."""
     if graph is None or _fits(blocks, graph):
         return blocks
-    import rustworkx
-
     track = _route(blocks, graph)
-    device = rustworkx.PyGraph()
-    device.extend_from_edge_list([(a, b) for a in sorted(graph) for b in sorted(graph[a]) if a < b])
-    for a, b in rustworkx.graph_token_swapper(device, dict(enumerate(track.holder)), seed=0):
+    for a, b in rustworkx.graph_token_swapper(
+        searchable(graph), dict(enumerate(track.holder)), seed=0
+    ):
         track.swap(a, b)
     return track.blocks
 
 
 def route_unpreparation(
-    preparation: Preparation, graph: Graph | None
+    preparation: Preparation, wires: int, graph: Graph | None
 ) -> tuple[Sequence[Block], list[int]]:
     """Blocks that undo the preparation, and the layout in which they leave the qubits.
 
@@ -82,9 +82,9 @@ def route_unpreparation(
     sites = len(preparation.lifts)
     blocks = undo(preparation.gates)
     if graph is None or _fits(blocks, graph):
-        return blocks, list(range(sites + 1))
-    path = path_through(graph, sites)
-    if path is None or any(gate.name == "cx" for gate in preparation.phases):
+        return blocks, list(range(wires))
+    path = path_through(graph, sites) if wires == sites + 1 else None
+    if path is None or any(len(g.qubits) == 2 and g.name != "rzz" for g in preparation.phases):
         track = _route(blocks, graph)
         return track.blocks, track.layout
     track = _Track(sites + 1)

@@ -7,22 +7,26 @@ from typing import Any
 import cirq
 import numpy as np
 
-from efrps_hw.campaign.campaign import draft
-from efrps_hw.campaign.requests import Route
+from efrps_hw.backends.qsim import Qsim
+from efrps_hw.campaign.summary import make_plan
 from efrps_hw.compile.lowering import Block
 from efrps_hw.compile.to_cirq import cirq_qubits, to_cirq
 from efrps_hw.errors import InputError
-from efrps_hw.experiment.resolved import Resolved
+from efrps_hw.experiment.experiment import Experiment
 from efrps_hw.simulators import noise, qsim
 
 
 def circuit_and_executor(
-    experiment: Resolved, time: float, state: int, imaginary: bool, sampler: Any, shots: int | None
+    experiment: Experiment,
+    time: float,
+    state: int,
+    imaginary: bool,
+    sampler: Any,
+    shots: int | None,
 ) -> tuple[cirq.Circuit, Callable[[cirq.Circuit], float]]:
     """The unmitigated test without its measurement, and a function from circuits to <Z>."""
-    _, design, outcome = draft(experiment, Route("qsim"))
-    assert outcome is not None
-    request, steps = outcome.workload.request, round(time / design.step)
+    _, request, design, _ = make_plan(experiment, Qsim(experiment.options))
+    steps = round(time / design.step)
     if steps < 0 or abs(steps * design.step - time) > 1e-6 * design.step:
         raise InputError(
             f"time: {time:g} is not a whole number of Trotter steps of {design.step:g}; change it "
@@ -30,7 +34,7 @@ def circuit_and_executor(
         )
     if sampler is not None and not shots:
         raise InputError("shots is missing; a sampler needs a number of shots.")
-    compiler = design.compiler(request.problem, request.target)
+    compiler = design.compiler(request)
     native, device = compiler.circuit(state, steps, imaginary=imaginary), request.device
     if sampler is None and request.noisy and len(native.qubits) > noise.DENSITY_QUBITS:
         raise InputError(

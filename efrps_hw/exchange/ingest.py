@@ -10,14 +10,15 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from efrps_hw import limits
+from efrps_hw.backends.backend import PlannedCircuit
 from efrps_hw.campaign.campaign import Campaign
-from efrps_hw.campaign.circuits import digest
-from efrps_hw.campaign.requests import EXPORT
 from efrps_hw.campaign.status import Status, status_of
-from efrps_hw.campaign.store import DATABASE, Entry
+from efrps_hw.campaign.store import DATABASE
 from efrps_hw.errors import InputError, shown
 from efrps_hw.exchange.readers import Record, read_results
-from efrps_hw.planning.layout import CHECK
+from efrps_hw.planning.check import check_pattern
+from efrps_hw.planning.fingerprint import digest
+from efrps_hw.protocols.labels import CHECK
 
 _SUFFIXES = (".json", ".csv", ".tsv", ".txt")
 # Formats whose bare bit strings run the same way, under the name of the first.
@@ -58,11 +59,11 @@ def _expand(paths: Sequence[Path]) -> list[Path]:
 
 def _match(
     campaign: Campaign,
-    known: dict[str, Entry],
+    known: dict[str, PlannedCircuit],
     path: Path,
     records: list[Record],
     batch: str | None,
-) -> list[Entry]:
+) -> list[PlannedCircuit]:
     """Each record's circuit: by its id, by the file's name, or by its place in a batch."""
     names = [record.name for record in records]
     if not any(names):
@@ -94,8 +95,8 @@ def _batch(campaign: Campaign, path: Path, count: int, batch: str | None) -> lis
     )
     if batch and not named:
         raise InputError(f"batch: {shown(batch)} is no batch's name; use one like batch-0001.")
-    numbers = [int(named[1])] if named else range(1, store.get("batches", 0) + 1)
-    batches = [store.get(f"batch-{number:04d}", []) for number in numbers]
+    numbers = [int(named[1])] if named else range(1, store.batch_count + 1)
+    batches = [store.batch(f"batch-{number:04d}") for number in numbers]
     fitting = {tuple(ids) for ids in batches if len(ids) == count}
     if len(fitting) == 1:
         return list(fitting.pop())
@@ -110,9 +111,10 @@ def _batch(campaign: Campaign, path: Path, count: int, batch: str | None) -> lis
     )
 
 
-def _mirrored(campaign: Campaign, entry: Entry, record: Record) -> bool:
+def _mirrored(campaign: Campaign, entry: PlannedCircuit, record: Record) -> bool:
     """Whether a check circuit's counts show its pattern backwards. Any other one is refused."""
-    width, pattern = campaign.circuits.width(entry.spec), campaign.circuits.pattern(entry.id)
+    width = campaign.circuits.width(entry.label)
+    pattern = check_pattern(entry.id, width)
 
     def wrong_bits(reverse: bool) -> int:
         counts = record.fit(width, reverse=reverse)
@@ -131,10 +133,12 @@ def _mirrored(campaign: Campaign, entry: Entry, record: Record) -> bool:
     return backwards < forwards
 
 
-def _direction(campaign: Campaign, pairs: list[tuple[Entry, Record]], format: str | None) -> bool:
+def _direction(
+    campaign: Campaign, pairs: list[tuple[PlannedCircuit, Record]], format: str | None
+) -> bool:
     """Whether bare bit strings are to be mirrored. Notes which bit orders a check has confirmed."""
     store, mirrored = campaign.store, set()
-    checks = [(entry, record) for entry, record in pairs if entry.spec.group.role == CHECK]
+    checks = [(entry, record) for entry, record in pairs if entry.label.group.role == CHECK]
     for entry, record in checks:
         backwards = _mirrored(campaign, entry, record)
         if backwards and record.ordered:
@@ -146,7 +150,7 @@ def _direction(campaign: Campaign, pairs: list[tuple[Entry, Record]], format: st
             )
         if not record.ordered:
             mirrored.add(backwards)
-    wide = [record for entry, record in pairs if campaign.circuits.width(entry.spec) > 1]
+    wide = [record for entry, record in pairs if campaign.circuits.width(entry.label) > 1]
     if any(not record.ordered for record in wide) and len(mirrored) != 1:
         raise InputError(
             f"{next(r.where for r in wide if not r.ordered)}: bare counts do not show their bit "
@@ -157,9 +161,9 @@ def _direction(campaign: Campaign, pairs: list[tuple[Entry, Record]], format: st
     order = _SAME_ORDER.get(format, format) if format else None
     if mirrored:
         order = "braket" if True in mirrored else "qiskit"
-    confirmed = store.get("confirmed", [])
+    confirmed = store.confirmed_orders
     if order and checks:
-        store.set("confirmed", sorted({*confirmed, order}))
+        store.confirmed_orders = tuple({*confirmed, order})
     elif order and wide and confirmed and order not in confirmed:
         raise InputError(
             f"format: the check circuit confirmed the bit order of '{confirmed[0]}', not "
@@ -168,7 +172,7 @@ def _direction(campaign: Campaign, pairs: list[tuple[Entry, Record]], format: st
             "source."
         )
     if order and wide:
-        store.set("formats", sorted({*store.get("formats", []), order}))
+        store.bit_orders = tuple({*store.bit_orders, order})
     return True in mirrored
 
 
@@ -181,7 +185,7 @@ def _chance_of_repeating(counts: dict[int, int]) -> float:
 
 
 def _repeats(
-    campaign: Campaign, results: list[tuple[Entry, dict[int, int], str | None]]
+    campaign: Campaign, results: list[tuple[PlannedCircuit, dict[int, int], str | None]]
 ) -> set[int]:
     """Which of a file's results are already stored.
 
@@ -215,12 +219,12 @@ def ingest_files(
 ) -> Ingested:
     """Add the files' counts, all or none."""
     store = campaign.store
-    if campaign.route.mode != EXPORT:
+    if not campaign.backend.deferred:
         raise InputError(
-            f"{store.directory} holds data from '{campaign.route.mode}', which must not mix with "
+            f"{store.directory} holds data from '{campaign.backend.name}', which must not mix with "
             "other counts; ingest into a folder that 'efrps export' wrote."
         )
-    known = {entry.id: entry for entry in store.entries()}
+    known = {entry.id: entry for entry in store.circuits()}
     format = format.lower() if format else None
     loaded = []
     for path in _expand(paths):
@@ -241,7 +245,7 @@ def ingest_files(
             results = []
             for entry, record in pairs:
                 counts = record.fit(
-                    campaign.circuits.width(entry.spec), reverse=reverse and not record.ordered
+                    campaign.circuits.width(entry.label), reverse=reverse and not record.ordered
                 )
                 limits.require_at_most(
                     f"{record.where}: shots",
@@ -252,10 +256,10 @@ def ingest_files(
                 results.append(
                     (entry, {outcome: int(n) for outcome, n in counts.items()}, record.job)
                 )
-            repeats, number = _repeats(campaign, results), store.get("files", 0) + 1
+            repeats, number = _repeats(campaign, results), store.result_files + 1
             tally["repeated"] += len(repeats)
             if len(repeats) < len(results):
-                store.set("files", number)
+                store.result_files = number
                 for i, (entry, whole, job) in enumerate(results):
                     store.note_receipt(number, entry.id, digest(sorted(whole.items())), job)
                     if i not in repeats:

@@ -6,30 +6,73 @@ import os
 import re
 import tomllib
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from efrps_hw import files
+from efrps_hw.backends import BACKENDS
+from efrps_hw.backends.backend import Backend, Options
+from efrps_hw.devices.device import Device
+from efrps_hw.devices.file import device_from_dict, device_to_dict
 from efrps_hw.devices.load import load_device
 from efrps_hw.errors import InputError, shown
-from efrps_hw.experiment.resolved import Resolved
-from efrps_hw.experiment.settings import lower_keys, parse_settings
+from efrps_hw.experiment.physics import Filters, filters_of, problem_of
+from efrps_hw.experiment.settings import Ensemble, Settings, lower_keys, parse_settings
 from efrps_hw.models.convert import as_pauli_sum
 from efrps_hw.models.pauli import PauliSum
 from efrps_hw.models.spec import build_model, count_sites
+from efrps_hw.models.text import parse_terms
+from efrps_hw.planning.request import Problem
+from efrps_hw.simulators.filters import DenseFilters
 
 
 @dataclass(frozen=True, eq=False)
 class Experiment:
-    """A checked experiment. Make one with `from_file` or `from_dict`."""
+    """A checked experiment, with its files read. Make one with `from_file` or `from_dict`.
 
-    _resolved: Resolved
+    `hamiltonian` is the model as a Pauli sum; the other attributes are internal. `sites` is what
+    an energy per site refers to, and `notes` say what reading the files passed over.
+    """
+
+    hamiltonian: PauliSum
+    sites: int
+    settings: Settings
+    device: Device | None = None
+    notes: tuple[str, ...] = ()
+
+    @cached_property
+    def filters(self) -> Filters:
+        """The filters beside the energy window."""
+        return filters_of(self.hamiltonian, self.settings)
 
     @property
-    def hamiltonian(self) -> PauliSum:
-        """The model as a Pauli sum."""
-        return self._resolved.hamiltonian
+    def covariance_form(self) -> DenseFilters | None:
+        """The filters, if they and the energy window form one operator that does not factorise."""
+        dense = self.filters.dense
+        return dense if dense and not dense.factorises else None
+
+    @cached_property
+    def problem(self) -> Problem:
+        """The physics at the experiment's points."""
+        return problem_of(self.hamiltonian, self.sites, self.settings, self.filters)
+
+    def at(self, ensemble: Ensemble) -> Experiment:
+        """The same experiment, with the keys that this `[ensemble]` table sets."""
+        own = self.settings.ensemble.model_copy(update=ensemble.model_dump(exclude_unset=True))
+        return replace(self, settings=self.settings.model_copy(update={"ensemble": own}))
+
+    @property
+    def options(self) -> Options:
+        """What a backend needs to know."""
+        own = self.settings.backend.model_dump(exclude={"kind", "device", "qubits"})
+        return Options(self.device, **own)
+
+    @property
+    def backend(self) -> Backend:
+        """The backend that the experiment names."""
+        return BACKENDS[self.settings.backend.kind](self.options)
 
     def __repr__(self) -> str:
         return f"<Experiment on {self.hamiltonian.qubits} qubits>"
@@ -78,23 +121,40 @@ class Experiment:
             operator = as_pauli_sum(model)
             model = {"terms": operator.to_strings(), "sites": operator.qubits}
         hamiltonian = build_model(model, Path(base))
-        name = settings.backend.device or (
-            "willow_pink" if settings.backend.kind == "google" else None
-        )
+        name = settings.backend.device or BACKENDS[settings.backend.kind].default_device
         device = load_device(name, Path(base)) if name else None
-        resolved = Resolved(hamiltonian, count_sites(model, hamiltonian), settings, device)
-        _ = resolved.problem  # observables and filters are checked against the model
-        return Experiment(resolved)
+        experiment = Experiment(hamiltonian, count_sites(model, hamiltonian), settings, device)
+        _ = experiment.problem  # observables and filters are checked against the model
+        return experiment
 
 
-Source = Experiment | Mapping[str, Any] | str | os.PathLike[str]
+ExperimentLike = Experiment | Mapping[str, Any] | str | os.PathLike[str]
 
 
-def resolve(source: Source) -> Resolved:
+def as_experiment(source: ExperimentLike) -> Experiment:
     """The experiment that a file, a table or an `Experiment` stands for."""
     if isinstance(source, str | os.PathLike):
-        source = Experiment.from_file(source)
-    return (source if isinstance(source, Experiment) else Experiment.from_dict(source))._resolved
+        return Experiment.from_file(source)
+    return source if isinstance(source, Experiment) else Experiment.from_dict(source)
+
+
+def to_stored(experiment: Experiment) -> dict[str, Any]:
+    """The experiment as JSON data that depend on no other file."""
+    hamiltonian, device = experiment.hamiltonian, experiment.device
+    return {
+        "terms": hamiltonian.to_strings(),
+        "qubits": hamiltonian.qubits,
+        "sites": experiment.sites,
+        "settings": experiment.settings.model_dump(exclude_none=True),
+        "device": device_to_dict(device) if device else None,
+    }
+
+
+def from_stored(data: Mapping[str, Any]) -> Experiment:
+    """The inverse of `to_stored`."""
+    hamiltonian = parse_terms(data["terms"], data["qubits"], where="the stored model")
+    device = device_from_dict(data["device"], "the stored device") if data["device"] else None
+    return Experiment(hamiltonian, data["sites"], parse_settings(data["settings"]), device)
 
 
 def _as_terms(value: Any) -> Any:

@@ -1,19 +1,16 @@
-"""An experiment with its files read: what a campaign stores, and the physics that follows."""
+"""The physics that an experiment's settings ask for: points, observables and filters."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from efrps_hw import limits
-from efrps_hw.devices.device import Device
-from efrps_hw.devices.file import device_from_dict, device_to_dict
+from efrps_hw.backends import BACKENDS
 from efrps_hw.errors import InputError, shown
-from efrps_hw.experiment.settings import Settings, parse_settings
+from efrps_hw.experiment.settings import Ensemble, Settings
+from efrps_hw.models.algebra import commute
 from efrps_hw.models.pauli import PauliSum, number_operator
 from efrps_hw.models.text import parse_terms
 from efrps_hw.planning.request import Problem
@@ -21,67 +18,27 @@ from efrps_hw.simulators.filters import MAX_QUBITS, DenseFilters, Filter
 from efrps_hw.thermo.windows import WINDOWS, Window
 
 
-@dataclass(frozen=True, eq=False)
-class Resolved:
-    """A checked experiment. `sites` is what an energy per site refers to."""
+class Filters(NamedTuple):
+    """[N + 1] weights by the number of ones if those say it all; else the filters as matrices."""
 
-    hamiltonian: PauliSum
-    sites: int
-    settings: Settings
-    device: Device | None = None
-
-    @cached_property
-    def filters(self) -> tuple[np.ndarray | None, DenseFilters | None]:
-        """Weights by particle number if those say it all, and else the filters in dense form."""
-        return _sort_filters(self)
-
-    @property
-    def covariance_form(self) -> DenseFilters | None:
-        """The filters, if they and the energy window form one operator that does not factorise."""
-        dense = self.filters[1]
-        return dense if dense and not dense.factorises else None
-
-    @cached_property
-    def problem(self) -> Problem:
-        """The physics at the experiment's own points."""
-        return problem_of(self)
-
-
-def to_stored(experiment: Resolved) -> dict[str, Any]:
-    """The experiment as JSON data that depend on no other file."""
-    hamiltonian, device = experiment.hamiltonian, experiment.device
-    return {
-        "terms": hamiltonian.to_strings(),
-        "qubits": hamiltonian.qubits,
-        "sites": experiment.sites,
-        "settings": experiment.settings.model_dump(exclude_none=True),
-        "device": device_to_dict(device) if device else None,
-    }
-
-
-def from_stored(data: Mapping[str, Any]) -> Resolved:
-    """The inverse of `to_stored`."""
-    hamiltonian = parse_terms(data["terms"], data["qubits"], where="the stored model")
-    device = device_from_dict(data["device"], "the stored device") if data["device"] else None
-    return Resolved(hamiltonian, data["sites"], parse_settings(data["settings"]), device)
+    number_weights: np.ndarray | None = None
+    dense: DenseFilters | None = None
 
 
 def points_of(
-    experiment: Resolved, energies: Sequence[float] = (), taus: Sequence[float] = ()
+    hamiltonian: PauliSum, sites: int, ensemble: Ensemble
 ) -> tuple[tuple[float, Window], ...]:
-    """Every energy with every window. What is not given comes from the file, or else from σ."""
-    ensemble, hamiltonian = experiment.settings.ensemble, experiment.hamiltonian
+    """Every energy with every window. What is not given follows from σ."""
     deviation = hamiltonian.variance**0.5
     digits = 2 - int(np.floor(np.log10(deviation)))
     energies = (
-        energies
-        or ensemble.energy
-        or [energy * experiment.sites for energy in ensemble.energy_per_site or ()]
+        ensemble.energy
+        or [energy * sites for energy in ensemble.energy_per_site or ()]
         or [
             round(hamiltonian.constant + z * deviation, digits) for z in (-1.5, -0.75, 0, 0.75, 1.5)
         ]
     )
-    taus = taus or ensemble.tau or [float(f"{2 / deviation:.2g}")]
+    taus = ensemble.tau or [float(f"{2 / deviation:.2g}")]
     limits.require_at_most(
         "ensemble: points", len(energies) * len(taus), limits.MAX_POINTS, "use fewer"
     )
@@ -91,37 +48,34 @@ def points_of(
     )
 
 
-def problem_of(
-    experiment: Resolved, energies: Sequence[float] = (), taus: Sequence[float] = ()
-) -> Problem:
-    """The experiment's physics, at its own points or at others."""
-    settings, qubits = experiment.settings, experiment.hamiltonian.qubits
-    observables = []
+def problem_of(hamiltonian: PauliSum, sites: int, settings: Settings, filters: Filters) -> Problem:
+    """What is to be known, at which points."""
+    qubits, observables = hamiltonian.qubits, []
     for name, terms in settings.observables.items():
         operator = parse_terms(terms, qubits, where=f"observables.{shown(name)[1:-1]}")
         if not operator.terms:
             raise InputError(f"observables.{shown(name)[1:-1]} is a constant; add a Pauli term.")
         observables.append((name, operator))
-    points = points_of(experiment, energies, taus)
+    points = points_of(hamiltonian, sites, settings.ensemble)
     every_tau = dict.fromkeys(window.tau for _, window in points)
     temperatures = tuple((beta, tau) for beta in settings.ensemble.beta or () for tau in every_tau)
     limits.require_at_most(
         "ensemble.beta: points", len(temperatures), limits.MAX_POINTS, "use fewer"
     )
     return Problem(
-        experiment.hamiltonian,
+        hamiltonian,
         points,
         tuple(observables),
         settings.ensemble.estimator == "kl",
-        experiment.filters[0],
+        filters.number_weights,
         temperatures,
         settings.seed,
         settings.states.levels,
     )
 
 
-def _sort_filters(experiment: Resolved) -> tuple[np.ndarray | None, DenseFilters | None]:
-    settings, hamiltonian = experiment.settings, experiment.hamiltonian
+def filters_of(hamiltonian: PauliSum, settings: Settings) -> Filters:
+    """The filters beside the energy window."""
     qubits, correlation = hamiltonian.qubits, settings.ensemble.correlation
     number, counts = number_operator(qubits), np.arange(qubits + 1)
     spin = PauliSum(qubits, tuple((pauli, -value) for pauli, value in number.terms))
@@ -146,15 +100,15 @@ def _sort_filters(experiment: Resolved) -> tuple[np.ndarray | None, DenseFilters
                     f"{named[word][1].max():g} in steps of 1."
                 )
     if not found and simple:
-        return None, None
-    if simple and hamiltonian.commutes_with(number):
-        return weights, None
+        return Filters()
+    if simple and commute(hamiltonian, number):
+        return Filters(weights)
     what = (
         "filters: H does not conserve the number of ones, so the filter"
         if simple
         else "filters: any filter but one on a conserved number or magnetisation"
     )
-    if not settings.backend.classical or qubits > MAX_QUBITS:
+    if not BACKENDS[settings.backend.kind].holds_vectors or qubits > MAX_QUBITS:
         raise InputError(
             f"{what} needs dense matrices; use the backend 'exact' or 'chebyshev', with at most "
             f"{MAX_QUBITS} qubits."
@@ -176,7 +130,7 @@ def _sort_filters(experiment: Resolved) -> tuple[np.ndarray | None, DenseFilters
             raise InputError(
                 "states.samples: 1 gives no error bar for these filters; use 2 or more."
             )
-    return None, dense
+    return Filters(dense=dense)
 
 
 def _correlation(rows: list[list[float]] | None, size: int) -> np.ndarray | None:

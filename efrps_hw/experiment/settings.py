@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Annotated, Any, Literal, get_args
 
 import numpy as np
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from efrps_hw import limits
+from efrps_hw.backends import BACKENDS, DEFAULT_BACKEND
 from efrps_hw.errors import InputError, shown, suggest
+from efrps_hw.mitigation import METHODS
+from efrps_hw.protocols import PROTOCOLS
 from efrps_hw.protocols.trotter import ORDERS
+from efrps_hw.states import STATES
 
 
 def _plain(value: Any) -> Any:
@@ -37,13 +41,28 @@ def _automatic(value: Any) -> Any:
     return None if _word(value) == "auto" else _word(value)
 
 
+def _one_of(names: Callable[[], Iterable[str]]) -> AfterValidator:
+    """A name from a registry, which may have grown since this module was imported."""
+
+    def check(value: str | None) -> str | None:
+        known = list(names())
+        if value is not None and value not in known:
+            raise ValueError(", ".join(map(repr, known[:-1])) + f" or {known[-1]!r}")
+        return value
+
+    return AfterValidator(check)
+
+
 Word, Auto, Many = BeforeValidator(_word), BeforeValidator(_automatic), BeforeValidator(_listed)
 Number = Annotated[float, Field(allow_inf_nan=False, ge=-1e30, le=1e30), BeforeValidator(_plain)]
 Positive = Annotated[float, Field(allow_inf_nan=False, ge=1e-30, le=1e30), BeforeValidator(_plain)]
 Whole = Annotated[int, BeforeValidator(_whole)]
 Numbers = Annotated[list[Number], Field(min_length=1), Many]
 Terms = Annotated[list[str], Field(min_length=1), Many]
-Method = Annotated[Literal["readout", "twirl", "verify", "echo", "zne", "ddd", "pec"], Word]
+Method = Annotated[str, _one_of(METHODS.keys), Word]
+BackendName = Annotated[
+    str, _one_of(lambda: (n for n, b in BACKENDS.items() if b.selectable)), Word
+]
 
 
 class Table(BaseModel):
@@ -78,7 +97,7 @@ class FilterTable(Table):
 class States(Table):
     """`[states]`."""
 
-    kind: Annotated[Literal["product", "zz", "full", "basis"] | None, Auto] = None
+    kind: Annotated[str | None, _one_of(STATES.keys), Auto] = None
     samples: Annotated[Annotated[Whole, Field(ge=1, le=limits.MAX_STATES)] | None, Auto] = None
     levels: Annotated[Whole, Field(ge=2, le=2**31)] | None = None
 
@@ -86,28 +105,23 @@ class States(Table):
 class Evolution(Table):
     """`[evolution]`."""
 
-    protocol: Annotated[Literal["hadamard", "directional", "reference"] | None, Auto] = None
+    protocol: Annotated[str | None, _one_of(PROTOCOLS.keys), Auto] = None
     order: Annotated[Whole | None, Auto] = None
     step: Annotated[Positive | None, Auto] = None
     time_step: Annotated[Positive | None, Auto] = None
     max_time: Annotated[Positive | None, Auto] = None
 
 
-class Backend(Table):
+class BackendTable(Table):
     """`[backend]`."""
 
-    kind: Annotated[Literal["qsim", "google", "chebyshev", "exact"], Word] = "qsim"
+    kind: BackendName = DEFAULT_BACKEND
     device: str | None = None
     noise: bool = True
     qubits: Annotated[list[Whole | Annotated[list[Whole], Many]], Many] | None = None
     project: Annotated[str, Field(min_length=1)] | None = None
     threads: Annotated[Whole, Field(ge=1, le=4096)] | None = None
     precision: Annotated[Literal["single", "double"] | None, Auto] = None
-
-    @property
-    def classical(self) -> bool:
-        """Whether the backend works without circuits."""
-        return self.kind in ("chebyshev", "exact")
 
 
 class BudgetTable(Table):
@@ -138,7 +152,7 @@ class Settings(Table):
     filters: Annotated[list[FilterTable], Many] = []
     states: States = States()
     evolution: Evolution = Evolution()
-    backend: Backend = Backend()
+    backend: BackendTable = BackendTable()
     budget: BudgetTable = BudgetTable()
     mitigation: Mitigation = Mitigation()
 
@@ -175,6 +189,7 @@ def _joint_rules(settings: Settings) -> list[tuple[object, str]]:
     """For each rule that joins several keys: whether it is broken, and the message."""
     ensemble, backend, evolution = settings.ensemble, settings.backend, settings.evolution
     scales, gaussian = settings.mitigation.scales, ensemble.window == "gaussian"
+    kind, states = BACKENDS[backend.kind], STATES.get(settings.states.kind or "")
     return [
         (
             ensemble.energy and ensemble.energy_per_site,
@@ -197,16 +212,16 @@ def _joint_rules(settings: Settings) -> list[tuple[object, str]]:
             "ensemble.estimator: 'kl' holds for the Gaussian window alone; use 'k'",
         ),
         (
-            ensemble.filtered_state and not (gaussian and backend.classical),
+            ensemble.filtered_state and not (gaussian and kind.holds_vectors),
             "ensemble.filtered_state: a vector needs the Gaussian window and a classical "
             "backend; set backend.kind to 'chebyshev' or 'exact'",
         ),
         (
-            backend.qubits and not backend.device and backend.kind != "google",
+            backend.qubits and not (backend.device or kind.default_device),
             "backend.qubits needs a device; add backend.device",
         ),
         (
-            backend.project and backend.kind != "google",
+            backend.project and not kind.takes_project,
             f"backend.project is for Google's service, but the kind is '{backend.kind}'; set kind "
             '= "google" or remove it',
         ),
@@ -215,8 +230,8 @@ def _joint_rules(settings: Settings) -> list[tuple[object, str]]:
             "backend.noise: false cannot hold on a real device; remove it",
         ),
         (
-            settings.states.levels and settings.states.kind == "basis",
-            "states.levels: basis states have no phases; remove it",
+            settings.states.levels and states and not states.has_phases,
+            f"states.levels: {settings.states.kind} states have no phases; remove it",
         ),
         (
             len(scales) < 2
@@ -251,7 +266,12 @@ def _message(fault: Mapping[str, Any]) -> str:
         return f"{field} is missing; add it."
     if kind in ("model_type", "dict_type"):
         return f"{field}: {shown(value)} is not a table; write [{field}] and put its keys below."
-    wanted = fault["msg"].removeprefix("Input should be ").replace("a valid ", "a ")
+    wanted = (
+        fault["msg"]
+        .removeprefix("Value error, ")
+        .removeprefix("Input should be ")
+        .replace("a valid ", "a ")
+    )
     if kind == "greater_than_equal" and fault["ctx"]["ge"] == 1e-30:
         wanted = "a positive number"
     elif kind in ("greater_than_equal", "less_than_equal"):

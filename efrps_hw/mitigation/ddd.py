@@ -20,15 +20,17 @@ def _offsets(window: int) -> tuple[int, ...]:
     )
 
 
-def _dress(circuit: NativeCircuit, context: Context) -> tuple[NativeCircuit, float]:
-    pulses = []
-    for wire in range(len(circuit.qubits)):
-        # A qubit that has not yet been used is in 0, and pulses would only add errors.
-        busy = np.sort(circuit.wiring.layers[(circuit.pairs == wire).any(axis=1)]).tolist()
-        for start, end in zip(busy, [*busy[1:], circuit.depth], strict=False):
-            if end - start > 2:
-                pulses += [(start + 1 + offset, wire) for offset in _offsets(end - start - 1)]
-    return replace(circuit, pulses=np.array(pulses, int).reshape(-1, 2), protected=True), 1.0
+class Decoupling(Method):
+    """It helps only where idle noise has a memory."""
 
+    name = "ddd"
 
-METHOD = Method(_dress)
+    def change(self, circuit: NativeCircuit, context: Context) -> tuple[NativeCircuit, float]:
+        pulses = []
+        for wire in range(len(circuit.qubits)):
+            # A qubit that has not yet been used is in 0, and pulses would only add errors.
+            busy = np.sort(circuit.wiring.layers[(circuit.pairs == wire).any(axis=1)]).tolist()
+            for start, end in zip(busy, [*busy[1:], circuit.depth], strict=False):
+                if end - start > 2:
+                    pulses += [(start + 1 + offset, wire) for offset in _offsets(end - start - 1)]
+        return replace(circuit, pulses=np.array(pulses, int).reshape(-1, 2), protected=True), 1.0

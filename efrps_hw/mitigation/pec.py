@@ -2,14 +2,18 @@
 
 from dataclasses import replace
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
 from efrps_hw.compile.native import PAULIS, NativeCircuit, product
-from efrps_hw.mitigation.method import Context, Method, Situation
+from efrps_hw.mitigation.echo import Echo
+from efrps_hw.mitigation.method import Context, Method, Wishes
+from efrps_hw.mitigation.zne import Extrapolation
 
 # The most by which cancellation may multiply the shots of the deepest circuit.
 MOST_OVERHEAD = 1000.0
+_INSTANCES = 8
 
 
 @lru_cache(maxsize=4096)
@@ -35,26 +39,38 @@ def _draw(
     return paulis, float(norms.prod() * (-1) ** struck.sum())
 
 
-def _dress(circuit: NativeCircuit, context: Context) -> tuple[NativeCircuit, float]:
-    device, numbers = context.device, np.array(circuit.qubits)
-    assert device is not None
-    pairs = numbers[circuit.pairs].tolist()
-    twos, first = _draw(2, [device.coupler[a, b].error for a, b in pairs], context.random)
-    owners = [*numbers[circuit.pairs.ravel()].tolist(), *circuit.qubits]
-    ones, second = _draw(1, [device.qubit[number].error for number in owners], context.random)
-    after = PAULIS[np.stack(divmod(twos, 4), axis=1)]
-    circuit = circuit.sandwich(np.broadcast_to(PAULIS[0], after.shape), after)
-    slots = product(PAULIS[ones], circuit.slots)
-    return replace(circuit, slots=slots, protected=True), first * second
+class Cancellation(Method):
+    """Each circuit is one random term of the noise's inverse, with that term's signed norm."""
 
+    name, signed, variance_power = "pec", True, 4
 
-def _obstacle(situation: Situation) -> str | None:
-    if not situation.noisy:
-        return "it needs a device with error rates, and noise = true"
-    for other in ("zne", "echo"):
-        if other in situation.methods:
-            return f"it removes the same noise as '{other}', so together they would overcorrect"
-    return None
+    def obstacle(self, wishes: Wishes) -> str | None:
+        if not wishes.noisy:
+            return "it needs a device with error rates, and noise = true"
+        for other in wishes.methods or ():
+            if isinstance(other, Extrapolation | Echo):
+                return f"it removes the same noise as '{other.name}', so they would overcorrect"
+        return None
 
+    def refusal(self, fidelity: float) -> str | None:
+        if (overhead := fidelity**-self.variance_power) <= MOST_OVERHEAD:
+            return None
+        return (
+            f"would multiply the deepest circuit's shots by {overhead:.2g}, above the limit of "
+            f"{MOST_OVERHEAD:g}; use 'echo', or a smaller tau"
+        )
 
-METHOD = Method(_dress, _obstacle)
+    def plan_fields(self, wishes: Wishes) -> dict[str, Any]:
+        return {"instances": wishes.instances or _INSTANCES}
+
+    def change(self, circuit: NativeCircuit, context: Context) -> tuple[NativeCircuit, float]:
+        device, numbers = context.device, np.array(circuit.qubits)
+        assert device is not None
+        pairs = numbers[circuit.pairs].tolist()
+        twos, first = _draw(2, [device.coupler[a, b].error for a, b in pairs], context.random)
+        owners = [*numbers[circuit.pairs.ravel()].tolist(), *circuit.qubits]
+        ones, second = _draw(1, [device.qubit[number].error for number in owners], context.random)
+        after = PAULIS[np.stack(divmod(twos, 4), axis=1)]
+        circuit = circuit.sandwich(np.broadcast_to(PAULIS[0], after.shape), after)
+        slots = product(PAULIS[ones], circuit.slots)
+        return replace(circuit, slots=slots, protected=True), first * second

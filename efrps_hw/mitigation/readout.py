@@ -1,45 +1,36 @@
-"""Readout correction, qubit by qubit, from two calibration circuits.
+"""Readout correction, qubit by qubit, from two calibration circuits: all zeros and all ones.
 
 The inverse confusion matrix acts on each shot's score, not on the histogram, so nothing is
 clipped or resampled and the cost is linear in the qubits.
 """
 
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+
+from efrps_hw.mitigation.histograms import bit_table
+from efrps_hw.mitigation.method import Correction, Evidence, Method
+from efrps_hw.protocols.labels import READOUT, Group
 
 # Below this difference between the two prepared states, a qubit's readout says nothing.
 _LEAST_CONTRAST = 0.05
 
 
 @dataclass(frozen=True, eq=False)
-class Calibration:
+class Calibration(Correction):
     """`misread[s, k]` is the chance that bit k, prepared as s, is read as the other value."""
 
     misread: np.ndarray
     errors: np.ndarray
 
-    @staticmethod
-    def measured(bits: list[np.ndarray], counts: list[np.ndarray], exact: bool) -> "Calibration":
-        """From the [outcome, bit] tables and the counts of all zeros and of all ones."""
-        totals = np.array([[count.sum()] for count in counts])
-        misread = np.array([counts[s] @ (bits[s] != s) for s in (0, 1)]) / totals
-        smoothed = (misread * totals + 1) / (totals + 2)
-        return Calibration(misread, np.sqrt(smoothed * (1 - smoothed) / totals) * (not exact))
-
-    @property
-    def usable(self) -> bool:
-        """Whether every bit can be corrected."""
-        return bool(np.all(1 - self.misread.sum(axis=0) > _LEAST_CONTRAST))
-
-    def z_scores(self) -> np.ndarray:
-        """[bit, value read] scores whose mean is the true <Z>."""
+    def bit_scores(self) -> np.ndarray:
+        """Scores whose mean is the true <Z>."""
         return np.array([_z_score(*misread) for misread in self.misread.T])
 
-    def shifted(self) -> Iterator[np.ndarray]:
-        """The scores with each misread rate in turn moved by its standard error."""
-        scores = self.z_scores()
+    def shifted_bit_scores(self) -> Iterator[np.ndarray]:
+        scores = self.bit_scores()
         for prepared, bit in zip(*np.nonzero(self.errors), strict=True):
             misread, moved = self.misread[:, bit].copy(), scores.copy()
             misread[prepared] -= self.errors[prepared, bit]
@@ -52,3 +43,34 @@ def _z_score(misread_0: float, misread_1: float) -> np.ndarray:
 
     confusion = np.array([[1 - misread_0, misread_1], [misread_0, 1 - misread_1]])
     return np.array([1, -1]) @ generate_tensored_inverse_confusion_matrix(1, [confusion])
+
+
+class _Unusable(Correction):
+    usable = False
+
+
+class Readout(Method):
+    """Each bit's ±1 gives way to calibrated scores."""
+
+    name, role = "readout", READOUT
+    recommended = restores_contrast = removes_offset = True
+
+    def groups(self, slots: Sequence[int], scales: Sequence[int]) -> list[Group]:
+        return [Group(READOUT, setting=ones) for ones in (0, 1)]
+
+    def correction(self, evidence: Evidence) -> Correction:
+        pooled: list[Counter[int]] = [Counter(), Counter()]
+        for result in evidence.results:
+            pooled[result.label.group.setting].update(result.counts)
+        if not all(pooled):
+            return _Unusable()
+        totals = np.array([[counts.total()] for counts in pooled])
+        wrong = [
+            np.fromiter(counts.values(), float) @ (bit_table(counts, evidence.width) != prepared)
+            for prepared, counts in enumerate(pooled)
+        ]
+        misread = np.array(wrong) / totals
+        if np.any(1 - misread.sum(axis=0) <= _LEAST_CONTRAST):
+            return _Unusable()
+        smoothed, sampled = (misread * totals + 1) / (totals + 2), evidence.results[0].shots > 0
+        return Calibration(misread, np.sqrt(smoothed * (1 - smoothed) / totals) * sampled)

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from efrps_hw.compile.native import PAULIS, NativeCircuit, gate_matrix
-from efrps_hw.mitigation.method import Context, Method, Situation
+from efrps_hw.mitigation.method import Context, Method, Wishes
 
 
 @lru_cache
@@ -19,17 +19,18 @@ def _frames(gate: str) -> np.ndarray:
     return np.stack([*divmod(before, 4), *divmod(after, 4)], axis=1)
 
 
-def _dress(circuit: NativeCircuit, context: Context) -> tuple[NativeCircuit, float]:
-    frames = _frames(circuit.gate)
-    chosen = frames[context.random.integers(len(frames), size=len(circuit.pairs))]
-    twirled = circuit.sandwich(PAULIS[chosen[:, :2]], PAULIS[chosen[:, 2:]])
-    return replace(twirled, protected=True), 1.0
+class Twirl(Method):
+    """Random Paulis before each two-qubit gate, and those that undo them after it."""
 
+    name, recommended, randomises_errors = "twirl", True, True
 
-def _obstacle(situation: Situation) -> str | None:
-    if situation.gate == "sqrt_iswap":
-        return "the device's gate, √iSWAP, does not turn Paulis into Paulis"
-    return None
+    def obstacle(self, wishes: Wishes) -> str | None:
+        if wishes.gate == "sqrt_iswap":
+            return "the device's gate, √iSWAP, does not turn Paulis into Paulis"
+        return None
 
-
-METHOD = Method(_dress, _obstacle)
+    def change(self, circuit: NativeCircuit, context: Context) -> tuple[NativeCircuit, float]:
+        frames = _frames(circuit.gate)
+        chosen = frames[context.random.integers(len(frames), size=len(circuit.pairs))]
+        twirled = circuit.sandwich(PAULIS[chosen[:, :2]], PAULIS[chosen[:, 2:]])
+        return replace(twirled, protected=True), 1.0

@@ -8,13 +8,12 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
 from efrps_hw.compile.native import NativeCircuit, concatenate
-from efrps_hw.mitigation.method import Context, Method
-
-EXTRAPOLATIONS = ("richardson", "linear")
+from efrps_hw.mitigation.method import Context, Method, Wishes
 
 
 @lru_cache
@@ -39,12 +38,18 @@ def weights(scales: Sequence[int], extrapolation: str) -> tuple[float, ...]:
         return tuple(float(factory.extrapolate(scales, unit)) for unit in np.eye(len(scales)))
 
 
-def _dress(circuit: NativeCircuit, context: Context) -> tuple[NativeCircuit, float]:
-    if context.scale == 1:
-        return replace(circuit, protected=True), 1.0
-    backwards = circuit.inverse()
-    passes = [circuit if forwards else backwards for forwards in _directions(context.scale)]
-    return replace(concatenate(passes), protected=True), 1.0
+class Extrapolation(Method):
+    """A circuit U runs as U (U† U)^((scale - 1) / 2) at each odd scale."""
 
+    name = "zne"
 
-METHOD = Method(_dress)
+    def plan_fields(self, wishes: Wishes) -> dict[str, Any]:
+        shares = weights(wishes.scales, wishes.extrapolation)
+        return {"scales": wishes.scales, "extrapolation": shares}
+
+    def change(self, circuit: NativeCircuit, context: Context) -> tuple[NativeCircuit, float]:
+        if context.scale == 1:
+            return replace(circuit, protected=True), 1.0
+        backwards = circuit.inverse()
+        passes = [circuit if forwards else backwards for forwards in _directions(context.scale)]
+        return replace(concatenate(passes), protected=True), 1.0

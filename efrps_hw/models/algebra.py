@@ -83,3 +83,12 @@ def powers(hamiltonian: PauliSum) -> tuple[Strings, ...]:
     while len(found) < 4 and len(found[-1].keys) * first.x.size <= _MOST_PRODUCT_WORDS:
         found.append(first.times(found[-1]))
     return tuple(found)
+
+
+def commute(first: PauliSum, second: PauliSum) -> bool:
+    """Whether two sums commute, up to rounding in their coefficients."""
+    if not (first.terms and second.terms):
+        return True
+    a, b = (Strings.of(each.terms, first.qubits) for each in (first, second))
+    commutator = a.products(b, *np.nonzero(a.anticommutes(b))).values
+    return bool(np.all(np.abs(commutator) <= 1e-9 * (first.variance * second.variance) ** 0.5))

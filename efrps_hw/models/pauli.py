@@ -55,11 +55,6 @@ def label(pauli: Pauli) -> str:
     return " ".join(f"{letter}{qubit}" for qubit, letter in letters(pauli))
 
 
-def commute(a: Pauli, b: Pauli) -> bool:
-    """Whether two strings commute."""
-    return ((a[0] & b[1]) ^ (a[1] & b[0])).bit_count() % 2 == 0
-
-
 def multiply(a: Pauli, b: Pauli) -> tuple[Pauli, complex]:
     """The string and the phase of the product a b."""
     x, z = a[0] ^ b[0], a[1] ^ b[1]
@@ -171,17 +166,6 @@ class PauliSum:
         for flip, column in self._columns(index):
             result += (vectors * column)[..., index ^ flip]
         return result
-
-    def commutes_with(self, other: PauliSum) -> bool:
-        """Whether the two sums commute, up to rounding in their coefficients."""
-        commutator: dict[Pauli, complex] = {}
-        for a, first in self.terms:
-            for b, second in other.terms:
-                if not commute(a, b):
-                    pauli, phase = multiply(a, b)
-                    commutator[pauli] = commutator.get(pauli, 0) + phase * first * second
-        tolerance = _ROUNDING * (self.variance * other.variance) ** 0.5
-        return all(abs(value) <= tolerance for value in commutator.values())
 
 
 def number_operator(qubits: int) -> PauliSum:

@@ -1,4 +1,4 @@
-"""Shot splits: quantity i has the variance Σ_c loads[i, c] / shots[c]."""
+"""Shot splits: quantity i has the variance Σ_c shot_variances[i, c] / shots[c]."""
 
 from collections.abc import Callable
 
@@ -7,9 +7,9 @@ import numpy as np
 _TINY = 1e-300
 
 
-def variances(loads: np.ndarray, shots: np.ndarray) -> np.ndarray:
+def variances(shot_variances: np.ndarray, shots: np.ndarray) -> np.ndarray:
     """Each quantity's variance from shot noise."""
-    return loads @ (1 / np.maximum(shots, 1e-9))
+    return shot_variances @ (1 / np.maximum(shots, 1e-9))
 
 
 def largest_scale(fits: Callable[[float], bool]) -> float:
@@ -22,32 +22,36 @@ def largest_scale(fits: Callable[[float], bool]) -> float:
 
 
 def cheapest(
-    loads: np.ndarray, allowed: np.ndarray, costs: np.ndarray, least: np.ndarray
+    shot_variances: np.ndarray, allowed: np.ndarray, costs: np.ndarray, least: np.ndarray
 ) -> np.ndarray:
-    """The split of least cost with every variance within `allowed` and shots above `least`.
+    """The cheapest split with every variance within `allowed` and shots above `least`.
 
-    For Lagrange multipliers λ the optimum is √(λ·loads / cost), and each multiplier is scaled
+    For Lagrange multipliers λ the optimum is √(λ·variance / cost), and each multiplier is scaled
     by its constraint's excess until those that bind hold exactly.
     """
-    loads = loads / allowed[:, None]
-    multipliers = np.sqrt(loads * costs).sum(axis=1) ** 2 / len(loads) + _TINY
+    shot_variances = shot_variances / allowed[:, None]
+    multipliers = np.sqrt(shot_variances * costs).sum(axis=1) ** 2 / len(shot_variances) + _TINY
     for _ in range(400):
-        shots = np.maximum(np.sqrt(multipliers @ loads / costs), least)
-        excess = variances(loads, shots)
+        shots = np.maximum(np.sqrt(multipliers @ shot_variances / costs), least)
+        excess = variances(shot_variances, shots)
         slack = multipliers @ np.abs(excess - 1)  # bounds the distance from the optimum
         if excess.max() < 1.001 and slack < 0.002 * (costs @ shots):
             break
         multipliers = multipliers * np.clip(excess, 0.01, 100) ** 1.5 + _TINY
-    ideal = np.sqrt(multipliers @ loads / costs)
-    shrink = largest_scale(lambda f: variances(loads, np.maximum(ideal / f, least)).max() <= 1)
+    ideal = np.sqrt(multipliers @ shot_variances / costs)
+    shrink = largest_scale(
+        lambda f: variances(shot_variances, np.maximum(ideal / f, least)).max() <= 1
+    )
     return np.maximum(ideal / shrink, least)
 
 
-def balanced(loads: np.ndarray, floors: np.ndarray, costs: np.ndarray, total: float) -> np.ndarray:
+def balanced(
+    shot_variances: np.ndarray, state_variances: np.ndarray, costs: np.ndarray, total: float
+) -> np.ndarray:
     """The shape of the split that minimises the sum of all variances, each relative to the
     least that it could reach if `total` were spent on it alone."""
-    alone = floors + np.sqrt(loads * costs).sum(axis=1) ** 2 / total
-    shape = np.sqrt((1 / (alone + _TINY)) @ loads / costs)
+    alone = state_variances + np.sqrt(shot_variances * costs).sum(axis=1) ** 2 / total
+    shape = np.sqrt((1 / (alone + _TINY)) @ shot_variances / costs)
     return shape / (shape @ costs + _TINY) * total
 
 

@@ -1,18 +1,19 @@
-"""What one shot takes at each time: gates, depth, fidelity, seconds and money."""
+"""What one shot takes at each time: gates, depth and fidelity."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from efrps_hw.compile.compiler import Compiler
+from efrps_hw.compile.compiler import Target
 from efrps_hw.compile.native import NativeCircuit
+from efrps_hw.devices.decay import decay_rates
 from efrps_hw.planning.request import Design, Request
-from efrps_hw.protocols.preparation import MAX_FULL_QUBITS
+from efrps_hw.states.product import Product
 
 
 @dataclass(frozen=True, eq=False)
-class Tally:
-    """Arrays over slots, for unfolded circuits: slot 2k is time k, and 2k + 1 adds a twist.
+class CircuitCost:
+    """[slot] arrays for unfolded circuits: slot 2k is time k; 2k + 1 adds a filter's rotation.
 
     A qubit's readout scales <Z> by `contrast` and adds `offset`.
     """
@@ -21,6 +22,7 @@ class Tally:
     depth: np.ndarray
     fidelity: np.ndarray
     wires: int
+    target: Target
     contrast: float = 1.0
     offset: float = 0.0
     coherent: bool = False  # whether gates have coherent errors
@@ -36,32 +38,27 @@ def _measure(circuit: NativeCircuit, request: Request) -> np.ndarray:
         ]
         busy = np.bincount(circuit.pairs.ravel(), minlength=len(qubits))
         layer = device.one_qubit_duration + max(coupler.duration for coupler in couplers)
-        rates = [
-            1 / (4 * (q.t1 or np.inf)) + 1 / (2 * (q.t2 or 2 * (q.t1 or np.inf))) for q in qubits
-        ]
+        rates = [relax / 4 + dephase / 2 for relax, dephase in map(decay_rates, qubits)]
         loss = sum(coupler.error for coupler in couplers) + float(busy @ [q.error for q in qubits])
         loss += layer * float((circuit.depth - busy) @ rates)
     return np.array([len(circuit.pairs), circuit.depth, loss])
 
 
-class Tallies:
-    """Tallies of many designs, from a few small compilations."""
+class CostModel:
+    """The costs of many designs, from a few small compilations."""
 
     def __init__(self, request: Request) -> None:
         self.request = request
         self._lines: dict[tuple, tuple[np.ndarray, np.ndarray]] = {}
-        self._twists: dict[str, np.ndarray] = {}
+        self._filters: dict[str, np.ndarray] = {}
         self._ends: dict[tuple, np.ndarray] = {}
-
-    def _compiler(self, design: Design) -> Compiler:
-        return design.compiler(self.request.problem, self.request.target)
 
     def _line(self, design: Design) -> tuple[np.ndarray, np.ndarray]:
         """The evolution's cost as a + b × steps, at a step too small to hit a special angle."""
         key = (design.protocol, design.order)
         if key not in self._lines:
             step = 0.3 / self.request.problem.hamiltonian.norm
-            compiler = self._compiler(replace(design, order=min(design.order, 2), step=step))
+            compiler = replace(design, order=min(design.order, 2), step=step).compiler(self.request)
             two, four = (
                 sum(count * _measure(piece, self.request) for piece, count in compiler.pieces(n))
                 for n in (2, 4)
@@ -72,71 +69,46 @@ class Tallies:
 
     def _ends_of(self, design: Design) -> np.ndarray:
         """The cost of everything but the evolution."""
-        test = design.test(self.request.problem)
-        key = (design.protocol, design.kind, test.verify)
+        protocol = design.protocol_for(self.request.problem)
+        key = (design.protocol, design.kind, protocol.verify)
         if key not in self._ends:
-            too_large = design.kind == "full" and test.ancilla > MAX_FULL_QUBITS
-            compiler = self._compiler(replace(design, kind="product") if too_large else design)
+            too_large = protocol.sites > protocol.states.most_circuit_qubits
+            compiler = (replace(design, kind=Product.name) if too_large else design).compiler(
+                self.request
+            )
             cost = _measure(compiler.opening.fixed, self.request)
-            cost[:2] += too_large * 2.0 ** min(test.ancilla, 60)
-            self._ends[key] = cost * (1 + test.unprepares)
+            cost[:2] += too_large * 2.0 ** min(protocol.sites, 60)
+            self._ends[key] = cost * (1 + protocol.unprepares)
         return self._ends[key]
 
-    def _twist_of(self, design: Design) -> np.ndarray:
+    def _filter_of(self, design: Design) -> np.ndarray:
         """The cost of a number filter's rotations."""
         if self.request.problem.number_weights is None:
             return np.zeros(3)
-        if design.protocol not in self._twists:
-            ((piece, _),) = self._compiler(design).pieces(0, twist=0.3)
-            self._twists[design.protocol] = _measure(piece, self.request)
-        return self._twists[design.protocol]
+        if design.protocol not in self._filters:
+            ((piece, _),) = design.compiler(self.request).pieces(0, filter_angle=0.3)
+            self._filters[design.protocol] = _measure(piece, self.request)
+        return self._filters[design.protocol]
 
-    def of(self, design: Design) -> Tally:
-        """The design's tally."""
+    def of(self, design: Design) -> CircuitCost:
+        """The design's cost."""
         start, slope = self._line(design)
-        time, twisted = np.divmod(np.arange(2 * design.last + 2)[:, None], 2)
+        time, filtered = np.divmod(np.arange(2 * design.last + 2)[:, None], 2)
         evolution = (time > 0) * (start + slope * design.stride * time)
         gates, depth, loss = (
-            self._ends_of(design) + evolution + twisted * self._twist_of(design)
+            self._ends_of(design) + evolution + filtered * self._filter_of(design)
         ).T
         request, device = self.request, self.request.device
-        tally = Tally(
-            gates, depth, np.exp(-np.clip(loss, 0, 40)), request.problem.hamiltonian.qubits + 1
-        )
+        protocol = design.protocol_for(request.problem)
+        target = request.placed(protocol.ancillas)
+        cost = CircuitCost(gates, depth, np.exp(-np.clip(loss, 0, 40)), protocol.wires, target)
         if not (device and request.noisy):
-            return tally
-        used = set(request.target.qubits)
+            return cost
+        used = set(target.qubits)
         zero, one = np.mean(
             [(device.qubit[n].misread_0, device.qubit[n].misread_1) for n in used], axis=0
         )
         coherent = any(c.theta or c.phi for pair, c in device.coupler.items() if set(pair) <= used)
         return replace(
-            tally, contrast=max(1 - zero - one, 0.05), offset=one - zero, coherent=coherent
+            cost, contrast=max(1 - zero - one, 0.05), offset=one - zero, coherent=coherent
         )
-
-
-def seconds_per_shot(request: Request, depth: np.ndarray) -> np.ndarray:
-    """The running time of circuits with these numbers of layers."""
-    device = request.device
-    if device is None:
-        return np.zeros_like(depth)
-    used = set(request.target.qubits)
-    gate = max((c.duration for pair, c in device.coupler.items() if set(pair) <= used), default=0)
-    fixed = device.readout_duration + device.reset_duration
-    return depth * (gate + device.one_qubit_duration) + fixed
-
-
-def money_per_shot(
-    request: Request, gates: np.ndarray, depth: np.ndarray, wires: int, read: np.ndarray
-) -> np.ndarray:
-    """The charge for one shot of circuits with these gates, layers and qubits read."""
-    prices = request.prices
-    if prices is None:
-        return np.zeros_like(gates)
-    return (
-        prices.shot
-        + prices.two_qubit_gate * gates
-        + prices.one_qubit_gate * (2 * gates + wires)
-        + prices.measurement * (wires + read)
-        + prices.second * seconds_per_shot(request, depth)
-    )

@@ -1,9 +1,8 @@
-"""From a circuit's description to its id and its gates."""
+"""From a circuit's label to its id and its gates."""
 
 from __future__ import annotations
 
 import hashlib
-import json
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -12,16 +11,13 @@ import numpy as np
 from efrps_hw.compile.compiler import Compiler, Target
 from efrps_hw.compile.native import NativeCircuit
 from efrps_hw.mitigation.method import Context
-from efrps_hw.mitigation.stack import dress
-from efrps_hw.models.pauli import Pauli
-from efrps_hw.planning.layout import CHECK, ECHO, READOUT, Layout, Spec
-from efrps_hw.planning.request import Overheads
-from efrps_hw.protocols.interference import Interference
-
-
-def digest(value: object) -> str:
-    """A hash of JSON data."""
-    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()
+from efrps_hw.planning.check import check_pattern
+from efrps_hw.planning.fingerprint import digest, fingerprint
+from efrps_hw.planning.layout import Layout
+from efrps_hw.planning.request import Design
+from efrps_hw.protocols.labels import CHECK, ECHO, READOUT, Label
+from efrps_hw.protocols.probes import Setting
+from efrps_hw.protocols.protocol import Protocol
 
 
 def random_for(*names: object) -> np.random.Generator:
@@ -33,64 +29,56 @@ def random_for(*names: object) -> np.random.Generator:
 class Circuits:
     """Every circuit of a campaign. It is small, so that it can be sent to other processes."""
 
-    test: Interference
+    protocol: Protocol
     target: Target
-    stride: int
-    overheads: Overheads
-    bases: tuple[Pauli | None, ...]
-    twists: tuple[float, ...]
+    design: Design
+    settings: tuple[Setting, ...]
+    filter_angles: tuple[float, ...]
     fingerprint: str
 
     def __hash__(self) -> int:
         return hash(self.fingerprint)
 
     @staticmethod
-    def of(layout: Layout, target: Target, fingerprint: str | None = None) -> Circuits:
-        """The circuits of a layout. The fingerprint covers all that they have in common."""
-        design = layout.design
-        test, twists = design.test(layout.problem), tuple(layout.twists.tolist())
-        bases = tuple(setting.basis for setting in layout.settings)
-        content = (test, target, design.stride, design.overheads, bases, twists)
-        return Circuits(*content, fingerprint or digest(repr(content)))
+    def of(layout: Layout, target: Target, stored: str | None = None) -> Circuits:
+        """The circuits of a layout, under the fingerprint that is `stored` for them, if any."""
+        design, protocol = layout.design, layout.protocol
+        angles, bases = tuple(layout.filter_angles.tolist()), [s.basis for s in layout.settings]
+        name = stored or fingerprint(
+            protocol, target, design.stride, design.mitigation, tuple(bases), angles
+        )
+        return Circuits(protocol, target, design, layout.settings, angles, name)
 
-    def identify(self, spec: Spec) -> str:
+    def identify(self, label: Label) -> str:
         """The id, which follows from the circuit's content."""
-        name = hashlib.sha256(f"{self.fingerprint}{(*spec.group, *spec[1:])}".encode()).hexdigest()
-        return f"check{name[:8]}" if spec.group.role == CHECK else f"c{name[:16]}"
+        content = f"{self.fingerprint}{(*label.group, label.state, label.instance, label.pilot)}"
+        name = hashlib.sha256(content.encode()).hexdigest()
+        return f"check{name[:8]}" if label.group.role == CHECK else f"c{name[:16]}"
 
-    def width(self, spec: Spec) -> int:
+    def width(self, label: Label) -> int:
         """The bits in one of the circuit's outcomes."""
-        group = spec.group
-        wide = len(self.bases) > 1 if group.role == READOUT else group.setting > 0
-        return self.test.ancilla + 1 if wide or self.test.verify or group.role == CHECK else 1
+        return len(self.protocol.measured(label.group.reads_sites(len(self.settings))))
 
-    def pattern(self, circuit: str) -> int:
-        """A check circuit's outcome: 1 in bit 0, 0 in the last bit, and its id's hash between."""
-        sites = self.test.ancilla
-        middle = hashlib.shake_256(circuit.encode()).digest(sites // 8 + 1)
-        return int.from_bytes(middle, "little") % 2**sites | 1
-
-    def build(self, circuit: str, spec: Spec) -> tuple[NativeCircuit, float]:
-        """The gates of the circuit with this id, and the factor for its result."""
-        compiler, group = _compiler(self), spec.group
+    def build(self, circuit: str, label: Label) -> tuple[NativeCircuit, float]:
+        """The gates of the circuit with this id, and the factor for its scores."""
+        compiler, group, design = _compiler(self), label.group, self.design
         if group.role == CHECK:
-            return compiler.flips(self.pattern(circuit)), 1.0
+            return compiler.flips(check_pattern(circuit, self.width(label))), 1.0
         if group.role == READOUT:
-            return compiler.flips(-group.setting, wide=self.width(spec) > 1), 1.0
+            return compiler.flips(-group.setting, group.reads_sites(len(self.settings))), 1.0
         plain = compiler.circuit(
-            spec.state,
-            group.time * self.stride,
+            label.state,
+            group.time * design.stride,
             imaginary=bool(group.imaginary),
-            twist=self.twists[group.twist],
-            basis=self.bases[group.setting],
+            filter_angle=self.filter_angles[group.angle],
+            basis=self.settings[group.setting].basis,
             echo=group.role == ECHO,
         )
-        if not self.overheads.methods:
-            return plain, 1.0
-        context = Context(self.target.device, group.scale, random_for(circuit, "dress"))
-        return dress(plain, self.overheads, context)
+        random = random_for(circuit, "dress")  # the word seeds stored circuits, so it stays
+        context = Context(self.target.device, group.scale, random, design.revision)
+        return design.mitigation.apply(plain, context)
 
 
 @lru_cache(maxsize=2)
 def _compiler(circuits: Circuits) -> Compiler:
-    return Compiler(circuits.test, circuits.target)
+    return Compiler(circuits.protocol, circuits.target)

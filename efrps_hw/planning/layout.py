@@ -3,93 +3,72 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from efrps_hw.planning.request import Design, Problem
 from efrps_hw.protocols import probes
+from efrps_hw.protocols.labels import SIGNAL, Group
 from efrps_hw.thermo.sources import Columns
-
-SIGNAL, ECHO, READOUT, CHECK = "signal", "echo", "readout", "check"
-
-
-class Group(NamedTuple):
-    """Circuits that differ in their random state alone.
-
-    A `readout` group prepares all zeros (setting 0) or all ones (setting 1), and a `check`
-    group prepares a pattern that belongs to the export whose number is its setting.
-    """
-
-    role: str
-    time: int = 0
-    imaginary: int = 0
-    setting: int = 0
-    twist: int = 0
-    scale: int = 1
-
-    @property
-    def has_state(self) -> bool:
-        """Whether the group has a circuit for each random state."""
-        return self.role in (SIGNAL, ECHO)
-
-
-class Spec(NamedTuple):
-    """One circuit. A pilot's counts size the campaign and stay out of its estimates."""
-
-    group: Group
-    state: int = 0
-    instance: int = 0
-    pilot: bool = False
 
 
 class Layout:
-    """A channel is a (time, imaginary, setting, twist) that circuits measure."""
+    """A channel is a (time, imaginary, setting, angle) that circuits measure. It gives one
+    real column of the signal for each series that its setting reads."""
 
     def __init__(self, problem: Problem, design: Design) -> None:
         self.problem, self.design = problem, design
+        self.protocol = design.protocol_for(problem)
         self.grid = problem.grid(design.time_step, design.last)
         self.settings = probes.settings(problem.operators)
-        self.twists, self._twist_coefficients = probes.twists(problem.number_weights)
+        self.filter_angles, self._filter_coefficients = probes.filter_angles(problem.number_weights)
 
     @cached_property
     def channels(self) -> np.ndarray:
         """[channel, 4], by rising time. Channel 0 is K(0) = 1, which needs no circuit."""
-        shape = (self.design.last + 1, 2, len(self.settings), len(self.twists))
+        shape = (self.design.last + 1, 2, len(self.settings), len(self.filter_angles))
         every = np.indices(shape).reshape(4, -1).T
-        time, imaginary, _, twist = every.T
-        return every[(time > 0) | (imaginary == 0) | (twist > 0)]
+        time, imaginary, _, angle = every.T
+        needed = (time > 0) | (imaginary == 0) | (angle > 0)
+        return every[needed & np.isin(imaginary, self.protocol.parts)]
+
+    def channels_of(self, setting: int) -> np.ndarray:
+        """The indices of the channels with this setting."""
+        _, _, settings, _ = self.channels.T
+        return np.flatnonzero(settings == setting)
 
     @cached_property
-    def _table(self) -> tuple[np.ndarray, ...]:
-        """For each column: its channel, its series, and Σ |c| and Σ c² of its terms."""
-        blocks = []
-        for index, setting in enumerate(self.settings):
-            channels = np.flatnonzero(self.channels[:, 2] == index)
-            for series, terms in setting.terms:
-                values = np.array([value for _, value in terms])
-                constants = (series, np.abs(values).sum(), values @ values)
-                blocks.append((channels, *(np.full(len(channels), c) for c in constants)))
-        return tuple(map(np.concatenate, zip(*blocks, strict=True)))
+    def _blocks(self) -> list[tuple[np.ndarray, int, np.ndarray]]:
+        """For each series of each setting: its channels, its number and its coefficients."""
+        return [
+            (self.channels_of(index), series, np.array([value for _, value in terms]))
+            for index, setting in enumerate(self.settings)
+            for series, terms in setting.terms
+        ]
 
-    @property
+    def _per_column(self, values: list) -> np.ndarray:
+        return np.repeat(values, [len(channels) for channels, _, _ in self._blocks])
+
+    @cached_property
     def column_channels(self) -> np.ndarray:
         """The channel of each column. Column 0 is channel 0."""
-        return self._table[0]
+        return np.concatenate([channels for channels, _, _ in self._blocks])
 
-    @property
+    @cached_property
     def column_squares(self) -> np.ndarray:
-        """The mean square of one shot's score, for each column."""
-        return self._table[3]
+        """The mean square of one shot's score, Σ c², for each column."""
+        return self._per_column([values @ values for _, _, values in self._blocks])
 
-    def slots(self, time: np.ndarray, twist: np.ndarray) -> np.ndarray:
-        """Circuits in one slot have the same two-qubit gates, and so share an echo."""
-        return 2 * time + (twist > 0) * (self.design.protocol != "reference")
+    def slots(self, channels: np.ndarray) -> np.ndarray:
+        """The slot of each [channel, 4]: 2 × time, plus 1 if a filter's rotation adds two-qubit
+        gates. Circuits in one slot have the same two-qubit gates, and so share an echo."""
+        time, _, _, angle = channels.T
+        return 2 * time + (angle > 0) * self.protocol.controls_evolution
 
     @cached_property
     def column_slots(self) -> np.ndarray:
         """The slot of each column."""
-        return self.slots(*self.channels[self.column_channels][:, [0, 3]].T)
+        return self.slots(self.channels[self.column_channels])
 
     def _phases(self, time: np.ndarray) -> np.ndarray:
         """Circuits and engines leave out the constant of H, and this puts it back."""
@@ -98,9 +77,10 @@ class Layout:
     @cached_property
     def columns(self) -> Columns:
         """The columns that circuits measure."""
-        channel, series, size, _ = self._table
-        time, imaginary, _, twist = self.channels[channel].T
-        coefficient = 1j**imaginary * self._twist_coefficients[twist] * self._phases(time)
+        series = self._per_column([series for _, series, _ in self._blocks])
+        size = self._per_column([np.abs(values).sum() for _, _, values in self._blocks])
+        time, imaginary, _, angle = self.channels[self.column_channels].T
+        coefficient = 1j**imaginary * self._filter_coefficients[angle] * self._phases(time)
         return Columns(series, time, coefficient, size)
 
     @cached_property
@@ -112,20 +92,12 @@ class Layout:
 
     def groups(self, channels: np.ndarray) -> list[Group]:
         """The groups that measuring these channels takes, with mitigation's own."""
-        overheads = self.design.overheads
+        mitigation = self.design.mitigation
         rows = self.channels[channels].tolist()
         groups = [
-            Group(SIGNAL, time, imaginary, setting, twist, scale)
-            for time, imaginary, setting, twist in rows
-            for scale in overheads.scales
+            Group(SIGNAL, time, imaginary, setting, angle, scale)
+            for time, imaginary, setting, angle in rows
+            for scale in mitigation.scales
         ]
-        if "echo" in overheads:
-            slots = np.unique(self.slots(*self.channels[channels][:, [0, 3]].T)).tolist()
-            groups += [
-                Group(ECHO, slot // 2, twist=slot % 2, scale=scale)
-                for slot in slots
-                for scale in overheads.scales
-            ]
-        if "readout" in overheads:
-            groups += [Group(READOUT, setting=ones) for ones in (0, 1)]
-        return groups
+        slots = np.unique(self.slots(self.channels[channels])).tolist()
+        return groups + [g for m in mitigation.used for g in m.groups(slots, mitigation.scales)]

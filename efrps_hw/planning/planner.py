@@ -3,21 +3,24 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from efrps_hw import limits
 from efrps_hw.compile.compiler import Target
 from efrps_hw.errors import InputError
+from efrps_hw.mitigation.plan import MitigationPlan
 from efrps_hw.planning import spending
+from efrps_hw.planning.circuit_cost import CostModel
 from efrps_hw.planning.goals import Goals
-from efrps_hw.planning.layout import Layout
 from efrps_hw.planning.request import Design, Request
 from efrps_hw.planning.schedule import schedule
-from efrps_hw.planning.tally import Tallies
 from efrps_hw.planning.workload import Workload
-from efrps_hw.protocols.interference import PROTOCOLS, obstacle
+from efrps_hw.protocols import DEFAULT_PROTOCOL, PROTOCOLS
+from efrps_hw.protocols.protocol import Needs, Protocol
 from efrps_hw.protocols.trotter import split
+from efrps_hw.states import DEFAULT_STATES, STATES
 
 # Each bias is kept below this share of the statistical error.
 BIAS_SHARE = 0.2
@@ -25,8 +28,6 @@ DEFAULT_SAMPLES = 64
 _SAMPLES = (16, 32, 64, 128, 256, 512, 1024, 4096, 16384)
 _FEW_SAMPLES = (8, 4)  # these give wide error bars, so they serve only where no more fit
 _WORTH_MORE = 0.9  # more states must lower the score to this share
-# `zz` states take N² gates, so they are chosen only up to these sizes.
-_MOST_ZZ_QUBITS, _MOST_ZZ_QUBITS_ROUTED = 128, 32
 # No plan aims below this error, in each quantity's natural unit; or cares above the next.
 _FINEST, _COARSEST = 1e-4, 1.0
 # Among designs that the prices do not tell apart, fewer circuits and fewer gates win: a circuit
@@ -35,7 +36,7 @@ _SHOTS_PER_CIRCUIT, _GATES_PER_SHOT = 100, 20_000
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class Candidate:
     """A workload with its shots; `None` stands for exact expectation values."""
 
     workload: Workload
@@ -48,46 +49,53 @@ class Outcome:
 
     @property
     def fault(self) -> str | None:
-        """Why the outcome does not meet the request, if it does not."""
+        """Why the candidate does not meet the request, if it does not."""
         workload = self.workload
         if self.shots is None:
             return None
-        if not spending.affordable(workload, workload.least):
+        if not spending.affordable(workload, workload.least_shots):
             return "least"
         if np.any(self.errors > 1.001 * spending.target_errors(workload)):
             return "states"
         return None if spending.affordable(workload, self.shots) else "cap"
 
 
-class Planner:
-    """Plans one request."""
+class Scheme(NamedTuple):
+    """A protocol, and the order of its product formula."""
 
-    def __init__(self, request: Request) -> None:
-        self.request = request
+    protocol: type[Protocol]
+    order: int
+
+
+class Planner:
+    """Plans one request, with the `mitigation` of a campaign that exists, or else its own."""
+
+    def __init__(self, request: Request, mitigation: MitigationPlan | None = None) -> None:
+        self.request, self._mitigation = request, mitigation
         self.goals = Goals(request.problem)
-        self.tallies = self._unrouted = Tallies(request)
+        self.cost_model = self._unrouted = CostModel(request)
         if request.device:
-            self._unrouted = Tallies(replace(request, target=Target(request.target.gate)))
+            self._unrouted = CostModel(replace(request, target=Target(request.target.gate)))
 
     @property
     def _routed(self) -> bool:
         """Whether the device's connectivity calls for swaps."""
-        device, qubits = self.request.device, self.request.target.qubits
+        device, qubits = self.request.device, self.request.placed(1).qubits
         return bool(
             device and any((qubits[-1], site) not in device.coupler for site in qubits[:-1])
         )
 
     def workload(self, design: Design) -> Workload:
         """The design with all of its channels."""
-        layout = Layout(self.request.problem, design)
-        each = design.samples * design.overheads.instances * len(design.overheads.scales)
-        channels = 2 * design.last * len(layout.settings) * len(layout.twists)
-        if self.request.budget.given or self.request.noisy or design.overheads.methods:
+        workload = Workload.of(self.request, design, self.goals, self.cost_model)
+        layout = workload.layout
+        each = design.samples * design.mitigation.instances * len(design.mitigation.scales)
+        channels = 2 * design.last * len(layout.settings) * len(layout.filter_angles)
+        if self.request.budget.given or self.request.noisy or design.mitigation.methods:
             limits.require_at_most(
                 "circuits", channels * each, limits.MAX_CIRCUITS, "use fewer states or times"
             )
-        kept = np.arange(1, len(layout.channels))
-        return Workload(self.request, self.goals, layout, self.tallies.of(design), kept)
+        return workload
 
     def _expected_errors(self, kind: str, samples: int) -> np.ndarray:
         """A first guess at the statistical errors, from below."""
@@ -121,99 +129,91 @@ class Planner:
         finest = min([_FINEST, *(error / goals.units.max() for error in budget.targets.values())])
         return BIAS_SHARE * np.where(lost, np.inf, np.maximum(relative, finest) * goals.units)
 
-    def _routes(self) -> list[tuple[str, int]]:
+    def _schemes(self) -> list[Scheme]:
         """The valid pairs of protocol and order."""
         request = self.request
         fixed, problem = request.choices, request.problem
         # With two layers, order 1 has the trace of order 2 and saves half a step.
         plain = len(split(problem.hamiltonian)) <= 2 and not problem.operators
         orders = [fixed.order] if fixed.order else [2, 4, 1] if plain and request.noisy else [2, 4]
+        verify = any(method.post_selects for method in request.mitigation.methods or ())
         obstacles = {
-            (protocol, order): obstacle(
-                protocol,
-                problem.hamiltonian,
-                order,
-                observables=bool(problem.operators),
-                verify=request.needs_verify,
+            Scheme(protocol, order): protocol.obstacle(
+                Needs(problem.hamiltonian, order, problem.operators, verify, problem.number_weights)
             )
-            for protocol in ([fixed.protocol] if fixed.protocol else PROTOCOLS)
+            for name, protocol in PROTOCOLS.items()
+            if name == fixed.protocol or (protocol.automatic and not fixed.protocol)
             for order in orders
         }
-        routes = [route for route, reason in obstacles.items() if reason is None]
-        if not routes:
+        valid = [scheme for scheme, reason in obstacles.items() if reason is None]
+        if not valid:
             raise InputError(
                 f"evolution.protocol: '{fixed.protocol}' cannot be used, because "
-                f"{next(iter(obstacles.values()))}; use 'auto' or 'hadamard'."
+                f"{next(iter(obstacles.values()))}; use 'auto' or '{DEFAULT_PROTOCOL}'."
             )
-        # The directional test is the Hadamard test at half the length.
-        if fixed.step and problem.operators and not fixed.protocol:
-            routes = [route for route in routes if route[0] != "directional"]  # see `_design`
-        elif any(protocol == "directional" for protocol, _ in routes):
-            routes = [route for route in routes if route[0] != "hadamard"]
-        return routes
+        if fixed.step and not fixed.protocol:  # the user's step need not suit a protocol's strides
+            valid = [f for f in valid if f.protocol.stride_unit(bool(problem.operators)) == 1]
+        beaten = {scheme.protocol.replaces for scheme in valid}
+        return [scheme for scheme in valid if scheme.protocol not in beaten]
 
-    def _design(
-        self, route: tuple[str, int], kind: str, samples: int, errors: np.ndarray
-    ) -> Design:
-        # The directional test reads observables at the middle of the product formula, which is
-        # the same place at every time only if all have an even number of steps.
-        unit = 2 if route[0] == "directional" and self.request.problem.operators else 1
-        tolerance = self._tolerance(errors)
-        step, stride, last = schedule(self.request, self.goals, tolerance, route[1], unit)
-        overheads = self.request.overheads(route[0])
-        return Design(*route, step, stride, last, kind, samples, overheads)
+    def _design(self, scheme: Scheme, kind: str, samples: int, errors: np.ndarray) -> Design:
+        request, (protocol, order) = self.request, scheme
+        unit = protocol.stride_unit(bool(request.problem.operators))
+        step, stride, last = schedule(request, self.goals, self._tolerance(errors), order, unit)
+        mitigation = self._mitigation or MitigationPlan.choose(request.mitigation, protocol)
+        return Design(protocol.name, order, step, stride, last, kind, samples, mitigation)
 
-    def _cheapest_route(self, kind: str, samples: int) -> tuple[str, int]:
-        """The route with the fewest gates and layers at half the last time, before routing."""
-        routes, errors = self._routes(), self._expected_errors(kind, samples)
-        if self._routed:  # the other tests need the ancilla next to every bond in every step
-            routes = [route for route in routes if route[0] == "reference"] or routes
-        if len(routes) == 1:
-            return routes[0]
-        designs = [self._design(route, kind, samples, errors) for route in routes]
+    def _cheapest_scheme(self, kind: str, samples: int) -> Scheme:
+        """The one with the fewest gates and layers at half the last time, before routing."""
+        valid, errors = self._schemes(), self._expected_errors(kind, samples)
+        if self._routed:  # control needs the ancilla next to every bond in every step
+            valid = [f for f in valid if not f.protocol.controls_evolution] or valid
+        if len(valid) == 1:
+            return valid[0]
+        designs = [self._design(scheme, kind, samples, errors) for scheme in valid]
         middle = designs[0].last * designs[0].time_step / 2
         sizes = []
         for design in designs:
-            tally, times = self._unrouted.of(design), design.time_step * np.arange(design.last + 1)
-            sizes.append(np.interp(middle, times, (tally.gates + tally.depth)[1::2]))
-        return routes[int(np.argmin(sizes))]
+            cost, times = self._unrouted.of(design), design.time_step * np.arange(design.last + 1)
+            sizes.append(np.interp(middle, times, (cost.gates + cost.depth)[1::2]))
+        return valid[int(np.argmin(sizes))]
 
-    def _outcome(self, design: Design, errors: np.ndarray) -> Outcome:
+    def _candidate(self, design: Design, errors: np.ndarray) -> Candidate:
         workload = self.workload(design)
         if not self.request.budget.given:
-            return Outcome(workload, None)
+            return Candidate(workload, None)
         shots = spending.spend(workload)
         if not self.request.choices.max_time:
             pruned = spending.prune(workload, shots, self._tolerance(errors))
             if pruned is not workload:
-                return Outcome(pruned, spending.spend(pruned))
-        return Outcome(workload, shots)
+                return Candidate(pruned, spending.spend(pruned))
+        return Candidate(workload, shots)
 
-    def _score(self, outcome: Outcome) -> tuple[bool, float]:
+    def _score(self, candidate: Candidate) -> tuple[bool, float]:
         """Lower is better: cost for a target, and else cost times the typical variance."""
-        workload, shots = outcome.workload, outcome.shots
+        workload, shots = candidate.workload, candidate.shots
         assert shots is not None
-        fault, costs = outcome.fault, workload.costs
+        fault, costs = candidate.fault, workload.shot_costs
         cost = (costs * (1 + workload.gates / _GATES_PER_SHOT)) @ shots
         cost += np.maximum(_SHOTS_PER_CIRCUIT * costs, workload.charge) @ workload.base_circuits
-        variances = outcome.errors**2 + workload.biases["noise"] ** 2
+        variances = candidate.errors**2 + workload.biases["noise"] ** 2
         if self.request.budget.targets:
             cost *= max(np.max(variances / spending.target_errors(workload) ** 2), 1)
         elif fault is None:
             cost *= np.exp(np.log(variances + 1e-300).mean())
         return fault is not None, float(cost)
 
-    def _coarsest(self, route: tuple[str, int], kind: str, samples: int) -> Outcome:
+    def _coarsest(self, scheme: Scheme, kind: str, samples: int) -> Candidate:
         """Loosen the tolerances for as long as the errors that result still dwarf them."""
         errors = self._expected_errors(kind, samples)
-        best = self._outcome(self._design(route, kind, samples, errors), errors)
+        best = self._candidate(self._design(scheme, kind, samples, errors), errors)
         if self.request.budget.targets or not self.request.budget.given:
             return best
         for _ in range(16):
             errors = errors * 1.5
             if best.fault is None and np.median(best.errors / errors) < 1:
                 break
-            trial = self._outcome(self._design(route, kind, samples, errors), errors)
+            trial = self._candidate(self._design(scheme, kind, samples, errors), errors)
             bias = sum(b for name, b in trial.workload.biases.items() if name != "noise")
             watched = np.isfinite(self._tolerance(errors))
             if trial.fault is None and np.any((bias > 2.5 * BIAS_SHARE * trial.errors)[watched]):
@@ -226,30 +226,34 @@ class Planner:
     def classical(self) -> Design:
         """States and a time grid for an engine without circuits."""
         fixed = self.request.choices
-        kind, samples = fixed.kind or "zz", fixed.samples or DEFAULT_SAMPLES
-        return self._design(("hadamard", 2), kind, samples, self._expected_errors(kind, samples))
+        kind, samples = fixed.kind or DEFAULT_STATES, fixed.samples or DEFAULT_SAMPLES
+        return self._design(
+            Scheme(PROTOCOLS[DEFAULT_PROTOCOL], 2),
+            kind,
+            samples,
+            self._expected_errors(kind, samples),
+        )
 
-    def plan(self) -> Outcome:
-        """The best outcome found, which may still have a fault."""
+    def plan(self) -> Candidate:
+        """The best candidate found, which may still have a fault."""
         request, fixed = self.request, self.request.choices
-        most = _MOST_ZZ_QUBITS_ROUTED if self._routed else _MOST_ZZ_QUBITS
-        kinds = ["product", "zz"] if request.problem.hamiltonian.qubits <= most else ["product"]
+        kinds = [k for k in STATES if request.problem.states(k).is_automatic(self._routed)]
         if not request.budget.given:
-            kind = fixed.kind or ("product" if request.noisy else kinds[-1])
+            kind = fixed.kind or kinds[0 if request.noisy else -1]
             samples = fixed.samples or DEFAULT_SAMPLES
-            return self._coarsest(self._cheapest_route(kind, samples), kind, samples)
-        found: list[Outcome] = []
+            return self._coarsest(self._cheapest_scheme(kind, samples), kind, samples)
+        found: list[Candidate] = []
         for kind in [fixed.kind] if fixed.kind else kinds:
             if found and found[0].fault is None and self._needless(found[0]):
                 break
             found.append(self._best_count(kind))
         return min(found, key=self._score)
 
-    def _best_count(self, kind: str) -> Outcome:
-        """The best outcome with this kind of state, over their number."""
+    def _best_count(self, kind: str) -> Candidate:
+        """The best candidate with this kind of state, over their number."""
         fixed = self.request.choices.samples
-        route = self._cheapest_route(kind, fixed or DEFAULT_SAMPLES)
-        trials = [self._coarsest(route, kind, fixed or _SAMPLES[0])]
+        scheme = self._cheapest_scheme(kind, fixed or DEFAULT_SAMPLES)
+        trials = [self._coarsest(scheme, kind, fixed or _SAMPLES[0])]
         for samples in (
             () if fixed else _FEW_SAMPLES if trials[0].fault == "least" else _SAMPLES[1:]
         ):
@@ -257,7 +261,7 @@ class Planner:
             growth = samples / last.workload.design.samples
             if 1.5 * growth * last.workload.base_circuits.sum() > limits.MAX_CIRCUITS:
                 break
-            trial, (faulty, score) = self._coarsest(route, kind, samples), self._score(last)
+            trial, (faulty, score) = self._coarsest(scheme, kind, samples), self._score(last)
             if last.fault != "states" and self._score(trial) > (
                 faulty,
                 score * _WORTH_MORE ** (not faulty),
@@ -266,7 +270,7 @@ class Planner:
             trials.append(trial)
         return min(trials, key=self._score)
 
-    def _needless(self, outcome: Outcome) -> bool:
+    def _needless(self, candidate: Candidate) -> bool:
         """Whether better states could not pay, because the spread adds next to nothing."""
-        few = outcome.workload.design.samples <= _SAMPLES[0] or self.request.choices.samples
-        return bool(few and np.all(outcome.workload.floors < 0.02 * outcome.errors**2))
+        few = candidate.workload.design.samples <= _SAMPLES[0] or self.request.choices.samples
+        return bool(few and np.all(candidate.workload.state_variances < 0.02 * candidate.errors**2))

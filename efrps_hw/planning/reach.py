@@ -4,15 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from efrps_hw import limits
 from efrps_hw.errors import InputError
 from efrps_hw.planning import spending
-from efrps_hw.planning.planner import Outcome, Planner
-from efrps_hw.planning.request import Request
+from efrps_hw.planning.planner import Candidate, Planner
+from efrps_hw.planning.prices import require_short_enough
+from efrps_hw.planning.request import Design, Request
 from efrps_hw.thermo.windows import Window
 
 
-def _amount(outcome: Outcome, shots: np.ndarray) -> str:
-    workload = outcome.workload
+def _amount(candidate: Candidate, shots: np.ndarray) -> str:
+    workload = candidate.workload
     prices, total = workload.request.prices, shots.sum() + workload.request.budget.reserve
     count = f"{total:,.0f} shots" if total < 1e7 else f"{total:.2g} shots"
     return f"{count} ({workload.money(shots):,.2f} {prices.currency})" if prices else count
@@ -25,8 +27,8 @@ def _cap(request: Request) -> str:
     return " and ".join(caps) or f"the default cap of {spending.DEFAULT_CAP:.0e} shots"
 
 
-def _within_reach(outcome: Outcome, energy: float, window: Window) -> bool:
-    request = outcome.workload.request
+def _within_reach(candidate: Candidate, energy: float, window: Window) -> bool:
+    request = candidate.workload.request
     problem = replace(request.problem, points=((energy, window),), temperatures=())
     # The forecasts depend on the model alone, so the copy takes them over.
     vars(problem).update(forecast=request.problem.forecast, spread=request.problem.spread)
@@ -37,9 +39,9 @@ def _within_reach(outcome: Outcome, energy: float, window: Window) -> bool:
         return False
 
 
-def _nearest(outcome: Outcome, energy: float, window: Window) -> str:
+def _nearest(candidate: Candidate, energy: float, window: Window) -> str:
     """The nearest τ and the nearest energy at which the target is met, by bisection."""
-    forecast = outcome.workload.request.problem.forecast
+    forecast = candidate.workload.request.problem.forecast
     centre = (
         forecast.hamiltonian.constant + forecast.moments[0] * forecast.hamiltonian.variance**0.5
     )
@@ -52,10 +54,10 @@ def _nearest(outcome: Outcome, energy: float, window: Window) -> str:
     found = []
     for name in ("tau", "energy"):
         near, far = 0.0, 1.0
-        if _within_reach(outcome, *moved(name, far)):
+        if _within_reach(candidate, *moved(name, far)):
             for _ in range(5):
                 middle = (near + far) / 2
-                reached = _within_reach(outcome, *moved(name, middle))
+                reached = _within_reach(candidate, *moved(name, middle))
                 near, far = (near, middle) if reached else (middle, far)
             point = moved(name, far)
             found.append(f"energy {point[0]:g} with tau {point[1].tau:g}")
@@ -64,38 +66,43 @@ def _nearest(outcome: Outcome, energy: float, window: Window) -> str:
     )
 
 
-def require_reachable(outcome: Outcome) -> None:
-    """Refuse an outcome that has a fault, with the reason and the way out."""
-    fault, workload = outcome.fault, outcome.workload
-    if fault is None or outcome.shots is None:
+def require_reachable(candidate: Candidate) -> None:
+    """Refuse a candidate that has a fault, with the reason and the way out."""
+    fault, workload = candidate.fault, candidate.workload
+    if fault is None or candidate.shots is None:
         return
     request, goals = workload.request, workload.goals
-    kept = f"the deepest circuit keeps {workload.tally.fidelity[-1]:.1g} of its signal"
+    kept = f"the deepest circuit keeps {workload.cost.fidelity[-1]:.1g} of its signal"
+    least = _amount(candidate, workload.least_shots)
     if not request.budget.targets:
         if (
-            workload.least.sum() > 3 * request.limits.min_shots * workload.base_circuits.sum()
+            workload.least_shots.sum() > 3 * request.limits.min_shots * workload.base_circuits.sum()
             and request.noisy
         ):
             raise InputError(
                 f"budget: {_cap(request)} is too small for this device's noise: {kept}, and the "
-                f"echoes need at least {_amount(outcome, workload.least)}; use a smaller tau, "
+                f"echoes need at least {least}; use a smaller tau, "
                 "fewer sites or a better device."
             )
         raise InputError(
             f"budget: {_cap(request)} is too small. The {workload.base_circuits.sum():,} circuits "
-            f"need at least {_amount(outcome, workload.least)}, at {request.limits.min_shots} or "
+            f"need at least {least}, at {request.limits.min_shots} or "
             "more a circuit; raise the budget, or use fewer states or a smaller tau."
         )
     targets = spending.target_errors(workload)
-    alone = np.sqrt(workload.floors) if fault == "states" else np.sqrt(workload.loads).sum(axis=1)
+    alone = (
+        np.sqrt(workload.state_variances)
+        if fault == "states"
+        else np.sqrt(workload.shot_variances).sum(axis=1)
+    )
     worst = int(np.argmax(alone / targets))
     energy, window = request.problem.points[goals.owners[worst]]
     share = max(goals.goals[goals.owners[worst]].share, 0)
-    why = f"it needs about {_amount(outcome, outcome.shots)}, above {_cap(request)}"
+    why = f"it needs about {_amount(candidate, candidate.shots)}, above {_cap(request)}"
     if fault == "states":
         why = (
             f"the spread between {workload.design.samples} {workload.design.kind} states alone "
-            f"gives an error of {workload.floors[worst] ** 0.5:.2g}, so it needs more or better "
+            f"gives an error of {alone[worst]:.2g}, so it needs more or better "
             "states"
         )
     if request.noisy:
@@ -103,6 +110,25 @@ def require_reachable(outcome: Outcome) -> None:
     raise InputError(
         f"budget.{goals.names[worst]}_error: {targets[worst]:g} is out of reach at energy "
         f"{energy:g}, tau {window.tau:g}: {why}. The window holds about {share:.1g} of all states, "
-        f"and shots grow as the inverse square of that. {_nearest(outcome, energy, window)}; "
+        f"and shots grow as the inverse square of that. {_nearest(candidate, energy, window)}; "
         "move the point, loosen the target or raise the budget."
     )
+
+
+def require_signal_fits(design: Design, request: Request) -> None:
+    """Refuse a signal too large to analyse."""
+    values = design.samples * (design.last + 1) * (1 + len(request.problem.operators))
+    limits.require_memory("states.samples: the signal", 100.0 * values, "use fewer states or times")
+
+
+def require_feasible(candidate: Candidate) -> None:
+    """Refuse a plan that a mitigation method makes hopeless, or that is too large to run."""
+    workload = candidate.workload
+    for method in workload.design.mitigation.used:
+        if reason := method.refusal(workload.cost.fidelity[-1]):
+            raise InputError(f"mitigation.methods: '{method.name}' {reason}.")
+    require_short_enough(workload.request, workload.depth)
+    if candidate.shots is not None:
+        circuits = workload.circuits(candidate.shots).sum()
+        limits.require_at_most("circuits", circuits, limits.MAX_CIRCUITS, "use a smaller budget")
+    require_signal_fits(workload.design, workload.request)

@@ -2,22 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from efrps_hw.compile.compiler import Compiler, Target
+from efrps_hw.compile.placement import pinned, place
 from efrps_hw.devices.device import Device, JobLimits, Prices
+from efrps_hw.mitigation.method import Wishes
+from efrps_hw.mitigation.plan import MitigationPlan
 from efrps_hw.models.bounds import bounds_of
 from efrps_hw.models.pauli import PauliSum
+from efrps_hw.planning.budget import Budget
 from efrps_hw.planning.forecast import Forecast
 from efrps_hw.planning.spread import Spread
 from efrps_hw.planning.trotter_error import trotter_error
-from efrps_hw.protocols.interference import Interference
-from efrps_hw.protocols.states import RandomStates
+from efrps_hw.protocols import PROTOCOLS
+from efrps_hw.protocols.protocol import Protocol
 from efrps_hw.protocols.trotter import Formula
+from efrps_hw.states import STATES
+from efrps_hw.states.kind import RandomStates
 from efrps_hw.thermo.grid import Grid
 from efrps_hw.thermo.microcanonical import System
 from efrps_hw.thermo.trotter_bias import Distortion
@@ -35,7 +42,13 @@ class Problem:
     number_weights: np.ndarray | None = None
     temperatures: tuple[tuple[float, float], ...] = ()  # canonical (beta, tau)
     seed: int = 0
-    levels: int | None = None
+    phase_levels: int | None = None
+
+    def states(self, kind: str) -> RandomStates:
+        """The random states of one kind."""
+        return STATES[kind].for_model(
+            self.hamiltonian, self.seed, self.phase_levels, self.number_weights
+        )
 
     @cached_property
     def operators(self) -> tuple[PauliSum, ...]:
@@ -57,7 +70,7 @@ class Problem:
     @cached_property
     def spread(self) -> Spread:
         """The forecast spread between states."""
-        return Spread(self.forecast, self.levels)
+        return Spread(self.forecast, self.phase_levels)
 
     def distortion(self, order: int, step: float) -> Distortion:
         """The Trotter error of one formula."""
@@ -74,42 +87,6 @@ class Problem:
         """A time grid, with the bounds that this problem gives it."""
         sizes = np.array([1.0, *(operator.norm for operator in self.operators)])
         return Grid(step, last, bounds_of(self.hamiltonian), sizes * self.forecast.share)
-
-
-@dataclass(frozen=True)
-class Budget:
-    """Shots and money are what to spend; beside a target error they are caps."""
-
-    shots: int | None = None
-    money: float | None = None
-    entropy_error: float | None = None
-    beta_error: float | None = None
-    pilot: float = 0.0  # the share of the forecast shots that a first look may take
-    reserve: int = 0  # shots kept back for a check circuit
-
-    @property
-    def targets(self) -> dict[str, float]:
-        """The target error of each quantity that has one."""
-        given = {"entropy": self.entropy_error, "beta": self.beta_error}
-        return {name: error for name, error in given.items() if error}
-
-    @property
-    def given(self) -> bool:
-        """False where simulators return exact expectation values."""
-        return bool(self.shots or self.money or self.targets)
-
-
-@dataclass(frozen=True)
-class Overheads:
-    """What error mitigation means for cost and variance."""
-
-    methods: tuple[str, ...] = ()
-    scales: tuple[int, ...] = (1,)  # each circuit runs with its noise scaled by each of these
-    extrapolation: tuple[float, ...] = (1.0,)  # and the results are added with these weights
-    instances: int = 1  # random versions of each circuit
-
-    def __contains__(self, method: str) -> bool:
-        return method in self.methods
 
 
 @dataclass(frozen=True)
@@ -136,8 +113,18 @@ class Request:
     limits: JobLimits = field(default_factory=JobLimits)
     noisy: bool = False
     circuits: bool = True
-    needs_verify: bool = False
-    overheads: Callable[[str], Overheads] = lambda protocol: Overheads()
+    mitigation: Wishes = field(default_factory=Wishes)
+    pinned: Sequence[int | Sequence[int]] | None = None  # the user's choice of qubits
+
+    def placed(self, ancillas: int) -> Target:
+        """The target with its qubits chosen, if it has a device and they are still free."""
+        device, hamiltonian = self.device, self.problem.hamiltonian
+        if device is None or self.target.qubits:
+            return self.target
+        if self.pinned:
+            qubits = pinned(self.pinned, hamiltonian.qubits + ancillas, device)
+            return replace(self.target, qubits=qubits)
+        return replace(self.target, qubits=place(hamiltonian, device, ancillas))
 
     @property
     def device(self) -> Device | None:
@@ -158,7 +145,12 @@ class Request:
 
 @dataclass(frozen=True)
 class Design:
-    """The choices that fix what each circuit is. Time k is k × stride Trotter steps."""
+    """The choices that fix what each circuit is. Time k is k × stride Trotter steps, up to
+    k = `last`; there are `samples` states of one `kind`.
+
+    `options` are the protocol's own fields. `revision` names the rules by which circuits are
+    built: a campaign keeps that of its start, so that its circuits never change.
+    """
 
     protocol: str
     order: int
@@ -167,19 +159,22 @@ class Design:
     last: int
     kind: str
     samples: int
-    overheads: Overheads = field(default_factory=Overheads)
+    mitigation: MitigationPlan = field(default_factory=MitigationPlan)
+    options: dict[str, Any] = field(default_factory=dict)
+    revision: int = 2
 
     @property
     def time_step(self) -> float:
         """The spacing of the time grid."""
         return self.step * self.stride
 
-    def test(self, problem: Problem) -> Interference:
-        """The family of interference tests."""
-        states = RandomStates(self.kind, problem.hamiltonian.qubits, problem.seed, problem.levels)
+    def protocol_for(self, problem: Problem) -> Protocol:
+        """The protocol, with its states and its product formula."""
         formula = Formula(problem.hamiltonian, self.order, self.step)
-        return Interference(self.protocol, states, formula, "verify" in self.overheads)
+        verify = any(method.post_selects for method in self.mitigation.used)
+        return PROTOCOLS[self.protocol](problem.states(self.kind), formula, verify, **self.options)
 
-    def compiler(self, problem: Problem, target: Target) -> Compiler:
-        """A compiler for those tests."""
-        return Compiler(self.test(problem), target)
+    def compiler(self, request: Request) -> Compiler:
+        """A compiler for its circuits."""
+        protocol = self.protocol_for(request.problem)
+        return Compiler(protocol, request.placed(protocol.ancillas))

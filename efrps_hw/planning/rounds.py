@@ -28,7 +28,7 @@ def pilot(workload: Workload, shots: np.ndarray) -> tuple[Workload, np.ndarray] 
         return None
     fewer = replace(design, samples=min(design.samples, PILOT_STATES))
     small = replace(workload, layout=Layout(request.problem, fewer))
-    first = np.maximum(np.floor(shots * share), small.least)
+    first = np.maximum(np.floor(shots * share), small.least_shots)
     spent = int(first.sum()), small.money(first)
     dear = spent[0] > 3 * share * shots.sum() or spent[1] > 3 * share * workload.money(shots)
     return None if dear or not spending.affordable(workload, shots, spent) else (small, first)
@@ -57,11 +57,15 @@ def _measured(workload: Workload, signal: Signal) -> tuple[Workload, np.ndarray,
 def after_pilot(workload: Workload, signal: Signal, spent: tuple[int, float]) -> np.ndarray:
     """The main round, sized by the pilot's values."""
     about = _measured(workload, signal)[0]
-    wanted = spending.for_target(about, spending.target_errors(about), about.least, about.floors)
+    wanted = spending.for_target(
+        about, spending.target_errors(about), about.least_shots, about.state_variances
+    )
     # Too many shots cannot be taken back, so where a top-up costs nothing extra, aim low.
     charged = about.request.prices and about.request.prices.circuit
     most = min(1.0 if charged else 0.85, _GROWTH * spending.spend(workload).sum() / wanted.sum())
-    return spending.fill(wanted, about.least, lambda s: spending.affordable(about, s, spent), most)
+    return spending.fill(
+        wanted, about.least_shots, lambda s: spending.affordable(about, s, spent), most
+    )
 
 
 def top_up(
@@ -76,28 +80,31 @@ def top_up(
     # stands out, and what is left of the error is put down to shots.
     doubt = 3 * from_shots**2 * np.sqrt(2 / about.design.samples)
     excess = seen**2 - from_shots**2
-    floors = np.maximum(
-        excess - doubt, np.minimum(about.floors, np.minimum(excess, 0.6 * targets**2))
+    state_variances = np.maximum(
+        excess - doubt, np.minimum(about.state_variances, np.minimum(excess, 0.6 * targets**2))
     )
-    from_shots = np.sqrt(np.maximum(seen**2 - floors, 0))
+    from_shots = np.sqrt(np.maximum(seen**2 - state_variances, 0))
     room = 2 * about.base_circuits.sum() <= limits.MAX_CIRCUITS
-    if np.any(floors > 0.6 * targets**2) and not about.request.choices.samples and room:
+    if np.any(state_variances > 0.6 * targets**2) and not about.request.choices.samples and room:
         design = replace(about.design, samples=2 * about.design.samples)
         about = replace(about, layout=Layout(about.request.problem, design))
-        floors, least = floors / 2, 2 * have  # the new states get as many shots as the old
-    elif np.all((floors > targets**2)[seen > targets]):
+        state_variances, least = (
+            state_variances / 2,
+            2 * have,
+        )  # the new states get as many shots as the old
+    elif np.all((state_variances > targets**2)[seen > targets]):
         return None
     else:
         least = have
     if not spending.affordable(about, least, spent):
         return None
     # The measured shot noise calibrates the model of it.
-    model = np.sqrt(allocation.variances(about.loads, have))
+    model = np.sqrt(allocation.variances(about.shot_variances, have))
     ratio = np.clip(model / np.maximum(from_shots, 1e-100), 0.2, 5)
-    aims = np.where(floors > targets**2, np.inf, _MARGIN * targets * ratio)
+    aims = np.where(state_variances > targets**2, np.inf, _MARGIN * targets * ratio)
     wanted = least
     if np.isfinite(aims).any():
-        wanted = spending.for_target(about, aims, least, floors * ratio**2)
+        wanted = spending.for_target(about, aims, least, state_variances * ratio**2)
     most = min(1.0, _GROWTH * least.sum() / wanted.sum())
     step = about.base_circuits * about.request.limits.min_shots
     wanted = np.where(wanted > least, np.maximum(wanted, least + step), least)

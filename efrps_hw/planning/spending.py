@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from efrps_hw.planning import allocation
-from efrps_hw.planning.layout import SIGNAL
 from efrps_hw.planning.workload import Workload
+from efrps_hw.protocols.labels import SIGNAL
 
 # Without a cap of the user's, a target that needs more shots than this is out of reach.
 DEFAULT_CAP = 10**10
@@ -45,12 +45,14 @@ def fill(
 
 
 def for_target(
-    workload: Workload, targets: np.ndarray, least: np.ndarray, floors: np.ndarray
+    workload: Workload, targets: np.ndarray, least: np.ndarray, state_variances: np.ndarray
 ) -> np.ndarray:
     """The cheapest split that meets the targets, or that comes near where states forbid it."""
     aimed = np.isfinite(targets)
-    allowed = np.maximum(targets**2 - floors, 0.02 * targets**2)[aimed]
-    return np.ceil(allocation.cheapest(workload.loads[aimed], allowed, workload.costs, least))
+    allowed = np.maximum(targets**2 - state_variances, 0.02 * targets**2)[aimed]
+    return np.ceil(
+        allocation.cheapest(workload.shot_variances[aimed], allowed, workload.shot_costs, least)
+    )
 
 
 def for_budget(
@@ -59,7 +61,9 @@ def for_budget(
     """The best split of the whole budget."""
     budget = workload.request.budget
     total = budget.money or budget.shots or 0
-    shape = allocation.balanced(workload.loads, workload.floors, workload.costs, total)
+    shape = allocation.balanced(
+        workload.shot_variances, workload.state_variances, workload.shot_costs, total
+    )
     shots = fill(shape, least, lambda split: affordable(workload, split, spent))
     if budget.shots and not budget.money:  # what rounding left goes to the largest group
         shots[shots.argmax()] += max(budget.shots - budget.reserve - spent[0] - shots.sum(), 0)
@@ -69,8 +73,10 @@ def for_budget(
 def spend(workload: Workload) -> np.ndarray:
     """The split that the budget asks for. It exceeds the budget if even the least one does."""
     if workload.request.budget.targets:
-        return for_target(workload, target_errors(workload), workload.least, workload.floors)
-    return for_budget(workload, workload.least)
+        return for_target(
+            workload, target_errors(workload), workload.least_shots, workload.state_variances
+        )
+    return for_budget(workload, workload.least_shots)
 
 
 def levelled(workload: Workload, shots: np.ndarray) -> np.ndarray:
@@ -79,7 +85,9 @@ def levelled(workload: Workload, shots: np.ndarray) -> np.ndarray:
 
     def split(scale: float) -> np.ndarray:
         rungs = np.round(np.log(scale * shots / circuits) / np.log(_RUNG))
-        return np.maximum(np.round(_RUNG**rungs), np.ceil(workload.least / circuits)) * circuits
+        return (
+            np.maximum(np.round(_RUNG**rungs), np.ceil(workload.least_shots / circuits)) * circuits
+        )
 
     def fits(scale: float) -> bool:
         trial = split(scale)
@@ -93,14 +101,16 @@ def prune(workload: Workload, shots: np.ndarray, tolerance: np.ndarray) -> Workl
     """The workload without the channels whose circuits cost the most for the bias they remove."""
     signal = np.array([group.role == SIGNAL for group in workload.groups])
     charge = workload.charge
-    overhead = charge * workload.base_circuits + workload.costs * shots * (shots <= workload.least)
-    savings = overhead[signal].reshape(len(workload.kept), -1).sum(axis=1)
+    overhead = charge * workload.base_circuits + workload.shot_costs * shots * (
+        shots <= workload.least_shots
+    )
+    savings = overhead[signal].reshape(len(workload.measured), -1).sum(axis=1)
     room = tolerance - workload.biases["truncation"]
-    shares = workload.channel_bounds[:, workload.kept] / np.maximum(room, 1e-100)[:, None]
+    shares = workload.channel_bounds[:, workload.measured] / np.maximum(room, 1e-100)[:, None]
     order = np.argsort(shares.max(axis=0) / (savings + 1e-100), kind="stable")
-    order = order[savings[order] > 0][: len(workload.kept) - 1]
+    order = order[savings[order] > 0][: len(workload.measured) - 1]
     dropped = order[: int((np.cumsum(shares[:, order], axis=1).max(axis=0, initial=0) <= 1).sum())]
-    total = charge * workload.base_circuits.sum() + workload.costs @ shots
+    total = charge * workload.base_circuits.sum() + workload.shot_costs @ shots
     if savings[dropped].sum() < _WORTH_DROPPING * total:
         return workload
-    return replace(workload, kept=np.delete(workload.kept, dropped))
+    return replace(workload, measured=np.delete(workload.measured, dropped))

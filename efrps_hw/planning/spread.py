@@ -13,7 +13,7 @@ import numpy as np
 from efrps_hw.models.algebra import Strings, ones, powers
 from efrps_hw.planning.forecast import Forecast
 from efrps_hw.planning.largest_entropy import largest_entropy
-from efrps_hw.protocols.states import RandomStates
+from efrps_hw.states import STATES
 from efrps_hw.thermo.kernels import Kernel
 
 # How much of what the last known powers add goes on in later ones; fitted to dense matrices.
@@ -69,7 +69,7 @@ class Spread:
         """The trial states' spectra, and the further variance of each polynomial."""
         if kind not in self._trials:
             hamiltonian, whole = self.forecast.hamiltonian, self._whole
-            states = RandomStates(kind, hamiltonian.qubits, 0, self.levels)
+            states = STATES[kind](hamiltonian.qubits, 0, self.levels)
             angles = np.array([states.draw(index) for index in range(_TRIALS)])
             moments = np.array([_expectations(p, kind, angles) for p in powers(hamiltonian)]).T
             known, prior = moments.shape[1], whole.levels.shares[0]

@@ -5,17 +5,21 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from efrps_hw import limits
 from efrps_hw.devices.device import JobLimits
-from efrps_hw.planning import allocation
+from efrps_hw.mitigation.histograms import mean_over_states
+from efrps_hw.planning import allocation, noise_bias
+from efrps_hw.planning.circuit_cost import CircuitCost, CostModel
 from efrps_hw.planning.goals import Goals
-from efrps_hw.planning.layout import ECHO, READOUT, SIGNAL, Group, Layout, Spec
-from efrps_hw.planning.noise import NoiseModel
+from efrps_hw.planning.layout import Layout
+from efrps_hw.planning.prices import money_per_shot, seconds_per_shot
 from efrps_hw.planning.request import Design, Request
-from efrps_hw.planning.tally import Tally, money_per_shot, seconds_per_shot
+from efrps_hw.planning.shot_noise import shot_variance
+from efrps_hw.protocols.labels import ECHO, READOUT, SIGNAL, Group, Label
 from efrps_hw.thermo.noise_bias import Residue
 
 # An echo is measured to at least this signal-to-noise ratio, or its time would be cut.
@@ -27,10 +31,10 @@ _LEAST_CALIBRATION = 200
 
 def circuits_of(
     group: Group, total: int, design: Design, job: JobLimits
-) -> Iterator[tuple[Spec, int]]:
+) -> Iterator[tuple[Label, int]]:
     """A group's circuits and their shots. What one circuit may not take goes to copies of it."""
     states = design.samples if group.has_state else 1
-    instances = design.overheads.instances if group.has_state else 1
+    instances = design.mitigation.instances if group.has_state else 1
     for state, shots in enumerate(allocation.share_out(total, states)):
         first = min(shots, instances * job.max_shots) if job.max_shots else shots
         each = allocation.share_out(first, instances)
@@ -38,18 +42,27 @@ def circuits_of(
             full, rest = divmod(shots - first, job.max_shots)
             each += [job.max_shots] * full + [rest] * (rest >= job.min_shots)
         for instance, count in enumerate(each):
-            yield Spec(group, state, instance), count
+            yield Label(group, state, instance), count
 
 
 @dataclass(frozen=True, eq=False)
 class Workload:
-    """`kept` lists the channels that are measured. Arrays over groups follow `groups`."""
+    """`measured` lists the channels that get circuits. Arrays over groups follow `groups`."""
 
     request: Request
     goals: Goals
     layout: Layout
-    tally: Tally
-    kept: np.ndarray
+    cost: CircuitCost
+    measured: np.ndarray
+
+    @staticmethod
+    def of(
+        request: Request, design: Design, goals: Goals | None = None, costs: CostModel | None = None
+    ) -> Workload:
+        """The design with all of its channels."""
+        layout, cost = Layout(request.problem, design), (costs or CostModel(request)).of(design)
+        every = np.arange(1, len(layout.channels))
+        return Workload(request, goals or Goals(request.problem), layout, cost, every)
 
     @property
     def design(self) -> Design:
@@ -59,11 +72,12 @@ class Workload:
     @cached_property
     def groups(self) -> list[Group]:
         """The groups of circuits."""
-        return self.layout.groups(self.kept)
+        return self.layout.groups(self.measured)
 
     @cached_property
-    def _fields(self) -> tuple[np.ndarray, ...]:
-        return tuple(map(np.array, zip(*self.groups, strict=True)))
+    def _each(self) -> Any:
+        """The groups' fields, each as an array over groups."""
+        return Group(*map(np.array, zip(*self.groups, strict=True)))  # type: ignore[arg-type]
 
     @cached_property
     def weights(self) -> np.ndarray:
@@ -84,74 +98,72 @@ class Workload:
     @cached_property
     def _expected(self) -> np.ndarray:
         """The forecast of each column."""
-        time, imaginary, setting, twist = self.layout.channels[self.layout.column_channels].T
+        time, imaginary, setting, angle = self.layout.channels[self.layout.column_channels].T
         signal = self._signal[time]
-        return np.where(imaginary, signal.imag, signal.real) * (setting == 0) * (twist == 0)
+        return np.where(imaginary, signal.imag, signal.real) * (setting == 0) * (angle == 0)
 
     def _by_channel(self, columns: np.ndarray, keys: np.ndarray, size: int) -> np.ndarray:
         return np.array([np.bincount(keys, row, size) for row in columns])
 
     @cached_property
     def _slots(self) -> np.ndarray:
-        return self.layout.slots(self._fields[1], self._fields[4])
-
-    @cached_property
-    def _noise(self) -> NoiseModel:
-        return NoiseModel(self.design, self.tally)
+        return self.layout.slots(np.array([g.channel for g in self.groups]))
 
     @cached_property
     def _per_shot(self) -> np.ndarray:
         """For each group, the variance of one shot, for a score of size one."""
-        role, time, imaginary, setting, twist, scale = self._fields
-        signal = np.where(role == ECHO, 1, self._signal[time] * (twist == 0))
+        role, time, imaginary, setting, angle, scale = self._each
+        signal = np.where(role == ECHO, 1, self._signal[time] * (angle == 0))
         part = np.where(imaginary, signal.imag, signal.real) * (setting == 0)
-        fidelity = np.maximum(self.tally.fidelity[self._slots] ** scale, 1e-17)
-        variance = self._noise.shot_variance(fidelity, np.abs(signal), part)
-        return np.where(role == READOUT, 1 - self.tally.contrast**2, variance)
+        fidelity = np.maximum(self.cost.fidelity[self._slots] ** scale, 1e-17)
+        variance = shot_variance(self.layout, self.cost, fidelity, np.abs(signal), part)
+        return np.where(role == READOUT, 1 - self.cost.contrast**2, variance)
 
     @cached_property
-    def loads(self) -> np.ndarray:
+    def shot_variances(self) -> np.ndarray:
         """[quantity, group] variance that one shot in a group leaves."""
-        layout, overheads = self.layout, self.design.overheads
-        role, *_, scale = self._fields
+        layout, mitigation = self.layout, self.design.mitigation
+        role, scale = self._each.role, self._each.scale
         deviations = np.abs(self.weights) * np.sqrt(layout.column_squares)
         channels = self._by_channel(deviations, layout.column_channels, len(layout.channels))
         sizes = np.zeros((len(channels), len(role)))
-        sizes[:, role == SIGNAL] = np.repeat(channels[:, self.kept], len(overheads.scales), axis=1)
-        if "echo" in overheads or "readout" in overheads:
+        sizes[:, role == SIGNAL] = np.repeat(
+            channels[:, self.measured], len(mitigation.scales), axis=1
+        )
+        if np.any(role != SIGNAL):
             slots, measured = layout.column_slots, layout.column_channels > 0
-            count = len(self.tally.gates)
+            count = len(self.cost.gates)
             values = self._by_channel(self.weights * self._expected * measured, slots, count)
-            floors = _RESIDUAL * self._by_channel(deviations * measured, slots, count)
-            sizes[:, role == ECHO] = np.hypot(values, floors)[:, self._slots[role == ECHO]]
+            state_variances = _RESIDUAL * self._by_channel(deviations * measured, slots, count)
+            sizes[:, role == ECHO] = np.hypot(values, state_variances)[:, self._slots[role == ECHO]]
             # A wrong calibration shifts every column alike, and scales them all.
             shift = np.hypot(self.weights @ measured, values.sum(axis=1))
             sizes[:, role == READOUT] = shift[:, None] / 2
-        share = dict(zip(overheads.scales, overheads.extrapolation, strict=True))
+        share = dict(zip(mitigation.scales, mitigation.extrapolation, strict=True))
         coefficients = np.where(role == READOUT, 1.0, [share[s] for s in scale.tolist()])
         return (sizes * coefficients) ** 2 * self._per_shot
 
     @cached_property
-    def floors(self) -> np.ndarray:
+    def state_variances(self) -> np.ndarray:
         """Each quantity's variance at infinitely many shots."""
         design = self.design
         variance = self.goals.spread(design.kind) ** 2
-        if "pec" in design.overheads:  # each circuit is one random term of a sum
-            excess = self.tally.fidelity[self.layout.column_slots] ** -4.0 - 1
-            noise = excess * (self._expected**2 / 2 + _RESIDUAL**2) / design.overheads.instances
+        for method in filter(lambda method: method.signed, design.mitigation.used):
+            excess = self.cost.fidelity[self.layout.column_slots] ** -method.variance_power - 1
+            noise = excess * (self._expected**2 / 2 + _RESIDUAL**2) / design.mitigation.instances
             variance = variance + self.weights**2 @ noise
         return variance / design.samples
 
     @cached_property
     def base_circuits(self) -> np.ndarray:
         """Each group's circuits, before copies."""
-        each = self.design.samples * self.design.overheads.instances
-        return np.where(self._fields[0] == READOUT, 1, each)
+        each = self.design.samples * self.design.mitigation.instances
+        return np.where(self._each.role == READOUT, 1, each)
 
     @cached_property
-    def least(self) -> np.ndarray:
+    def least_shots(self) -> np.ndarray:
         """Each group's fewest shots."""
-        role = self._fields[0]
+        role = self._each.role
         needed = np.where(role == ECHO, np.ceil(_ECHO_RATIO**2 * self._per_shot), 0)
         needed = np.where(role == READOUT, _LEAST_CALIBRATION, needed)
         return np.maximum(self.base_circuits * self.request.limits.min_shots, needed)
@@ -159,24 +171,24 @@ class Workload:
     @cached_property
     def gates(self) -> np.ndarray:
         """Each group's two-qubit gates."""
-        role, *_, scale = self._fields
-        return self.tally.gates[self._slots] * scale * (role != READOUT)
+        role, scale = self._each.role, self._each.scale
+        return self.cost.gates[self._slots] * scale * (role != READOUT)
 
     @cached_property
     def depth(self) -> np.ndarray:
         """Each group's layers of two-qubit gates."""
-        role, *_, scale = self._fields
-        return self.tally.depth[self._slots] * scale * (role != READOUT)
+        role, scale = self._each.role, self._each.scale
+        return self.cost.depth[self._slots] * scale * (role != READOUT)
 
     @cached_property
     def shot_prices(self) -> np.ndarray:
         """The charge for one shot of each group."""
-        wide = (self._fields[3] > 0) | ("verify" in self.design.overheads)
-        read = np.where(wide, self.tally.wires, 1)
-        return money_per_shot(self.request, self.gates, self.depth, self.tally.wires, read)
+        widths = [len(self.layout.protocol.measured(wide)) for wide in (False, True)]
+        read = np.array([widths[g.reads_sites(len(self.layout.settings))] for g in self.groups])
+        return money_per_shot(self.request, self.cost, self.gates, self.depth, read)
 
     @cached_property
-    def costs(self) -> np.ndarray:
+    def shot_costs(self) -> np.ndarray:
         """What one more shot costs, in the unit that the plan saves: money or shots."""
         if not self.request.saves_money:
             return np.ones(len(self.groups))
@@ -197,7 +209,7 @@ class Workload:
         most = self.request.limits.max_shots
         if not most:
             return self.base_circuits
-        states = np.where(self._fields[0] == READOUT, 1, self.design.samples)
+        states = np.where(self._each.role == READOUT, 1, self.design.samples)
         return np.maximum(self.base_circuits, states * np.ceil(np.ceil(shots / states) / most))
 
     def money(self, shots: np.ndarray) -> float:
@@ -213,12 +225,13 @@ class Workload:
 
     def seconds(self, shots: np.ndarray) -> float:
         """The device's running time for these shots."""
-        return float(seconds_per_shot(self.request, self.depth) @ shots)
+        return float(seconds_per_shot(self.cost.target, self.depth) @ shots)
 
     def errors(self, shots: np.ndarray | None) -> np.ndarray:
         """Each quantity's standard error; `None` stands for exact expectation values."""
         return np.sqrt(
-            self.floors + (0 if shots is None else allocation.variances(self.loads, shots))
+            self.state_variances
+            + (0 if shots is None else allocation.variances(self.shot_variances, shots))
         )
 
     @cached_property
@@ -232,7 +245,7 @@ class Workload:
     def biases(self) -> dict[str, np.ndarray]:
         """Each quantity's systematic errors."""
         design, goals = self.design, self.goals
-        dropped = np.setdiff1d(np.arange(1, len(self.layout.channels)), self.kept)
+        dropped = np.setdiff1d(np.arange(1, len(self.layout.channels)), self.measured)
         return {
             "truncation": goals.truncation(design.time_step, design.last),
             "aliasing": goals.aliasing(design.time_step),
@@ -249,6 +262,5 @@ class Workload:
         scores = np.sqrt(layout.column_squares)
         sizes = np.abs(self._signal[layout.columns.time]) * scores
         if values is not None:
-            measured = np.nansum(values, axis=0) / np.maximum((~np.isnan(values)).sum(axis=0), 1)
-            sizes = np.minimum(np.abs(measured), scores)
-        return self._noise.residue(layout.column_slots, sizes, scores)
+            sizes = np.minimum(np.abs(mean_over_states(values)[0]), scores)
+        return noise_bias.residue(layout, self.cost, sizes)

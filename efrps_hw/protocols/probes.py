@@ -1,4 +1,4 @@
-"""What the tests must measure, beyond K, for observables and for a filter on particle number."""
+"""What circuits must measure, beyond K, for observables and for a filter on particle number."""
 
 from __future__ import annotations
 
@@ -9,12 +9,14 @@ import numpy as np
 
 from efrps_hw.models.pauli import Pauli, PauliSum, Term
 
+IDENTITY: tuple[Term, ...] = (((0, 0), 1.0),)
+
 
 @dataclass(frozen=True)
 class Setting:
     """One way to read the sites, and for each series the terms that it gives.
 
-    Series 0 is K, and series 1 + i is observable i without its constant. The plain test has no
+    Series 0 is K, and series 1 + i is observable i without its constant. The plain setting has no
     basis, and its one term is the identity.
     """
 
@@ -23,7 +25,7 @@ class Setting:
 
 
 def settings(observables: Sequence[PauliSum]) -> tuple[Setting, ...]:
-    """The plain test, then groups of terms that agree on every qubit that they share."""
+    """The plain setting, then groups of terms that agree on every qubit that they share."""
     bases: list[Pauli] = []
     members: list[dict[int, list[Term]]] = []
     for series, observable in enumerate(observables, 1):
@@ -42,10 +44,10 @@ def settings(observables: Sequence[PauliSum]) -> tuple[Setting, ...]:
         Setting(basis, tuple((series, tuple(terms)) for series, terms in member.items()))
         for basis, member in zip(bases, members, strict=True)
     )
-    return (Setting(None, ((0, (((0, 0), 1.0),)),)), *groups)
+    return (Setting(None, ((0, IDENTITY),)), *groups)
 
 
-def twists(number_weights: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+def filter_angles(number_weights: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
     """Angles s and coefficients c with F(Q) = Σ c exp(-i s (Q - N/2)) for Q = 0 … N."""
     if number_weights is None:
         return np.zeros(1), np.ones(1, complex)

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from efrps_hw.analysis.results import Analysis
 from efrps_hw.models.bounds import bounds_of
-from efrps_hw.planning.layout import ECHO, SIGNAL
+from efrps_hw.protocols.labels import ECHO, SIGNAL
 from efrps_hw.thermo.canonical import CanonicalPoint
 from efrps_hw.thermo.microcanonical import Point, estimate
 from efrps_hw.thermo.sources import Levels, Signal, Source
@@ -127,13 +127,13 @@ def _signal(analysis: Analysis, signal: Signal, exact: Levels | None) -> Figure:
 
 
 def _shots(analysis: Analysis, signal: Signal) -> Figure:
-    combined, times = analysis.data.combined, signal.grid.times
-    echoed = combined is not None and "echo" in analysis.campaign.design.overheads
+    survival, times = analysis.data.survival, signal.grid.times
+    echoed = survival is not None
     figure, axes = panels(1 + echoed)
     kinds = ("real part", "imaginary part", "echo")
     shots = np.zeros((len(kinds), len(times)))
-    for entry in analysis.campaign.store.entries():
-        group = entry.spec.group
+    for entry in analysis.campaign.store.circuits():
+        group = entry.label.group
         if group.role in (SIGNAL, ECHO):
             shots[2 if group.role == ECHO else group.imaginary, group.time] += entry.shots
     edges = np.append(times, times[-1] + signal.grid.step) - signal.grid.step / 2
@@ -148,9 +148,14 @@ def _shots(analysis: Analysis, signal: Signal) -> Figure:
         )
     axes[0].set(xlabel="time $t$", ylabel="shots")
     axes[0].legend()
-    if echoed and combined:
+    if survival:
         axes[1].errorbar(
-            times, combined.echo, combined.echo_errors, fmt="o", color=COLOURS[2], markersize=4
+            times,
+            survival.share[0, ::2],
+            survival.error[0, ::2],
+            fmt="o",
+            color=COLOURS[2],
+            markersize=4,
         )
         axes[1].set(xlabel="time $t$", ylabel="echo (1 without noise)", ylim=(0, 1.05))
     return figure

@@ -1,4 +1,4 @@
-"""The result files of a campaign, and its self-contained HTML report."""
+"""A campaign's self-contained HTML report."""
 
 import base64
 import io
@@ -7,9 +7,8 @@ from collections.abc import Sequence
 from html import escape
 from importlib import resources
 
-from efrps_hw import files
 from efrps_hw.analysis.results import Analysis
-from efrps_hw.campaign.runner import exact_levels
+from efrps_hw.backends.exact import exact_levels
 from efrps_hw.errors import printable
 from efrps_hw.report import tables
 from efrps_hw.report.tables import Sheet
@@ -19,28 +18,15 @@ from efrps_hw.thermo.sources import Levels
 _CHEAP_SECONDS = 3.0
 
 
-def write_results(analysis: Analysis, report: bool) -> None:
-    """Write results.json, the CSV files and, if asked, report.html."""
-    results, directory = analysis.results, analysis.campaign.store.directory
-    files.write_json(directory / "results.json", results.to_dict())
-    files.write_whole(directory / "results.csv", tables.as_csv(results.points))
-    if results.canonical:
-        files.write_whole(directory / "canonical.csv", tables.as_csv(results.canonical))
-    if report:
-        files.write_whole(directory / "report.html", _page(analysis))
-    else:  # an older report would no longer match the results
-        (directory / "report.html").unlink(missing_ok=True)
-
-
 def cheap_exact(analysis: Analysis) -> Levels | None:
     """The exact spectrum to compare with, where that takes seconds."""
     from efrps_hw.simulators import exact
 
     problem = analysis.problem
-    if analysis.campaign.route.mode == "exact" or analysis.data.source is None:
+    if analysis.campaign.backend.gives_levels or analysis.data.source is None:
         return None
     cheap = exact.cost(problem.hamiltonian, len(problem.operators))[0] <= _CHEAP_SECONDS
-    return exact_levels(analysis.campaign.experiment) if cheap else None
+    return exact_levels(problem, analysis.campaign.experiment.filters.dense) if cheap else None
 
 
 def _table(sheet: Sheet) -> str:
@@ -57,7 +43,7 @@ def _table(sheet: Sheet) -> str:
 
 def _comparison(analysis: Analysis, exact: Levels | None) -> Sheet:
     """Forecast errors beside those found, the estimated biases, and the exact values."""
-    forecasts = {(point.energy, point.tau): point for point in analysis.campaign.plan.points}
+    forecasts = {(point.energy, point.tau): point for point in analysis.campaign.store.plan.points}
     header, rows = ["energy", "tau"], []
     for label in ("S", "beta"):
         header += [f"{label} error forecast", "found", "bias"] + [f"exact {label}"] * bool(exact)
@@ -86,9 +72,9 @@ def _comparison(analysis: Analysis, exact: Levels | None) -> Sheet:
 def _spending(analysis: Analysis) -> Sheet:
     circuits: Counter[str] = Counter()
     shots: Counter[str] = Counter()
-    for entry in analysis.campaign.store.entries():
-        group = entry.spec.group
-        purpose = "pilot" if entry.spec.pilot else group.role + " (folded)" * (group.scale > 1)
+    for entry in analysis.campaign.store.circuits():
+        group = entry.label.group
+        purpose = "pilot" if entry.label.pilot else group.role + " (folded)" * (group.scale > 1)
         circuits[purpose] += entry.answered
         shots[purpose] += entry.shots
     total = analysis.results.shots
@@ -98,16 +84,17 @@ def _spending(analysis: Analysis) -> Sheet:
     return Sheet("Cost in shots", ["purpose", "circuits", "shots", "share"], rows)
 
 
-def _page(analysis: Analysis) -> str:
+def page(analysis: Analysis) -> str:
+    """The whole report."""
     from efrps_hw.report.figures import figures
 
     campaign, results, exact = analysis.campaign, analysis.results, cheap_exact(analysis)
-    hamiltonian, plan = analysis.problem.hamiltonian, campaign.plan
+    hamiltonian, plan = analysis.problem.hamiltonian, campaign.store.plan
     first, *others = tables.result_sheets(results)
     parts = [
         "<h1>Thermodynamics by energy-filtered random-phase states</h1>",
         f"<p>{hamiltonian.qubits} qubits, {len(hamiltonian.terms):,} Pauli terms, "
-        f"{escape(campaign.route.mode)} backend, {results.shots:,} shots. Values are totals, not "
+        f"{escape(campaign.backend.name)} backend, {results.shots:,} shots. Values are totals, not "
         "per site, and ± is one standard error.</p>",
     ]
     if results.warnings:
@@ -122,13 +109,11 @@ def _page(analysis: Analysis) -> str:
         parts.append(
             f'<figure><img alt="{text}" src="{source}"><figcaption>{text}</figcaption></figure>'
         )
-    others += [_comparison(analysis, exact)] * (campaign.route.mode != "exact")
+    others += [_comparison(analysis, exact)] * (not campaign.backend.gives_levels)
     others += [_spending(analysis)] if results.shots else []
     parts += map(_table, [*others, tables.plan_sheet(plan)])
     parts += [f"<p>{escape(note)}</p>" for note in plan.notes]
-    versions = ", ".join(
-        f"{name} {number}" for name, number in campaign.store.get("versions").items()
-    )
+    versions = ", ".join(f"{name} {number}" for name, number in campaign.store.versions.items())
     style = resources.files(__package__).joinpath("report.css").read_text("utf-8")
     return (
         '<!doctype html>\n<html lang="en">\n<meta charset="utf-8">\n'

@@ -8,8 +8,8 @@ from dataclasses import asdict, dataclass
 
 from efrps_hw.analysis.results import Results
 from efrps_hw.campaign.status import Status
-from efrps_hw.campaign.summary import Plan
 from efrps_hw.errors import printable
+from efrps_hw.planning.plan import Plan
 from efrps_hw.thermo.canonical import CanonicalPoint
 from efrps_hw.thermo.microcanonical import Point
 

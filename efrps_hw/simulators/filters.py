@@ -13,6 +13,7 @@ from itertools import combinations
 
 import numpy as np
 
+from efrps_hw.models.algebra import commute
 from efrps_hw.models.pauli import PauliSum
 from efrps_hw.thermo.sources import Levels
 
@@ -56,7 +57,7 @@ class DenseFilters:
     def factorises(self) -> bool:
         """Whether G is the energy window times a filter that commutes with H."""
         operators = [self.hamiltonian, *(item.operator for item in self.filters)]
-        commuting = all(a.commutes_with(b) for a, b in combinations(operators, 2))
+        commuting = all(commute(a, b) for a, b in combinations(operators, 2))
         return commuting and self.correlation is None
 
     @cached_property

@@ -10,6 +10,7 @@ from functools import lru_cache
 import numpy as np
 
 from efrps_hw.compile.native import PAULIS, NativeCircuit, gate_matrix
+from efrps_hw.devices.decay import decay_rates
 from efrps_hw.devices.device import Coupler, Device, Qubit
 from efrps_hw.errors import InputError
 
@@ -33,12 +34,6 @@ def require_fit(circuit: NativeCircuit, device: Device) -> None:
         pair = circuit.qubits[a], circuit.qubits[b]
         if pair not in device.coupler:
             raise InputError(f"circuit: {device.name} has no working coupler {pair}; {remedy}")
-
-
-def decay_rates(qubit: Qubit) -> tuple[float, float]:
-    """1 / T1 and 1 / T2. Relaxation alone bounds the second from below."""
-    relax = 1 / qubit.t1 if qubit.t1 else 0.0
-    return relax, max(relax / 2, 1 / qubit.t2 if qubit.t2 else 0.0)
 
 
 def coherent_error(coupler: Coupler) -> np.ndarray:

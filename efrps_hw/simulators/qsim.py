@@ -13,13 +13,12 @@ from efrps_hw.compile.native import NativeCircuit
 from efrps_hw.ir.circuit import Circuit
 from efrps_hw.limits import machine_cores
 from efrps_hw.models.pauli import Pauli, PauliSum
-from efrps_hw.protocols.interference import Interference, basis_change
+from efrps_hw.protocols.interference import Interference
+from efrps_hw.protocols.protocol import basis_change
 
 if TYPE_CHECKING:
     import cirq
 
-# The error that single precision leaves in an overlap, once the norm's drift is divided out.
-ROUNDING = 1e-6
 FUSION = 3
 # Small states are evolved side by side, as one vector on this many qubits.
 _BATCH_QUBITS = 17
@@ -84,16 +83,16 @@ class Branches:
         )
         return _overlaps(left, right) / self._norms
 
-    def twist_phases(self, twist: float) -> np.ndarray:
-        """exp(-i twist (Q - N/2)) for each number Q."""
+    def filter_phases(self, angle: float) -> np.ndarray:
+        """exp(-i angle (Q - N/2)) for each number Q."""
         qubits = self.left.shape[1].bit_length() - 1
-        return np.exp(-1j * twist * (np.arange(qubits + 1) - qubits / 2))
+        return np.exp(-1j * angle * (np.arange(qubits + 1) - qubits / 2))
 
-    def distribution(self, basis: Pauli, twist: float, imaginary: bool) -> np.ndarray:
+    def distribution(self, basis: Pauli, angle: float, imaginary: bool) -> np.ndarray:
         """[state, outcome] probabilities when the sites are read in a basis as well."""
         share = 0.5 if self.directional else 1.0
-        left = self.left * self.twist_phases(twist * (share - 1))[self._numbers]
-        right = self.right * self.twist_phases(twist * share)[self._numbers] * (-1j) ** imaginary
+        left = self.left * self.filter_phases(angle * (share - 1))[self._numbers]
+        right = self.right * self.filter_phases(angle * share)[self._numbers] * (-1j) ** imaginary
         pair = np.stack([v / np.linalg.norm(v, axis=1, keepdims=True) for v in (left, right)])
         for gate in basis_change(basis):
             pair = gate.matrix() @ pair.reshape(-1, 2, 2 ** gate.qubits[0])
@@ -103,20 +102,20 @@ class Branches:
         )
 
 
-class Evolution:
-    """The branches of a family of tests at times 0, stride, 2 × stride, … Trotter steps.
+class Branching:
+    """The branches of a protocol at times 0, stride, 2 × stride, … Trotter steps.
 
     All protocols measure the same overlap, so the branches are those of the Hadamard test,
     unless observables are read between two half evolutions; then the stride is even.
     """
 
     def __init__(
-        self, test: Interference, stride: int, observables: bool, threads: int | None
+        self, protocol: Interference, stride: int, observables: bool, threads: int | None
     ) -> None:
-        self.test, self.stride = test, stride
-        self.directional = observables and test.protocol == "directional"
-        self.batch = batch_size(test.states.qubits)
-        self._qubits = test.states.qubits + self.batch.bit_length() - 1
+        self.protocol, self.stride = protocol, stride
+        self.directional = observables and protocol.halves_time
+        self.batch = batch_size(protocol.sites)
+        self._qubits = protocol.sites + self.batch.bit_length() - 1
         self._simulator = simulator(self._qubits, threads, memory=8)
         self._circuits: dict[tuple[int, int], cirq.Circuit] = {}
 
@@ -129,7 +128,7 @@ class Evolution:
         while steps:
             key = (min(steps, _STEPS_PER_CALL), sign)
             if key not in self._circuits:
-                operations = self.test.formula.operations(key[0], sign=sign)
+                operations = self.protocol.formula.operations(key[0], sign=sign)
                 self._circuits[key] = exact_cirq(Circuit(self._qubits, operations))
             _, moved, _ = self._simulator.simulate_into_1d_array(
                 self._circuits[key], qubit_order=order, initial_state=vectors.ravel()
@@ -139,7 +138,7 @@ class Evolution:
 
     def branches(self, indices: Sequence[int], last: int) -> Iterator[Branches]:
         """The branches of up to `batch` states, at each time in turn."""
-        states, count = self.test.states, len(indices)
+        states, count = self.protocol.states, len(indices)
         start = np.zeros((self.batch, 2**states.qubits), np.complex64)
         for row, index in enumerate(indices):
             start[row] = states.vector(index, np.complex64)
@@ -173,7 +172,7 @@ class Evolution:
 
 
 def ancilla_distribution(overlaps: np.ndarray, imaginary: bool, verify: bool) -> np.ndarray:
-    """[state, outcome] probabilities of a test whose two branches have these overlaps.
+    """[state, outcome] probabilities of a circuit whose two branches have these overlaps.
 
     With `verify`, outcomes 2 and 3 stand for all those with any site outside 0.
     """

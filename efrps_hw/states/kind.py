@@ -1,88 +1,115 @@
-"""Random states whose mean is the maximally mixed state.
+"""What a kind of random state is."""
 
-With θ uniform in [0, 2π):
+from __future__ import annotations
 
-    product   Π exp(-i θ_q Z_q / 2) |+…+>
-    zz        Π_{j<i} exp(-i θ_ij Z_i Z_j) on the product state
-    full      an independent phase exp(i θ_b) on each basis state b
-    basis     one basis state
-
-With `levels` = l, the phases θ_q and θ_b are multiples of 2π / l.
-"""
-
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import lru_cache
+from typing import ClassVar, Self
 
 import numpy as np
 
-KINDS = ("product", "zz", "full", "basis")
+from efrps_hw.ir.circuit import Gate, Parameter
+from efrps_hw.limits import MAX_QUBITS
+from efrps_hw.models.pauli import PauliSum
 
 
 @dataclass(frozen=True)
-class RandomStates:
-    """A family of states. Each depends on the fields here and on its index alone."""
+class Preparation:
+    """One template for every state of a kind: `lifts[q]` takes site q out of 0, and `phases`,
+    which keep 0…0, follow.
 
-    kind: str
+    Lifts commute with each other, so a compiler may take the sites in any order. The state's
+    angles are parameters 1, 2, …; parameter 0 is left to the protocol.
+    """
+
+    lifts: tuple[tuple[Gate, ...], ...]
+    phases: tuple[Gate, ...]
+
+    @property
+    def gates(self) -> tuple[Gate, ...]:
+        """The whole preparation."""
+        return (*(gate for lift in self.lifts for gate in lift), *self.phases)
+
+
+@dataclass(frozen=True)
+class RandomStates(ABC):
+    """States φ_0, φ_1, … on N `qubits` with E[|φ><φ|] = 1 / 2^N, so that the mean of <φ|A|φ> is
+    Tr A / 2^N. Each depends on the fields here and on its index alone.
+
+    With `phase_levels` = l, one-qubit phases are multiples of 2π / l.
+    """
+
     qubits: int
     seed: int
-    levels: int | None = None
+    phase_levels: int | None = None
+
+    name: ClassVar[str]
+    stream: ClassVar[int]  # keeps the random numbers of different kinds apart
+    has_phases: ClassVar[bool] = True
+    most_circuit_qubits: ClassVar[int] = MAX_QUBITS
+
+    @classmethod
+    def for_model(
+        cls, hamiltonian: PauliSum, seed: int, levels: int | None, number_weights: np.ndarray | None
+    ) -> Self:
+        """The states for a model, within a filter of these [N + 1] weights on the ones' number."""
+        return cls(hamiltonian.qubits, seed, levels)
+
+    def is_automatic(self, routed: bool) -> bool:
+        """Whether the planner may choose this kind, on a device that needs swaps or on another."""
+        return False
+
+    @abstractmethod
+    def draw(self, index: int) -> np.ndarray:
+        """The state's random angles, in radians."""
+
+    @abstractmethod
+    def vector(self, index: int, dtype: type = np.complex128) -> np.ndarray:
+        """The [2^N] amplitudes; bit q of an index is qubit q."""
+
+    def bloch_vectors(self, index: int) -> np.ndarray | None:
+        """[N, 3] <X>, <Y>, <Z> of each qubit, which give every moment; None if it is entangled."""
+        return None
+
+    def parameters(self, index: int) -> np.ndarray:
+        """The values of the preparation's parameters 1, 2, …."""
+        return self.draw(index)
+
+    def tilt(self, site: int, share: float) -> float | Parameter:
+        """This share of the angle about Y by which the site leaves 0."""
+        return share * np.pi / 2
+
+    def phase_gates(self) -> list[Gate]:
+        """The gates that follow the tilts."""
+        return []
+
+    def preparation(self, control: int | None = None) -> Preparation:
+        """The template. Where a `control` is 0 it leaves 0…0, up to a phase."""
+        return _preparation(self, control)
 
     def _uniform(self, index: int, count: int, skip: int = 0) -> np.ndarray:
         # NumPy keeps a bit generator's raw stream fixed between releases, unlike its
         # distributions. Stored counts refer to these states, so they must never change.
-        key = (KINDS.index(self.kind), self.qubits, index)
+        key = (self.stream, self.qubits, index)
         stream = np.random.PCG64(np.random.SeedSequence(self.seed, spawn_key=key))
         return (stream.advance(skip).random_raw(count) >> np.uint64(11)) * 2.0**-53
 
     def _phases(self, uniform: np.ndarray) -> np.ndarray:
-        if self.levels:
-            uniform = np.floor(uniform * self.levels) / self.levels
+        if self.phase_levels:
+            uniform = np.floor(uniform * self.phase_levels) / self.phase_levels
         return 2 * np.pi * uniform
 
-    def draw(self, index: int) -> np.ndarray:
-        """The state's random numbers: θ_q then θ_ij by rising (i, j); or θ_b; or π × each bit."""
-        n = self.qubits
-        if self.kind == "basis":
-            return np.pi * np.floor(2 * self._uniform(index, n))
-        if self.kind == "full":
-            return self._phases(self._uniform(index, 2**n))
-        uniform = self._uniform(index, n * (n + 1) // 2 if self.kind == "zz" else n)
-        return np.concatenate([self._phases(uniform[:n]), 2 * np.pi * uniform[n:]])
 
-    def vector(self, index: int, dtype: type = np.complex128) -> np.ndarray:
-        """The state vector, built with little more memory than it takes itself."""
-        n = self.qubits
-        state: np.ndarray = np.zeros(2**n, dtype)
-        if self.kind == "full":
-            block = min(2**n, 2**16)
-            for start in range(0, 2**n, block):
-                phases = self._phases(self._uniform(index, block, start))
-                state[start : start + block] = np.exp(1j * phases) * 2 ** (-n / 2)
-            return state
-        angles = self.draw(index)
-        if self.kind == "basis":
-            state[sum(1 << q for q in range(n) if angles[q])] = 1
-            return state
-        couplings = np.zeros((n, n))
-        if self.kind == "zz":
-            couplings[np.tril_indices(n, -1)] = angles[n:]
-        state[0] = 2 ** (-n / 2)
-        for q in range(n):
-            # Qubit q feels a field that is a product over the lower qubits: split it in two
-            # halves so that no factor is as long as the state.
-            low = _field(couplings[q, : q // 2]) * np.exp(-0.5j * angles[q])
-            high = _field(couplings[q, q // 2 : q])[:, None]
-            zero = state[: 2**q].reshape(len(high), len(low))
-            one = state[2**q : 2 ** (q + 1)].reshape(zero.shape)
-            np.multiply(zero, low.conj().astype(dtype), out=one)
-            one *= high.conj().astype(dtype)
-            zero *= low.astype(dtype)
-            zero *= high.astype(dtype)
-        return state
+@lru_cache(maxsize=8)
+def _preparation(states: RandomStates, control: int | None) -> Preparation:
+    def tilt(site: int, share: float) -> Gate:
+        return Gate("ry", (site,), states.tilt(site, share))
 
-
-def _field(angles: np.ndarray) -> np.ndarray:
-    """The diagonal of exp(-i Σ θ_j Z_j)."""
-    diagonal = np.ones(1, complex)
-    for angle in angles:
-        diagonal = np.concatenate([diagonal * np.exp(-1j * angle), diagonal * np.exp(1j * angle)])
-    return diagonal
+    lifts = tuple(
+        (tilt(q, 1.0),)
+        if control is None
+        else (tilt(q, -0.5), Gate("cz", (control, q)), tilt(q, 0.5))
+        for q in range(states.qubits)
+    )
+    return Preparation(lifts, tuple(states.phase_gates()))

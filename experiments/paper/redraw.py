@@ -10,8 +10,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import efrps_hw as ef
+from efrps_hw.backends.backend import SPECTRUM
 from efrps_hw.campaign import store
-from efrps_hw.campaign.measured import SPECTRUM
 from efrps_hw.report.figures import COLOURS, column, panels
 from efrps_hw.simulators import exact
 

@@ -11,8 +11,8 @@ from cirq_google.cloud import quantum
 from google.api_core.exceptions import NotFound
 from scipy.stats import chisquare, unitary_group
 
-from efrps_hw.backends import google
-from efrps_hw.backends.google import Job, open_engine, run_jobs
+from efrps_hw.backends import google_engine as google
+from efrps_hw.backends.google_engine import Job, open_engine, run_jobs
 from efrps_hw.compile.native import PAULIS, NativeCircuit
 from efrps_hw.compile.to_cirq import count_outcomes
 from efrps_hw.devices.builtin import builtin_device

@@ -9,6 +9,7 @@ import sqlite3
 import subprocess
 import sys
 import time
+from contextlib import closing
 from pathlib import Path
 
 import pytest
@@ -49,7 +50,7 @@ class Stop(BaseException):
 def stop_after(monkeypatch, count, fault):
     """Fail at the given write to the store, after it and before its commit."""
     calls = iter(range(count, -(10**9), -1))
-    for name in ("add", "put_array", "plan"):
+    for name in ("add", "put_array", "plan_circuits"):
         original = getattr(store.Store, name)
 
         def failing(self, *arguments, original=original):
@@ -155,9 +156,8 @@ def test_a_campaign_of_format_1_opens_whole(name, tmp_path):
     results = ef.analyze(folder)
     assert results.shots == stored["shots"]
     for point, expected in zip(results.points, stored["points"], strict=True):
-        assert (point.entropy, point.beta) == pytest.approx(
-            (expected["entropy"], expected["beta"]), abs=1e-9
-        )
+        for key in ("entropy", "beta", "entropy_error", "beta_error"):
+            assert getattr(point, key) == pytest.approx(expected[key], abs=1e-9)
 
 
 def test_a_campaign_of_format_1_can_grow(tmp_path):
@@ -167,7 +167,13 @@ def test_a_campaign_of_format_1_can_grow(tmp_path):
         ef.export(folder / "exported.toml", folder / "exported", format="ibm").circuits
         == len(missing) + 1
     )
-    assert ef.run(folder / "simulated.toml", folder / "simulated", report=False).points
+    whole = ef.run(folder / "simulated.toml", folder / "simulated", report=False)
+    with closing(sqlite3.connect(folder / "simulated" / store.DATABASE)) as database, database:
+        database.execute("DELETE FROM arrays WHERE name = 'state/2'")
+    assert not ef.status(folder / "simulated").complete
+    resumed = ef.run(folder / "simulated.toml", folder / "simulated", report=False)
+    for point, expected in zip(resumed.points, whole.points, strict=True):
+        assert point.entropy == pytest.approx(expected.entropy, abs=1e-5)
 
 
 def test_a_device_file_of_format_1_opens_whole():

@@ -21,9 +21,10 @@ from efrps_hw.devices.device import TWO_QUBIT_GATES, Coupler, Device, Qubit
 from efrps_hw.devices.load import load_device
 from efrps_hw.errors import InputError
 from efrps_hw.models.text import parse_terms
-from efrps_hw.protocols.interference import PROTOCOLS, Interference, obstacle
-from efrps_hw.protocols.states import KINDS, RandomStates
+from efrps_hw.protocols import PROTOCOLS
+from efrps_hw.protocols.protocol import Needs
 from efrps_hw.protocols.trotter import Formula
+from efrps_hw.states import STATES
 
 SHAPES = {
     "complete": list(combinations(range(5), 2)),
@@ -40,7 +41,7 @@ def small_device(gate, edges):
 def compiler_for(lines, sites, protocol, device, kind="product", order=2, step=0.2, verify=False):
     hamiltonian = parse_terms(lines, sites, where="test")
     formula = Formula(hamiltonian, order, step)
-    test = Interference(protocol, RandomStates(kind, sites, 3), formula, verify)
+    test = PROTOCOLS[protocol](STATES[kind](sites, 3), formula, verify)
     if device is None:
         return Compiler(test, Target())
     return Compiler(test, Target(device.two_qubit_gate, device, place(hamiltonian, device)))
@@ -52,13 +53,13 @@ def check_against_dense(device, seed):
         hamiltonian = parse_terms(lines, 4, where="test")
         exact = propagator(dense(lines, 4) - hamiltonian.constant * np.eye(16), 0.15)
         for protocol in PROTOCOLS:
-            if obstacle(protocol, hamiltonian, 2, observables=False, verify=False):
+            if PROTOCOLS[protocol].obstacle(Needs(hamiltonian, 2)):
                 continue
-            kind = KINDS[(seed + checked) % 4]
+            kind = list(STATES)[(seed + checked) % 4]
             compiler = compiler_for(lines, 4, protocol, device, kind, step=0.05)
             parts = [compiler.circuit(2, 3, imaginary=imaginary) for imaginary in (False, True)]
             found = complex(*(ancilla_mean(outcome_probabilities(part)) for part in parts))
-            state = compiler.test.states.vector(2)
+            state = compiler.protocol.states.vector(2)
             assert abs(found - 1) > 0.005
             assert found == pytest.approx(np.vdot(state, exact @ state), abs=3e-4)
             for a, b in np.array(parts[0].qubits)[parts[0].pairs].tolist():
@@ -79,7 +80,7 @@ def test_every_protocol_gives_the_dense_signal_on_every_built_in_device(name):
     check_against_dense(load_device(name, Path()), len(name))
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", list(STATES))
 @pytest.mark.parametrize("gate", TWO_QUBIT_GATES)
 def test_an_echo_has_the_same_gates_and_returns_to_all_zeros(gate, kind):
     device = small_device(gate, SHAPES["line"])
@@ -130,9 +131,9 @@ def test_placement_takes_the_best_couplers_and_avoids_dead_qubits():
     device = Device("line", "cz", "rz_sx", qubits, couplers)
     chain = parse_terms(swap_terms(3, ring=False), 3, where="test")
     assert sorted(place(chain, device)) == [3, 4, 5, 6]
-    assert pinned([2, 1, 0, 3], 3, device) == (2, 1, 0, 3)
+    assert pinned([2, 1, 0, 3], 4, device) == (2, 1, 0, 3)
     for choice, fault in [([7, 8, 9, 10], "working"), ([0, 1, 2, 5], "connect"), ([0], "list 4")]:
         with pytest.raises(InputError, match=fault):
-            pinned(choice, 3, device)
+            pinned(choice, 4, device)
     with pytest.raises(InputError, match="larger device"):
         place(chain, replace(device, couplers=couplers[:2]))

@@ -49,7 +49,7 @@ def simulated(folder, seed=0):
     """Counts of the listed circuits as Qiskit writes them, from a dense simulation."""
     rng, found = np.random.default_rng(seed), {}
     with store.opened(folder) as opened:
-        circuits, specs = Campaign(opened).circuits, {e.id: e.spec for e in opened.entries()}
+        circuits, specs = Campaign(opened).circuits, {e.id: e.label for e in opened.circuits()}
     for item in manifest(folder)["circuits"]:
         chances = outcome_probabilities(circuits.build(item["id"], specs[item["id"]])[0])
         drawn = rng.multinomial(item["shots"], chances / chances.sum())
@@ -254,7 +254,7 @@ def test_partial_results_are_used_without_bias_and_the_rest_is_exported(tmp_path
 
 def test_a_missing_time_is_never_taken_for_zero_in_silence(campaign, tmp_path):
     with store.opened(campaign) as opened:
-        early = {entry.id for entry in opened.entries() if entry.spec.group.time == 1}
+        early = {entry.id for entry in opened.circuits() if entry.label.group.time == 1}
     counts = {name: each for name, each in simulated(campaign).items() if name not in early}
     ef.ingest(campaign, save(tmp_path / "r.json", counts))
     results = ef.analyze(campaign, report=False)

@@ -16,14 +16,14 @@ from efrps_hw.compile.compiler import Compiler, Target
 from efrps_hw.compile.placement import place
 from efrps_hw.compile.to_cirq import to_cirq
 from efrps_hw.devices.load import load_device
-from efrps_hw.mitigation import zne
-from efrps_hw.mitigation.method import Context
+from efrps_hw.mitigation import METHODS, zne
+from efrps_hw.mitigation.method import Context, Wishes
+from efrps_hw.mitigation.plan import MitigationPlan
 from efrps_hw.mitigation.readout import Calibration
-from efrps_hw.mitigation.stack import Stack, dress
 from efrps_hw.models.text import parse_terms
-from efrps_hw.protocols.interference import Interference
-from efrps_hw.protocols.states import RandomStates
+from efrps_hw.protocols import PROTOCOLS
 from efrps_hw.protocols.trotter import Formula
+from efrps_hw.states import STATES
 
 RING = {
     "model": {"sites": 4},
@@ -58,11 +58,11 @@ def bias(results, **tables):
 
 def dressed(gate, methods, scale=1, seed=0, device=None, lines=None):
     hamiltonian = parse_terms(lines or conserving_terms(1, 4), 4, where="test")
-    test = Interference("reference", RandomStates("zz", 4, 0), Formula(hamiltonian, 2, 0.3))
+    test = PROTOCOLS["reference"](STATES["zz"](4, 0), Formula(hamiltonian, 2, 0.3))
     target = Target(gate, device, place(hamiltonian, device) if device else ())
     plain = Compiler(test, target).circuit(0, 2)
-    overheads = Stack(methods, gate, True, False).overheads("reference")
-    return plain, dress(plain, overheads, Context(device, scale, np.random.default_rng(seed)))[0]
+    plan = MitigationPlan.choose(Wishes(tuple(METHODS[m] for m in methods), gate), type(test))
+    return plain, plan.apply(plain, Context(device, scale, np.random.default_rng(seed), 2))[0]
 
 
 @pytest.mark.parametrize("gate", ["cz", "cx", "ecr", "zz", "sqrt_iswap"])
@@ -74,6 +74,53 @@ def test_folds_twirls_and_pulses_keep_the_ideal_result(gate):
     np.testing.assert_allclose(
         outcome_probabilities(changed), outcome_probabilities(plain), atol=1e-7
     )
+
+
+@pytest.mark.parametrize("scale", [3, 5])
+def test_folding_equals_that_of_mitiq_on_a_whole_circuit(scale):
+    import cirq
+    from mitiq.zne.scaling import fold_global
+
+    def pieces(circuit):
+        """For each qubit: its partners in turn, and the one-qubit gates between them."""
+        found = {qubit: [np.eye(2)] for qubit in circuit.all_qubits()}
+        for operation in circuit.all_operations():
+            for qubit in operation.qubits:
+                if len(operation.qubits) == 1:
+                    found[qubit][-1] = cirq.unitary(operation) @ found[qubit][-1]
+                else:
+                    assert np.allclose(cirq.unitary(operation), cirq.unitary(cirq.CZ))
+                    found[qubit] += [set(operation.qubits), np.eye(2)]
+        return found
+
+    plain, folded = dressed("cz", ["zne"], scale)
+    ours = pieces(to_cirq(folded, measure=False))
+    theirs = pieces(fold_global(to_cirq(plain, measure=False), scale))
+    for qubit, own in ours.items():
+        assert own[1::2] == theirs[qubit][1::2]
+        for first, second in zip(own[::2], theirs[qubit][::2], strict=True):
+            assert abs(np.vdot(first, second)) == pytest.approx(2)
+
+
+def test_decoupling_equals_that_of_mitiq_on_a_whole_circuit():
+    import cirq
+    from mitiq.ddd import insert_ddd_sequences
+    from mitiq.ddd.rules import xx
+
+    _, circuit = dressed("cz", ["ddd"])
+    line, layers = cirq.LineQubit.range(5), circuit.wiring.layers
+    entangling = cirq.Circuit(
+        cirq.Moment(cirq.CZ(line[a], line[b]) for a, b in circuit.pairs[layers == layer])
+        for layer in range(circuit.depth)
+    )
+    first_use = [layers[(circuit.pairs == wire).any(axis=1)].min() for wire in range(5)]
+    theirs = {
+        (layer, operation.qubits[0].x)
+        for layer, moment in enumerate(insert_ddd_sequences(entangling, xx))
+        for operation in moment
+        if operation.gate == cirq.X and layer > first_use[operation.qubits[0].x]
+    }
+    assert set(map(tuple, circuit.pulses.tolist())) == theirs and len(theirs) > 10
 
 
 def test_a_twirl_is_seeded_and_fresh_and_adds_no_depth():
@@ -115,7 +162,7 @@ def test_extrapolation_is_linear_in_the_data_so_signs_may_change():
 
 def test_readout_scores_are_unbiased_even_at_certainty():
     misread = np.array([[0.02, 0.1], [0.07, 0.2]])
-    scores = Calibration(misread, 0 * misread).z_scores()
+    scores = Calibration(misread, 0 * misread).bit_scores()
     for bit in (0, 1):
         assert scores[bit] @ [1 - misread[0, bit], misread[0, bit]] == pytest.approx(1)
         assert scores[bit] @ [misread[1, bit], 1 - misread[1, bit]] == pytest.approx(-1)
@@ -222,12 +269,12 @@ def test_times_with_a_lost_echo_are_cut_and_their_bias_is_reported(tmp_path):
     }
     before = ef.run(tables, tmp_path / "c", report=False).points[0]
     with store.locked(tmp_path / "c") as opened:
-        for entry in opened.entries():
-            if entry.spec.group[:2] == ("echo", 4):
+        for entry in opened.circuits():
+            if entry.label.group[:2] == ("echo", 4):
                 opened.add(
                     entry.id,
                     2 * 10**6,
-                    {entry.spec.state % 2: 1_100_000, 1 - entry.spec.state % 2: 900_000},
+                    {entry.label.state % 2: 1_100_000, 1 - entry.label.state % 2: 900_000},
                 )
     after = ef.analyze(tmp_path / "c", report=False)
     assert any("echo is lost in noise at t = 1.8" in warning for warning in after.warnings)
@@ -269,7 +316,7 @@ def test_mitiq_accepts_our_executor(tmp_path):
     backend = {"device": device_file(tmp_path, coupler_defaults={"error": 0.004})}
     tables = {**RING, "evolution": {"order": 4, "step": 0.3}}
     circuit, executor = ef.mitiq_executor({**tables, "backend": backend}, 0.3, state=1)
-    state = RandomStates("product", 4, 0).vector(1)
+    state = STATES["product"](4, 0).vector(1)
     exact = np.vdot(state, propagator(dense(swap_terms(4)[:-1], 4), 0.3) @ state).real
     ideal_circuit, ideal = ef.mitiq_executor(tables, 0.3, state=1)
     assert ideal(ideal_circuit) == pytest.approx(exact, abs=1e-3)

@@ -43,7 +43,7 @@ def priced(tmp_path):
 
 def planned_shots(folder):
     with store.opened(folder) as opened:
-        return np.array([entry.planned for entry in opened.entries()])
+        return np.array([entry.planned for entry in opened.circuits()])
 
 
 @settings(max_examples=15, derandomize=True, deadline=None)
@@ -196,7 +196,7 @@ def test_a_pilot_stays_out_of_the_estimate(tmp_path):
     tables = {**SMALL, "states": {"kind": "zz", "samples": 64}, "budget": {"beta_error": 0.0135}}
     before = ef.run(tables, tmp_path, report=False)
     with store.locked(tmp_path) as opened:
-        pilots = [entry for entry in opened.entries() if entry.spec.pilot]
+        pilots = [entry for entry in opened.circuits() if entry.label.pilot]
         for entry in pilots:
             opened.add(entry.id, 1000, {1: 1000})
     assert pilots
@@ -217,10 +217,10 @@ def test_raising_the_budget_runs_only_what_is_missing(tmp_path):
     tables = {**SMALL, "states": {"kind": "zz", "samples": 128}}
     first = ef.run({**tables, "budget": {"shots": 20_000}}, tmp_path, report=False)
     with store.opened(tmp_path) as opened:
-        before = {result.spec: result.counts for result in opened.results(False)}
+        before = {result.label: result.counts for result in opened.results(False)}
     second = ef.run({**tables, "budget": {"shots": 200_000}}, tmp_path, report=False)
     with store.opened(tmp_path) as opened:
-        after = {result.spec: result.counts for result in opened.results(False)}
+        after = {result.label: result.counts for result in opened.results(False)}
     assert (first.shots, second.shots) == (20_000, 200_000)
     assert all(after[spec][o] >= n for spec, counts in before.items() for o, n in counts.items())
     assert second.points[0].beta_error < 0.5 * first.points[0].beta_error

@@ -9,11 +9,10 @@ from efrps_hw.compile.exact_cirq import exact_cirq
 from efrps_hw.ir.circuit import Circuit, Repeat
 from efrps_hw.models.pauli import bits, support
 from efrps_hw.models.text import parse_terms
-from efrps_hw.protocols import probes
-from efrps_hw.protocols.interference import Interference, obstacle
-from efrps_hw.protocols.preparation import preparation, state_angles
-from efrps_hw.protocols.states import KINDS, RandomStates
+from efrps_hw.protocols import PROTOCOLS, probes
+from efrps_hw.protocols.protocol import Needs
 from efrps_hw.protocols.trotter import Formula, split
+from efrps_hw.states import STATES
 
 
 def pauli_sum(lines, qubits):
@@ -33,25 +32,25 @@ def outcomes(circuit, values):
     return (np.abs(state) ** 2).reshape(2 ** len(circuit.measured), -1).sum(axis=1)
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", list(STATES))
 def test_the_template_prepares_the_vector_with_its_phase(kind):
-    states = RandomStates(kind, 4, seed=5)
+    states = STATES[kind](4, seed=5)
     for index in range(3):
-        values = np.concatenate([[0], state_angles(states, index)])
-        made = unitary(preparation(kind, 4).gates, 4, values)[:, 0]
+        values = np.concatenate([[0], states.parameters(index)])
+        made = unitary(states.preparation().gates, 4, values)[:, 0]
         np.testing.assert_allclose(made, states.vector(index), atol=1e-12)
 
 
 @pytest.mark.parametrize("levels", [None, 2, 3])
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", list(STATES))
 def test_states_average_to_the_maximally_mixed_state(kind, levels):
-    vectors = np.array([RandomStates(kind, 2, 1, levels).vector(i) for i in range(1500)])
+    vectors = np.array([STATES[kind](2, 1, levels).vector(i) for i in range(1500)])
     np.testing.assert_allclose(vectors.T @ vectors.conj() / 1500, np.eye(4) / 4, atol=0.04)
 
 
 def test_states_never_change_between_releases():
     expected = [3.4251131936120953, 3.23297671445108, 5.8729864938468035]
-    np.testing.assert_allclose(RandomStates("zz", 2, seed=7).draw(3), expected, rtol=1e-14)
+    np.testing.assert_allclose(STATES["zz"](2, seed=7).draw(3), expected, rtol=1e-14)
 
 
 @pytest.mark.parametrize("order", [1, 2, 4])
@@ -76,13 +75,13 @@ def test_a_ring_has_two_layers_of_one_gate_a_bond_and_repeats_stay_symbolic():
 
 
 @settings(max_examples=6, derandomize=True, deadline=None)
-@given(st.integers(0, 10**6), st.sampled_from(KINDS), st.integers(1, 2))
+@given(st.integers(0, 10**6), st.sampled_from(list(STATES)), st.integers(1, 2))
 def test_the_hadamard_test_gives_k_and_l_of_the_dense_matrix(seed, kind, steps):
     lines = random_terms(seed, 3)
     hamiltonian = pauli_sum(lines, 3)
     centred = dense(lines, 3) - hamiltonian.constant * np.eye(8)
-    states = RandomStates(kind, 3, seed)
-    test = Interference("hadamard", states, Formula(hamiltonian, 4, 0.1))
+    states = STATES[kind](3, seed)
+    test = PROTOCOLS["hadamard"](states, Formula(hamiltonian, 4, 0.1))
     measured = np.zeros(2, complex)
     for setting in probes.settings([hamiltonian]):
         for imaginary in (False, True):
@@ -105,11 +104,11 @@ def test_the_hadamard_test_gives_k_and_l_of_the_dense_matrix(seed, kind, steps):
 def test_twists_add_up_to_a_filter_on_particle_number(protocol, steps):
     lines = conserving_terms(3, 3)
     hamiltonian = pauli_sum(lines, 3)
-    states = RandomStates("zz", 3, 0)
-    test = Interference(protocol, states, Formula(hamiltonian, 4, 0.1))
+    states = STATES["zz"](3, 0)
+    test = PROTOCOLS[protocol](states, Formula(hamiltonian, 4, 0.1))
     weights = np.array([0.1, 1.0, 0.4, 0.0])
     total = 0
-    for twist, coefficient in zip(*probes.twists(weights), strict=True):
+    for twist, coefficient in zip(*probes.filter_angles(weights), strict=True):
         for imaginary in (False, True):
             values = test.parameters(0, test.phase(steps, twist, imaginary))
             found = outcomes(test.circuit(steps, twist), values)
@@ -122,7 +121,7 @@ def test_twists_add_up_to_a_filter_on_particle_number(protocol, steps):
 
 def test_an_invalid_protocol_names_the_term_that_prevents_it():
     ising = pauli_sum(["1 Z0 Z1", "0.7 X1"], 2)
-    assert "0.7 X1" in obstacle("reference", ising, 2, observables=False, verify=False)
-    assert "symmetric" in obstacle("directional", ising, 1, observables=False, verify=False)
+    assert "0.7 X1" in PROTOCOLS["reference"].obstacle(Needs(ising, 2))
+    assert "symmetric" in PROTOCOLS["directional"].obstacle(Needs(ising, 1))
     blockade = pauli_sum(["1 X0", "-0.5 X0 Z1", "-0.5 X0 Z2"], 3)
-    assert obstacle("reference", blockade, 2, observables=False, verify=False) is None
+    assert PROTOCOLS["reference"].obstacle(Needs(blockade, 2)) is None

@@ -13,19 +13,19 @@ from threadpoolctl import threadpool_limits
 
 from efrps_hw.errors import InputError
 from efrps_hw.models.pauli import PauliSum, from_letters, letters
-from efrps_hw.protocols.states import RandomStates
 from efrps_hw.simulators.chebyshev import (
     ROUNDING,
     ROUNDING_PHASE,
     BoundsError,
     apply_function,
     batch_size,
+    interval,
     memory_needed,
     sectors,
     signals,
-    spectral_bounds,
     tables,
 )
+from efrps_hw.states import STATES
 
 TIMES = np.array([0.0, 0.2, -1.3, 4.0])
 
@@ -77,9 +77,9 @@ def expected(h, vector, times, observables=(), weights=None):
 
 
 def check(h, observables=(), weights=None, precision="double", kind="full"):
-    states = RandomStates(kind, h.qubits, 3)
+    states = STATES[kind](h.qubits, 3)
     options = {"observables": observables, "number_weights": weights, "precision": precision}
-    (found,) = signals(h, states, [5], TIMES, bounds=spectral_bounds(h), **options)
+    (found,) = signals(h, states, [5], TIMES, bounds=interval(h), **options)
     wanted = expected(h, states.vector(5), TIMES, observables, weights)
     np.testing.assert_allclose(
         found, wanted, rtol=0, atol={"single": 2e-5, "double": 1e-12}[precision]
@@ -133,13 +133,13 @@ def test_the_default_split_against_a_sparse_matrix(conserving):
     rng = np.random.default_rng(2)
     h = (conserving_sum if conserving else random_sum)(14, 10, rng)
     h = PauliSum.from_terms([*h.terms, *ring(14).terms], 14)
-    vector = RandomStates("full", 14, 0).vector(0)
+    vector = STATES["full"](14, 0).vector(0)
     product = 0
     for pauli, value in h.terms:
         on = dict(letters(pauli))
         factors = [sp.coo_array(reference.LETTERS[on.get(q, "I")]) for q in range(14)][::-1]
         product += value * (reduce(lambda a, b: sp.kron(a, b, "coo"), factors) @ vector)
-    found = apply_function(h, lambda e: e, vector, bounds=spectral_bounds(h))
+    found = apply_function(h, lambda e: e, vector, bounds=interval(h))
     np.testing.assert_allclose(found, product, rtol=0, atol=1e-13)
 
 
@@ -150,16 +150,16 @@ def test_open_xx_chain_matches_free_fermions():
     levels, modes = np.linalg.eigh(hopping)
 
     # A basis state returns with the determinant of the one-particle propagator on its sites.
-    states = RandomStates("basis", n, 4)
+    states = STATES["basis"](n, 4)
     sites = np.flatnonzero(states.draw(0))
     slater = [
         np.linalg.det(modes[sites] * np.exp(-1j * levels * t) @ modes[sites].T) for t in times
     ]
-    found = signals(h, states, [0], times, bounds=spectral_bounds(h))
+    found = signals(h, states, [0], times, bounds=interval(h))
     np.testing.assert_allclose(found[0, 0], slater, rtol=0, atol=1e-12)
 
     trace = np.prod(np.cos(np.outer(times, np.cos(np.pi * np.arange(1, n + 1) / (n + 1)))), axis=1)
-    found = signals(h, RandomStates("full", n, 4), range(4), times, bounds=spectral_bounds(h))
+    found = signals(h, STATES["full"](n, 4), range(4), times, bounds=interval(h))
     np.testing.assert_allclose(found.mean(axis=0)[0], trace, rtol=0, atol=4 / np.sqrt(4 * 2**n))
 
 
@@ -168,17 +168,17 @@ def test_open_xx_chain_matches_free_fermions():
 def test_no_bit_depends_on_threads_or_company(monkeypatch, h, precision):
     monkeypatch.setattr(sectors, "SHARED_ABOVE", 600)
     monkeypatch.setattr(sectors, "CHUNK", 128)
-    states = RandomStates("zz", h.qubits, 1)
-    options = {"bounds": spectral_bounds(h), "precision": precision, "observables": [h]}
+    states = STATES["zz"](h.qubits, 1)
+    options = {"bounds": interval(h), "precision": precision, "observables": [h]}
     alone = signals(h, states, [7], TIMES, threads=1, **options)
     among = signals(h, states, [2, 7, 0], TIMES, threads=3, **options)
     assert np.array_equal(alone[0], among[1]) and not np.allclose(among[0], among[1])
 
 
 def test_more_states_than_a_batch():
-    h, states = ring(3), RandomStates("product", 3, 0)
+    h, states = ring(3), STATES["product"](3, 0)
     indices = range(batch_size(h) + 2)
-    found = signals(h, states, indices, TIMES, bounds=spectral_bounds(h))
+    found = signals(h, states, indices, TIMES, bounds=interval(h))
     np.testing.assert_allclose(found, [expected(h, states.vector(i), TIMES) for i in indices])
     assert signals(h, states, [], TIMES, bounds=(-3, 3)).shape == (0, 1, 4)
     assert signals(h, states, [0], TIMES[:0], bounds=(-3, 3)).shape == (1, 1, 0)
@@ -192,29 +192,29 @@ def test_rounding_holds_for_eigenstates_at_long_times(precision, level):
     energies, basis = np.linalg.eigh(dense(h))
     times = np.linspace(0, ROUNDING_PHASE / np.abs(energies).max(), 50)
     options = {"transform": lambda _: basis[:, level], "precision": precision}
-    found = signals(h, RandomStates("zz", 6, 0), [0], times, bounds=spectral_bounds(h), **options)
+    found = signals(h, STATES["zz"](6, 0), [0], times, bounds=interval(h), **options)
     assert np.abs(found[0, 0] - np.exp(-1j * energies[level] * times)).max() < ROUNDING[precision]
 
 
 @pytest.mark.parametrize("scale", [1e-25, 1e25])
 def test_single_precision_takes_any_unit(scale):
-    h, states = ring(5, scale), RandomStates("zz", 5, 0)
-    found = signals(h, states, [0], TIMES / scale, bounds=spectral_bounds(h), precision="single")
+    h, states = ring(5, scale), STATES["zz"](5, 0)
+    found = signals(h, states, [0], TIMES / scale, bounds=interval(h), precision="single")
     np.testing.assert_allclose(found[0], expected(ring(5), states.vector(0), TIMES), atol=1e-5)
 
 
 def test_transform_is_not_normalised_away():
-    h, states = ring(5), RandomStates("zz", 5, 0)
+    h, states = ring(5), STATES["zz"](5, 0)
     ramp = np.linspace(0, 2, 32)
     options = {"transform": lambda v: ramp * v, "observables": [h]}
-    found = signals(h, states, [1], TIMES, bounds=spectral_bounds(h), **options)
+    found = signals(h, states, [1], TIMES, bounds=interval(h), **options)
     np.testing.assert_allclose(found[0], expected(h, ramp * states.vector(1), TIMES, [h]))
 
 
 @pytest.mark.parametrize("precision", ROUNDING)
 @pytest.mark.parametrize("bounds", [(-3.4, 7.5), (-2.5, 8), (3.9, 4.1), (4, 4), (9, 20), (8, -4)])
 def test_a_wrong_bound_is_detected(bounds, precision):
-    h, states = ring(8), RandomStates("full", 8, 0)
+    h, states = ring(8), STATES["full"](8, 0)
     with pytest.raises(BoundsError):
         signals(h, states, [0], np.array([9.0]), bounds=bounds, precision=precision)
     with pytest.raises(BoundsError):
@@ -228,7 +228,7 @@ def test_apply_function(monkeypatch, make, function):
     rng = np.random.default_rng(5)
     h, vector = make(7, 6, rng), rng.normal(size=128) + 1j * rng.normal(size=128)
     energies, basis = np.linalg.eigh(dense(h))
-    found = apply_function(h, function, vector, bounds=spectral_bounds(h))
+    found = apply_function(h, function, vector, bounds=interval(h))
     np.testing.assert_allclose(
         found, basis * function(energies) @ basis.conj().T @ vector, atol=1e-11
     )
@@ -239,7 +239,7 @@ def test_bounds_hold_the_spectrum(seed):
     rng = np.random.default_rng(seed)
     h = (random_sum, conserving_sum)[seed % 2](10, (3, 12, 60)[seed // 2], rng)
     energies = np.linalg.eigvalsh(h.matrix())
-    low, high = spectral_bounds(h)
+    low, high = interval(h)
     assert low <= energies[0] and energies[-1] <= high
     if seed > 3:
         assert high - low < 1.03 * np.ptp(energies) < h.norm
@@ -247,7 +247,7 @@ def test_bounds_hold_the_spectrum(seed):
 
 def test_bounds_are_tight_for_a_long_ring():
     # The Bethe ansatz gives 1 - 2 ln 2 for each site of the infinite ring.
-    low, high = spectral_bounds(ring(400))
+    low, high = interval(ring(400))
     assert 400 <= high < 400.2 and -0.44 < low / 400 < 1 - 2 * np.log(2)
 
 
@@ -266,7 +266,7 @@ def test_memory_needed():
         ({"threads": 0}, "threads"),
         ({"times": np.array([np.nan])}, "finite"),
         ({"times": np.array([1e12])}, "limit"),
-        ({"states": RandomStates("zz", 3, 0)}, "4 qubits"),
+        ({"states": STATES["zz"](3, 0)}, "4 qubits"),
         ({"observables": [ring(5)]}, "4 qubits"),
         ({"number_weights": np.ones(4)}, "5 finite weights"),
         ({"number_weights": np.ones(5), "h": PauliSum(4, (((1, 0), 1.0),))}, "conserve"),
@@ -275,7 +275,7 @@ def test_memory_needed():
     ],
 )
 def test_bad_input_is_refused(options, message):
-    call = {"h": ring(4), "states": RandomStates("zz", 4, 0), "indices": [0], "times": TIMES}
+    call = {"h": ring(4), "states": STATES["zz"](4, 0), "indices": [0], "times": TIMES}
     with pytest.raises(InputError, match=message):
         signals(**call | options, bounds=(-2, 4))
 

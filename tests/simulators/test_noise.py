@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from scipy.stats import chisquare, unitary_group
 
-from efrps_hw.backends.google import cirq_noise
+from efrps_hw.backends.google_engine import cirq_noise
 from efrps_hw.compile.native import PAULIS, NativeCircuit
 from efrps_hw.compile.to_cirq import cirq_qubits, to_cirq
 from efrps_hw.devices.builtin import GOOGLE_GATES, builtin_device

@@ -15,16 +15,15 @@ from reference import (
 import efrps_hw as ef
 from efrps_hw.compile.compiler import Compiler, Target
 from efrps_hw.models.text import parse_terms
-from efrps_hw.protocols import probes
-from efrps_hw.protocols.interference import Interference
-from efrps_hw.protocols.states import RandomStates
+from efrps_hw.protocols import PROTOCOLS, probes
 from efrps_hw.protocols.trotter import Formula
 from efrps_hw.simulators import qsim
+from efrps_hw.states import STATES
 
 
 def family(lines, qubits, protocol, order=2, step=0.3, verify=False):
     formula = Formula(parse_terms(lines, qubits, where="test"), order, step)
-    return Interference(protocol, RandomStates("zz", qubits, 1), formula, verify)
+    return PROTOCOLS[protocol](STATES["zz"](qubits, 1), formula, verify)
 
 
 @pytest.mark.parametrize(
@@ -42,17 +41,17 @@ def test_the_fast_path_has_the_literal_circuits_probabilities(
     lines, protocol, order, twist, stride
 ):
     test = family(lines, 3, protocol, order)
-    compiler, evolution = Compiler(test, Target()), qsim.Evolution(test, stride, True, None)
+    compiler, evolution = Compiler(test, Target()), qsim.Branching(test, stride, True, None)
     for k, branches in enumerate(evolution.branches([0, 2], 3)):
         for setting in probes.settings([test.formula.hamiltonian])[:3]:
             for imaginary in (False, True):
                 if setting.basis is None:
-                    overlaps = branches.overlap(branches.left, branches.twist_phases(twist))
+                    overlaps = branches.overlap(branches.left, branches.filter_phases(twist))
                     fast = qsim.ancilla_distribution(overlaps, imaginary, False)
                 else:
                     fast = branches.distribution(setting.basis, twist, imaginary)
                 circuit = compiler.circuit(
-                    2, k * stride, imaginary=imaginary, twist=twist, basis=setting.basis
+                    2, k * stride, imaginary=imaginary, filter_angle=twist, basis=setting.basis
                 )
                 np.testing.assert_allclose(fast[1], outcome_probabilities(circuit), atol=2e-5)
 
@@ -60,7 +59,7 @@ def test_the_fast_path_has_the_literal_circuits_probabilities(
 @pytest.mark.parametrize("protocol", ["hadamard", "reference"])
 def test_the_fast_path_has_the_probabilities_of_verified_circuits(protocol):
     test = family(conserving_terms(1, 3), 3, protocol, verify=True)
-    overlaps = qsim.Evolution(test, 2, False, None).signals([0], 2)[:, 0, 2]
+    overlaps = qsim.Branching(test, 2, False, None).signals([0], 2)[:, 0, 2]
     circuit = Compiler(test, Target()).circuit(0, 4, imaginary=True)
     literal = outcome_probabilities(circuit)
     np.testing.assert_allclose(qsim.literal_distribution(circuit, None), literal, atol=1e-5)
@@ -72,7 +71,7 @@ def test_the_fast_path_has_the_probabilities_of_verified_circuits(protocol):
 
 def test_single_precision_does_not_drift_over_five_thousand_steps():
     test = family(swap_terms(6), 6, "hadamard", order=1, step=0.01)
-    found = qsim.Evolution(test, 2500, False, None).signals([0], 2)[0, 0, 2]
+    found = qsim.Branching(test, 2500, False, None).signals([0], 2)[0, 0, 2]
     even, odd = (
         [f"0.5 {p}{i} {p}{(i + 1) % 6}" for i in range(s, 6, 2) for p in "XYZ"] for s in (0, 1)
     )

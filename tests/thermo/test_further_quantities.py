@@ -8,7 +8,7 @@ from scipy.linalg import expm
 from scipy.special import erf, erfc, iv
 
 import efrps_hw as ef
-from efrps_hw.protocols.states import RandomStates
+from efrps_hw.states import STATES
 
 LINES = conserving_terms(4, 5)
 H = dense(LINES, 5)
@@ -194,7 +194,7 @@ def test_the_filtered_state(tmp_path):
         "ensemble": ensemble,
         "backend": {"kind": "exact"},
     }
-    expected = gaussian(H, 0.4, 1.5 / 2**0.5) @ RandomStates("zz", 5, 3).vector(0)
+    expected = gaussian(H, 0.4, 1.5 / 2**0.5) @ STATES["zz"](5, 3).vector(0)
     state = ef.filtered_state(tables, 0.4, 1.5)
     np.testing.assert_allclose(state.vector, expected, atol=1e-10)
     assert state.norm == pytest.approx(np.linalg.norm(expected))

@@ -1,6 +1,6 @@
 """Signals and functions of H from matrix-free Chebyshev recurrences."""
 
-from efrps_hw.simulators.chebyshev.bounds import spectral_bounds
+from efrps_hw.simulators.chebyshev.bounds import interval
 from efrps_hw.simulators.chebyshev.engine import (
     ROUNDING,
     ROUNDING_PHASE,
@@ -21,5 +21,5 @@ __all__ = [
     "batch_size",
     "memory_needed",
     "signals",
-    "spectral_bounds",
+    "interval",
 ]

@@ -8,7 +8,6 @@ import numpy as np
 
 from efrps_hw.errors import InputError
 from efrps_hw.models.pauli import PauliSum
-from efrps_hw.protocols.states import RandomStates
 from efrps_hw.simulators.chebyshev.conservation import checked_weights, conserves_number
 from efrps_hw.simulators.chebyshev.sectors import (
     Operator,
@@ -20,6 +19,7 @@ from efrps_hw.simulators.chebyshev.sectors import (
 )
 from efrps_hw.simulators.chebyshev.series import Interval, coefficients, moment_count, to_signals
 from efrps_hw.simulators.chebyshev.tables import low_bits, table_bytes
+from efrps_hw.states.kind import RandomStates
 
 # Bounds on the absolute error of a signal with |O| ≤ 1 and F ≤ 1, while |E| t ≤ ROUNDING_PHASE
 # across the spectrum. For longer times, scale them in proportion.

@@ -50,7 +50,7 @@ class Interval:
         low, high = self.bounds
         return BoundsError(
             f"{sign}: the spectrum reaches outside [{low:.6g}, {high:.6g}]; "
-            "take the interval from spectral_bounds."
+            "take the interval from interval."
         )
 
 

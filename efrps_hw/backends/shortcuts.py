@@ -1,0 +1,77 @@
+"""Without noise, one evolution of each state serves all of its circuits."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from efrps_hw.backends.backend import PlannedCircuit, TaskResult
+from efrps_hw.backends.shots import drawn
+from efrps_hw.models.pauli import PauliSum
+from efrps_hw.planning.circuits import Circuits
+from efrps_hw.planning.request import Design, Request
+from efrps_hw.protocols.interference import Interference
+from efrps_hw.protocols.labels import Group
+from efrps_hw.protocols.protocol import Protocol
+from efrps_hw.simulators import qsim
+
+
+class Shortcut(NamedTuple):
+    """Tasks for one batch of states: their circuits' shots, and if possible their exact signals."""
+
+    shots: Callable[[Circuits, Sequence[PlannedCircuit], int | None], TaskResult]
+    signals: Callable[..., TaskResult] | None = None
+
+
+def _evolution(circuits: Circuits, threads: int | None) -> qsim.Branching:
+    assert isinstance(circuits.protocol, Interference)
+    observables = len(circuits.settings) > 1
+    return qsim.Branching(circuits.protocol, circuits.design.stride, observables, threads)
+
+
+def _signals(
+    circuits: Circuits,
+    states: Sequence[int],
+    observables: tuple[PauliSum, ...],
+    number_weights: np.ndarray | None,
+    threads: int | None,
+) -> TaskResult:
+    """The exact expectation values of some states' circuits."""
+    evolution, last = _evolution(circuits, threads), circuits.design.last
+    return TaskResult.of_signals(
+        states, evolution.signals(states, last, observables, number_weights)
+    )
+
+
+def _shots(circuits: Circuits, wanted: Sequence[PlannedCircuit], threads: int | None) -> TaskResult:
+    """Shots for all circuits of one batch of states, from one noiseless evolution."""
+    states, found = sorted({circuit.label.state for circuit in wanted}), TaskResult()
+    rows = {state: row for row, state in enumerate(states)}
+    by_time: dict[int, dict[Group, list[PlannedCircuit]]] = {}
+    for circuit in wanted:
+        group = circuit.label.group
+        by_time.setdefault(group.time, {}).setdefault(group, []).append(circuit)
+    for time, branches in enumerate(_evolution(circuits, threads).branches(states, max(by_time))):
+        for group, members in by_time.get(time, {}).items():
+            basis = circuits.settings[group.setting].basis
+            angle, imaginary = circuits.filter_angles[group.angle], bool(group.imaginary)
+            if basis is None:
+                phases = branches.filter_phases(angle) if angle else None
+                overlaps = branches.overlap(branches.left, phases)
+                table = qsim.ancilla_distribution(overlaps, imaginary, circuits.protocol.verify)
+            else:
+                table = branches.distribution(basis, angle, imaginary)
+            found.counts += [drawn(c, table[rows[c.label.state]]) for c in members]
+    return found
+
+
+# A protocol that is not listed runs gate by gate.
+_SHORTCUTS: dict[type[Protocol], Shortcut] = {Interference: Shortcut(_shots, _signals)}
+
+
+def shortcut_for(design: Design, request: Request) -> Shortcut | None:
+    """The design's shortcut, unless noise or a mitigation method needs each circuit's gates."""
+    if request.noisy or any(method.needs_gates for method in design.mitigation.used):
+        return None
+    protocol = design.protocol_for(request.problem)
+    return next((found for kind, found in _SHORTCUTS.items() if isinstance(protocol, kind)), None)

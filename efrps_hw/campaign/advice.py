@@ -1,0 +1,83 @@
+"""The notes and warnings of a plan."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from efrps_hw.campaign.request import DEFAULT_SHOTS
+from efrps_hw.errors import shown
+from efrps_hw.experiment.experiment import Experiment
+from efrps_hw.models.pauli import support
+from efrps_hw.planning.plan import PlannedPoint
+from efrps_hw.planning.planner import Candidate
+from efrps_hw.thermo.microcanonical import RESOLUTION
+
+REMEDIES = {
+    "truncation": ("Truncation (the last time is too early)", "raise evolution.max_time"),
+    "aliasing": ("Aliasing (the times are too far apart)", "lower evolution.time_step"),
+    "trotter": ("Trotter error", "lower evolution.step or raise evolution.order"),
+    "missing": ("Data that are missing, dropped or cut", "add the missing results or more shots"),
+    "noise": ("Device noise", "use a smaller tau, with 'echo' and 'twirl' among the methods"),
+}
+
+
+def listed(points: list[tuple[float, float]]) -> str:
+    """A few points, for a message."""
+    text = "; ".join(f"E = {energy:g}, tau = {tau:g}" for energy, tau in points[:3])
+    return text + (f" and {len(points) - 3} more points" if len(points) > 3 else "")
+
+
+def model_notes(experiment: Experiment) -> list[str]:
+    """What the user should know of how the model was read."""
+    hamiltonian = experiment.hamiltonian
+    idle = sorted(set(range(hamiltonian.qubits)) - set(support(hamiltonian.terms)))
+    if not idle:
+        return list(experiment.notes)
+    return [
+        *experiment.notes,
+        f"No term acts on the qubits {shown(idle)}, and each adds ln 2 to the entropy. Qubits are "
+        "numbered from 0.",
+    ]
+
+
+def plan_notes(
+    experiment: Experiment, candidate: Candidate, points: tuple[PlannedPoint, ...]
+) -> list[str]:
+    """What the planner chose for the user, and what limits the errors."""
+    workload, settings = candidate.workload, experiment.settings
+    budget, methods = workload.request.budget, workload.design.mitigation.methods
+    dropped = len(workload.layout.channels) - 1 - len(workload.measured)
+    notes = model_notes(experiment)
+    if methods and settings.mitigation.methods is None:
+        notes.append(f"The device is noisy, so these methods were chosen: {', '.join(methods)}.")
+    if budget.given and not settings.budget.model_dump(exclude_none=True, exclude={"pilot"}):
+        notes.append(f"The experiment has no budget, so it gets {DEFAULT_SHOTS:,} shots.")
+    if budget.given and np.median(workload.state_variances / candidate.errors**2) > 0.8:
+        notes.append(
+            "The spread between states limits the errors: more states would help, and more shots "
+            "would not."
+        )
+    if dropped:
+        notes.append(
+            f"{dropped} real or imaginary parts are left out, as they would not pay for themselves."
+        )
+    if not budget.targets and budget.given and any(point.uncertainty > 1.5 for point in points):
+        notes.append(
+            "The forecast is rough at some points; a target error would size the run from data."
+        )
+    return notes
+
+
+def plan_warnings(candidate: Candidate, points: tuple[PlannedPoint, ...]) -> list[str]:
+    """The points at which to expect a bias, or no result."""
+    goals, errors, found = candidate.workload.goals, candidate.errors, []
+    for name, bias in candidate.workload.biases.items():
+        over = np.unique(goals.owners[bias > errors + 1e-6 * goals.units])
+        if where := [(points[i].energy, points[i].tau) for i in over if i < len(points)]:
+            what, remedy = REMEDIES[name]
+            found.append(f"{what} may exceed the error bar at {listed(where)}; {remedy}.")
+    if faint := [(p.energy, p.tau) for p in points if RESOLUTION * p.entropy_error > 1]:
+        found.append(
+            f"Expect no result at {listed(faint)}: the window holds too few states for this budget."
+        )
+    return found

@@ -1,0 +1,111 @@
+"""How a campaign starts, and how a command resumes one."""
+
+from __future__ import annotations
+
+import platform
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from efrps_hw import files
+from efrps_hw.backends.backend import Backend
+from efrps_hw.campaign import ledger
+from efrps_hw.campaign import store as stores
+from efrps_hw.campaign.campaign import Campaign
+from efrps_hw.campaign.fields import Origin
+from efrps_hw.campaign.store import Store
+from efrps_hw.campaign.summary import Planned, make_plan
+from efrps_hw.errors import InputError, shown
+from efrps_hw.experiment.experiment import Experiment, from_stored, to_stored
+from efrps_hw.planning import rounds
+
+_PACKAGES = ("efrps-hw", "numpy", "scipy", "numba", "cirq-core", "cirq-google", "qsimcirq", "mitiq")
+
+
+def _fill(experiment: Experiment, backend: Backend, planned: Planned, store: Store) -> None:
+    """Write a new campaign: what it is, and its first circuits."""
+    request, design, candidate = planned.request, planned.design, planned.candidate
+    target = candidate.workload.cost.target if candidate else request.target
+    store.experiment, store.design, store.plan = to_stored(experiment), design, planned.plan
+    store.origin = Origin(backend.name, backend.options.dialect, target.gate, target.qubits)
+    store.sampled = request.budget.given
+    versions = {name: metadata.version(name) for name in _PACKAGES}
+    store.versions = {"python": platform.python_version(), **versions}
+    if candidate:
+        campaign = Campaign(store, experiment, backend)
+        store.fingerprint = campaign.circuits.fingerprint
+        workload, shots = candidate.workload, candidate.shots
+        if pilot := None if shots is None else rounds.pilot(workload, shots):
+            ledger.assign(campaign, *pilot, pilot=True)
+        elif not backend.gives_signals(design, request):
+            ledger.assign(campaign, workload, shots)
+
+
+def _write_copies(store: Store) -> None:
+    """Write the experiment, the plan and the device as files for people to read."""
+    directory, stored = store.directory, store.experiment
+    if device := stored.pop("device"):
+        files.write_json(directory / "device.json", device)
+    described = {"format": 1, **stored, "versions": store.versions}
+    files.write_json(directory / "experiment.json", described)
+    files.write_json(directory / "plan.json", store.plan.to_dict())
+
+
+def _difference(old: Any, new: Any, place: str = "") -> str | None:
+    """The first difference between two stored experiments that changes what is measured."""
+    if isinstance(old, dict) and isinstance(new, dict) and place != "device":
+        for key in {**old, **new}:
+            where = key if place in ("", "settings") else f"{place}.{key}"
+            free = where in ("budget", "backend.threads", "backend.device")
+            if not free and (found := _difference(old.get(key), new.get(key), where)):
+                return found
+        return None
+    if old == new:
+        return None
+    if place in ("terms", "qubits", "sites", "device"):
+        return f"its {'device' if place == 'device' else 'model'} differs"
+    return f"{place} was {shown(old)} and is now {shown(new)}"
+
+
+def _resume(store: Store, experiment: Experiment, backend: Backend) -> Campaign:
+    origin, stored = store.origin, to_stored(experiment)
+    old = to_stored(from_stored(store.experiment))
+    difference = _difference(old, stored)
+    if origin.backend != backend.name:
+        difference = f"its data come from '{origin.backend}', not '{backend.name}'"
+    # The plan was made for the first export's dialect, whichever a later one writes.
+    backend = replace(backend, options=replace(backend.options, dialect=origin.dialect))
+    campaign = Campaign(store, experiment, backend)
+    changed = old["settings"]["budget"] != stored["settings"]["budget"] and backend.runs_circuits
+    if not difference and changed and campaign.request.budget.given != store.sampled:
+        difference = "only one of the two has a budget, and shots do not mix with exact values"
+    if difference:
+        hint = ", or 'efrps analyze' for other energies and taus"
+        raise InputError(
+            f"{store.directory} holds another experiment: {difference}; use a new folder"
+            f"{hint * difference.startswith('ensemble')}."
+        )
+    if changed:
+        with store.transaction():
+            if store.sampled:
+                ledger.rebudget(campaign)
+            store.experiment = stored
+    return campaign
+
+
+@contextmanager
+def open_campaign(experiment: Experiment, backend: Backend, directory: Path) -> Iterator[Campaign]:
+    """The experiment's campaign in this folder, new or resumed, with the folder locked."""
+    fill = None
+    if not stores.exists(directory):
+        planned = make_plan(experiment, backend)
+        backend.require_runnable(planned.design, planned.request)
+        fill = partial(_fill, experiment, backend, planned)
+    with stores.locked(directory, fill) as store:
+        campaign = _resume(store, experiment, backend)
+        _write_copies(store)
+        yield campaign

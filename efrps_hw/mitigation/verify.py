@@ -1,0 +1,14 @@
+"""Verification: undo the preparation, and score a shot zero unless every site is back in 0."""
+
+from efrps_hw.mitigation.method import Method, Wishes
+
+
+class Verify(Method):
+    """It shapes the protocol's own circuits and score."""
+
+    name, recommended, post_selects, needs_gates = "verify", True, True, False
+
+    def obstacle(self, wishes: Wishes) -> str | None:
+        if wishes.observables:
+            return "it returns the sites to 0…0, where observables and L(t) cannot be read"
+        return None

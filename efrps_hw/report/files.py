@@ -1,0 +1,50 @@
+"""The result files of a campaign."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from efrps_hw import files
+from efrps_hw.analysis.filtered import filtered_state_of
+from efrps_hw.analysis.results import Analysis, Results
+from efrps_hw.campaign.campaign import Campaign
+from efrps_hw.planning.request import Problem
+from efrps_hw.report import tables
+from efrps_hw.report.page import page
+
+
+def write_results(analysis: Analysis, report: bool) -> Results:
+    """Write results.json, the CSV files and, if asked, the filtered states and report.html."""
+    if analysis.campaign.experiment.settings.ensemble.filtered_state:
+        saved = _save_filtered_states(analysis.campaign, analysis.problem)
+        analysis = replace(analysis, results=replace(analysis.results, filtered_states=saved))
+    results, directory = analysis.results, analysis.campaign.store.directory
+    files.write_json(directory / "results.json", results.to_dict())
+    files.write_whole(directory / "results.csv", tables.as_csv(results.points))
+    if results.canonical:
+        files.write_whole(directory / "canonical.csv", tables.as_csv(results.canonical))
+    if report:
+        files.write_whole(directory / "report.html", page(analysis))
+    else:  # an older report would no longer match the results
+        (directory / "report.html").unlink(missing_ok=True)
+    return results
+
+
+def _save_filtered_states(campaign: Campaign, problem: Problem) -> tuple[dict[str, Any], ...]:
+    folder, saved = campaign.store.directory / "filtered_states", []
+    folder.mkdir(exist_ok=True)
+    for index, (energy, window) in enumerate(problem.points):
+        state = filtered_state_of(campaign.experiment, energy, window.tau, 0)
+        np.save(folder / f"point-{index}.npy", state.vector)
+        file = f"{folder.name}/point-{index}.npy"
+        saved.append(
+            {
+                "energy": energy,
+                "tau": window.tau,
+                "norm": state.norm,
+                "mean_energy": state.mean_energy,
+                "file": file,
+            }
+        )
+    return tuple(saved)

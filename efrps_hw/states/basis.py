@@ -1,0 +1,27 @@
+"""Uniformly random basis states."""
+
+import numpy as np
+
+from efrps_hw.ir.circuit import Parameter
+from efrps_hw.states.kind import RandomStates
+
+
+class Basis(RandomStates):
+    """They take no two-qubit gate, and have the largest spread."""
+
+    name, stream, has_phases = "basis", 3, False
+
+    def draw(self, index: int) -> np.ndarray:
+        """π times each bit."""
+        return np.pi * np.floor(2 * self._uniform(index, self.qubits))
+
+    def bloch_vectors(self, index: int) -> np.ndarray | None:
+        return np.outer(np.cos(self.draw(index)), [0, 0, 1])
+
+    def tilt(self, site: int, share: float) -> Parameter:
+        return Parameter(1 + site, share)
+
+    def vector(self, index: int, dtype: type = np.complex128) -> np.ndarray:
+        state: np.ndarray = np.zeros(2**self.qubits, dtype)
+        state[sum(1 << q for q, angle in enumerate(self.draw(index)) if angle)] = 1
+        return state
