@@ -19,6 +19,7 @@ __all__ = [  # noqa: F405
     "PauliSum",
     "Plan",
     "PlannedPoint",
+    "PlannedTemperature",
     "Point",
     "Results",
     "Status",

@@ -23,6 +23,6 @@ from efrps_hw.experiment.experiment import Experiment
 from efrps_hw.models.convert import as_pauli_sum
 from efrps_hw.models.pauli import PauliSum
 from efrps_hw.models.readers import read_hamiltonian
-from efrps_hw.planning.plan import Plan, PlannedPoint
+from efrps_hw.planning.plan import Plan, PlannedPoint, PlannedTemperature
 from efrps_hw.thermo.canonical import CanonicalPoint
 from efrps_hw.thermo.microcanonical import Point

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import tempfile
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from importlib import resources
@@ -39,6 +39,7 @@ if TYPE_CHECKING:
     import cirq
 
 PathLike = str | os.PathLike[str]
+Values = float | Sequence[float] | Mapping[str, float]
 
 
 def _write_new(path: Path, text: str) -> Path:
@@ -50,8 +51,8 @@ def _write_new(path: Path, text: str) -> Path:
     return path
 
 
-def _points(energy: object, tau: object) -> Ensemble:
-    given = {name: value for name, value in (("energy", energy), ("tau", tau)) if value is not None}
+def _points(**keys: object) -> Ensemble:
+    given = {name: value for name, value in keys.items() if value is not None}
     return parse_settings({"ensemble": given}).ensemble
 
 
@@ -168,14 +169,25 @@ def ingest(
 def analyze(
     directory: PathLike,
     *,
-    energy: float | Sequence[float] | None = None,
-    tau: float | Sequence[float] | None = None,
+    energy: Values | None = None,
+    tau: Values | None = None,
+    beta: Values | None = None,
+    temperature: Values | None = None,
     report: bool = True,
 ) -> Results:
-    """Rewrite the results and the report from stored data, at these points or the file's."""
-    points = _points(energy, tau)
+    """Rewrite the results and the report from stored data. No shot is spent.
+
+    `energy` and `tau` replace the file's. `beta` and `temperature` add canonical points, which
+    come before the file's own. Each is a number, a list, or a range such as
+    `{"from": 1, "to": 4, "count": 7}`.
+    """
+    points = _points(energy=energy, tau=tau, beta=beta, temperature=temperature)
     with store.locked(Path(directory)) as opened:
-        return write_results(analyse(Campaign(opened), points), report)
+        campaign = Campaign(opened)
+        if points.beta:
+            own = campaign.experiment.settings.ensemble.beta or ()
+            points = points.model_copy(update={"beta": list(dict.fromkeys([*points.beta, *own]))})
+        return write_results(analyse(campaign, points), report)
 
 
 def status(directory: PathLike) -> Status:
@@ -193,7 +205,7 @@ def filtered_state(
     experiment: ExperimentLike, energy: float, tau: float, *, state: int = 0
 ) -> FilteredState:
     """The experiment's random state number `state`, filtered by the Gaussian at (energy, tau)."""
-    point = _points([energy], [tau])
+    point = _points(energy=[energy], tau=[tau])
     assert point.energy and point.tau
     return filtered_state_of(
         as_experiment(experiment), point.energy[0], point.tau[0], _state_index(state)

@@ -171,12 +171,26 @@ def analyze(
         list[float] | None, typer.Option(metavar="E", help="A total energy; may be repeated.")
     ] = None,
     tau: Annotated[
-        list[float] | None, typer.Option(metavar="T", help="A filtering time; may be repeated.")
+        list[float] | None, typer.Option(metavar="TAU", help="A filtering time; may be repeated.")
+    ] = None,
+    beta: Annotated[
+        list[float] | None,
+        typer.Option(metavar="B", help="Add an inverse temperature; may be repeated."),
+    ] = None,
+    temperature: Annotated[
+        list[float] | None, typer.Option(metavar="T", help="Add a temperature; may be repeated.")
     ] = None,
 ) -> None:
     """Rewrite the results and the report from stored data."""
     with _exit_status():
-        _show(efrps_hw.analyze(folder, energy=energy or None, tau=tau or None))
+        found = efrps_hw.analyze(
+            folder,
+            energy=energy or None,
+            tau=tau or None,
+            beta=beta or None,
+            temperature=temperature or None,
+        )
+        _show(found)
 
 
 @app.command()

@@ -11,10 +11,13 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 from efrps_hw import limits
 from efrps_hw.backends import BACKENDS, DEFAULT_BACKEND
 from efrps_hw.errors import InputError, shown, suggest
+from efrps_hw.experiment.ranges import with_ranges
 from efrps_hw.mitigation import METHODS
 from efrps_hw.protocols import PROTOCOLS
 from efrps_hw.protocols.trotter import ORDERS
 from efrps_hw.states import STATES
+
+_TAKE_RANGES = ("energy", "energy_per_site", "tau", "beta", "temperature")
 
 
 def _plain(value: Any) -> Any:
@@ -78,6 +81,7 @@ class Ensemble(Table):
     energy_per_site: Numbers | None = None
     tau: Annotated[list[Positive], Field(min_length=1), Many] | None = None
     beta: Numbers | None = None
+    temperature: Numbers | None = None  # `parse_settings` moves these into `beta`
     window: Annotated[Literal["gaussian", "rectangle", "kaiser"], Word] = "gaussian"
     sharpness: Annotated[Positive, Field(ge=1, le=1000)] | None = None
     alpha: Annotated[Positive, Field(le=50)] | None = None
@@ -92,6 +96,7 @@ class FilterTable(Table):
     operator: Terms
     value: Number
     width: Positive | None = None
+    qubits: Annotated[list[Annotated[Whole, Field(ge=0)]], Field(min_length=1), Many] | None = None
 
 
 class States(Table):
@@ -129,6 +134,7 @@ class BudgetTable(Table):
 
     shots: Annotated[Whole, Field(ge=1, le=limits.MAX_SHOTS)] | None = None
     money: Positive | None = None
+    seconds: Positive | None = None
     entropy_error: Positive | None = None
     beta_error: Positive | None = None
     pilot: Annotated[Number, Field(ge=0, le=0.25)] | None = None
@@ -174,6 +180,11 @@ def lower_keys(table: Any, where: str = "") -> Any:
 def parse_settings(data: Mapping[str, Any]) -> Settings:
     """Validate everything but `[model]`, and report the first fault."""
     tables = {k: v if k == "observables" else lower_keys(v, f"{k}.") for k, v in data.items()}
+    if isinstance(ensemble := tables.get("ensemble"), Mapping):
+        tables["ensemble"] = {
+            key: with_ranges(value, f"ensemble.{key}") if key in _TAKE_RANGES else value
+            for key, value in ensemble.items()
+        }
     try:
         settings = Settings.model_validate(tables)
     except ValidationError as error:
@@ -182,6 +193,10 @@ def parse_settings(data: Mapping[str, Any]) -> Settings:
     for broken, message in _joint_rules(settings):
         if broken:
             raise InputError(message + ".")
+    if temperatures := settings.ensemble.temperature:
+        beta = [*(settings.ensemble.beta or ()), *(1 / value for value in temperatures)]
+        ensemble = settings.ensemble.model_copy(update={"beta": beta, "temperature": None})
+        return settings.model_copy(update={"ensemble": ensemble})
     return settings
 
 
@@ -194,6 +209,11 @@ def _joint_rules(settings: Settings) -> list[tuple[object, str]]:
         (
             ensemble.energy and ensemble.energy_per_site,
             "ensemble: both energy and energy_per_site are given; keep one",
+        ),
+        (
+            any(abs(value) < 1e-30 for value in ensemble.temperature or ()),
+            "ensemble.temperature: 0 is not allowed, since beta is its inverse; use a value above "
+            "or below it",
         ),
         (
             evolution.order not in (None, *ORDERS),

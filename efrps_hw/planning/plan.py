@@ -23,11 +23,29 @@ class PlannedPoint:
 
 
 @dataclass(frozen=True)
+class PlannedTemperature:
+    """The forecast at one canonical point: a standard error for each quantity.
+
+    Where it is not `reachable`, expect the result to be `unresolved`.
+    """
+
+    beta: float
+    tau: float
+    log_z_error: float
+    energy_error: float
+    entropy_error: float
+    heat_capacity_error: float
+    reachable: bool
+
+
+@dataclass(frozen=True)
 class Plan:
     """What an experiment will run. `shots` is 0 where simulators give exact values.
 
     `fidelity` is the share of the signal that the deepest circuit is expected to keep.
-    `seconds` is the device's running time, without queueing. What does not apply is None.
+    `seconds` is the device's running time, without queueing. `canonical` forecasts the
+    temperatures that were asked for, and `coldest_temperature` is the lowest that the budget
+    reaches. What does not apply is None.
     """
 
     backend: str
@@ -52,6 +70,8 @@ class Plan:
     currency: str | None = None
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    canonical: tuple[PlannedTemperature, ...] = ()
+    coldest_temperature: float | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """The plan as JSON data."""
@@ -72,5 +92,6 @@ def plan_from_dict(data: dict[str, Any]) -> Plan:
     """The inverse of `Plan.to_dict`."""
     fields = with_tuples(data)
     fields["points"] = tuple(PlannedPoint(**point) for point in data["points"])
+    fields["canonical"] = tuple(PlannedTemperature(**point) for point in data.get("canonical", ()))
     del fields["format"]
     return Plan(**fields)
