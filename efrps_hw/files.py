@@ -35,6 +35,11 @@ _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
 
 def read_text(path: Path) -> str:
     """A file's text, with plain line ends, minus signs and spaces."""
+    return decode_text(read_bytes(path), path)
+
+
+def read_bytes(path: Path) -> bytes:
+    """A file's bytes, up to the limit on its size."""
     if "\0" in str(path):
         raise InputError(f"{shown(str(path))} is not a path; remove its null character.")
     what = f"{path}: size in bytes"
@@ -53,9 +58,14 @@ def read_text(path: Path) -> str:
         raise InputError(f"{path}: no such file; check the path.") from None
     except OSError as error:
         raise InputError(f"{path} cannot be read ({error.strerror}); check the path.") from None
-    text = plain(_decode(data, path)).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    return bytes(data)
+
+
+def decode_text(data: bytes | bytearray, where: object) -> str:
+    """The text in a file's bytes, with plain line ends, minus signs and spaces."""
+    text = plain(_decode(data, where)).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
     if "\0" in text:
-        raise InputError(f"{path} is not a text file; save it as UTF-8 text.")
+        raise InputError(f"{where} is not a text file; save it as UTF-8 text.")
     return text
 
 
@@ -67,7 +77,7 @@ def plain(text: str) -> str:
     return text
 
 
-def _decode(data: bytearray, path: Path) -> str:
+def _decode(data: bytes | bytearray, where: object) -> str:
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if encoding is None:
         # In UTF-16 without a mark, every other byte of ASCII text is zero.
@@ -80,7 +90,7 @@ def _decode(data: bytearray, path: Path) -> str:
             return data.decode(name)
         except UnicodeDecodeError:
             continue
-    raise InputError(f"{path} is not text in a known encoding; save it as UTF-8.")
+    raise InputError(f"{where} is not text in a known encoding; save it as UTF-8.")
 
 
 def require_shallow(text: str, where: object) -> None:
