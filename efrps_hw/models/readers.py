@@ -1,48 +1,126 @@
-"""Hamiltonian files. The content decides the form, not the name."""
+"""Hamiltonian files, and the table of their formats. The content decides, not the name."""
 
+import gzip
+import io
 import os
-import re
+import zlib
+from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
-from efrps_hw import files
+from efrps_hw import files, limits
 from efrps_hw.errors import InputError
-from efrps_hw.models.columns import column_entries
-from efrps_hw.models.entries import add_up
-from efrps_hw.models.json_terms import json_entries
+from efrps_hw.models.formats import (
+    cirq,
+    columns,
+    fcidump,
+    hdf5,
+    json_terms,
+    lines,
+    openfermion,
+    pytket,
+    qiskit,
+    sums,
+    unread,
+)
+from efrps_hw.models.formats.document import Document, with_data
+from efrps_hw.models.formats.skipped import comment_notes, with_titles
 from efrps_hw.models.keys import refuse
 from efrps_hw.models.pauli import PauliSum
-from efrps_hw.models.text import text_entries
+from efrps_hw.models.reading import Reading, ReadOptions
 
-_JSON = re.compile(r'\s*+(?:\{|\[\s*+[\[{"])')
-_LATE_JSON = re.compile(r'\n[ \t]*+(?:\{\s*+"|\[\s*+[\[{"])')
-_SEMICOLONS = re.compile(r"^[^#;\n]*+;", re.MULTILINE)
+# A format reads a document, refuses it as damaged, or returns None because it is another's.
+Format = Callable[[Document, ReadOptions], Reading | None]
+
+# In the order in which they are asked: those with a mark of their own before the general ones.
+FORMATS: tuple[Format, ...] = (
+    hdf5.read,
+    fcidump.read,
+    openfermion.read_saved,
+    openfermion.read_print,
+    qiskit.read,
+    cirq.read,
+    pytket.read_print,
+    pytket.read_list,
+    json_terms.read,
+    columns.read,
+    lines.read,
+    sums.read,
+)
 
 
 def read_hamiltonian(
-    path: str | os.PathLike[str], *, qubits: int | None = None, qubit_order: str | None = None
+    path: str | os.PathLike[str],
+    *,
+    qubits: int | None = None,
+    qubit_order: str | None = None,
+    dataset: str | None = None,
 ) -> PauliSum:
-    """The Pauli sum in a text, OpenFermion, CSV or JSON file.
+    """The Pauli sum in a file: text, CSV, JSON, an SDK's print or save, HDF5 or FCIDUMP.
 
     `qubits` fixes the number of qubits, which is otherwise the fewest that hold every label.
-    `qubit_order` says where qubit 0 is in a dense label such as "XIZ": "leftmost", the
-    default, or "rightmost", as Qiskit writes it.
+    `qubit_order` says where qubit 0 is in a dense label such as "XIZ": "leftmost", the default,
+    or "rightmost", the default for Qiskit's formats. `dataset` chooses among the operators in an
+    HDF5 file. Fermions are mapped by Jordan–Wigner. What is skipped or dropped is named in a
+    `UserWarning`.
     """
     if not isinstance(path, str | os.PathLike):
         raise refuse("path", path, "is not a path", "name a file")
-    where = str(Path(path))
-    text = files.read_text(Path(path))
-    if _JSON.match(text):
-        entries, stated = json_entries(text, where)
-        if stated is not None and qubits not in (None, stated):
-            raise InputError(f"{where} states {stated} qubits, not {qubits}; change one of them.")
-        size = stated if qubits is None else qubits
-        return add_up(entries, where, qubits=size, qubit_order=qubit_order)
-    if _LATE_JSON.search(text, 0, 2_000):
-        raise InputError(f"{where}: JSON allows no title or comment above it; remove those lines.")
-    rows = column_entries(text, where)
-    entries = text_entries(text, where) if rows is None else rows
-    if len(entries) > 1 and not any(entry.label for entry in entries):
-        raise InputError(f"{where} has numbers but no labels; write each term like 0.5 X0 X1.")
-    # Spreadsheets divide columns by semicolons where the comma marks decimals.
-    semicolons = len(_SEMICOLONS.findall(text)) >= len(entries)
-    return add_up(entries, where, qubits=qubits, qubit_order=qubit_order, semicolons=semicolons)
+    options = ReadOptions(str(Path(path)), qubits, qubit_order, dataset=dataset)
+    return read_file(Path(path), options).warn()
+
+
+def read_file(path: Path, options: ReadOptions) -> Reading:
+    """The operator in a file, with the notes on it."""
+    if _is_hdf5(path):
+        # Only the chosen dataset is loaded, so the limit on a file's size does not apply.
+        return read_document(Document(path, hdf5.SIGNATURE), options)
+    data = _unzipped(files.read_bytes(path), options.where)
+    if options.dataset is not None and not data.startswith(hdf5.SIGNATURE):
+        fault = f"is for HDF5 files, and {options.where} is not one"
+        raise refuse("dataset", options.dataset, fault, "remove it")
+    if data.startswith(hdf5.SIGNATURE) or openfermion.is_saved(data):
+        return read_document(Document(binary=data), options)
+    if refusal := unread.binary_refusal(data, options.where):
+        raise refusal
+    return read_document(Document(text=files.decode_text(data, options.where)), options)
+
+
+def read_document(document: Document, options: ReadOptions) -> Reading:
+    """The operator in a document, by the first format that claims it."""
+    try:
+        parsed = with_data(document, options.where)
+        reading = next(filter(None, (read(parsed, options) for read in FORMATS)), None)
+        if reading is None:
+            raise InputError(f"{options.where}: there are no terms; write each like 0.5 X0 X1.")
+        reading = with_titles(reading, parsed.titles)
+    except InputError as error:
+        raise unread.text_refusal(document.text, options.where) or error from None
+    reading = replace(reading, qubit_order=reading.qubit_order or options.qubit_order)
+    return reading.noting(*comment_notes(parsed.text, options.where, reading.operator.qubits))
+
+
+def _is_hdf5(path: Path) -> bool:
+    try:
+        if not path.is_file():
+            return False
+        with path.open("rb") as stream:
+            return stream.read(len(hdf5.SIGNATURE)) == hdf5.SIGNATURE
+    except OSError:
+        return False
+
+
+def _unzipped(data: bytes, where: str) -> bytes:
+    """The bytes inside a gzip file, or those of any other file as they are."""
+    if not data.startswith(b"\x1f\x8b"):
+        return data
+    limit = limits.MAX_DECOMPRESSED_BYTES
+    try:
+        with gzip.open(io.BytesIO(data)) as stream:
+            data = stream.read(limit + 1)
+    except (OSError, EOFError, zlib.error):
+        raise InputError(
+            f"{where}: the gzip file is damaged or cut short; save it again."
+        ) from None
+    limits.require_at_most(f"{where}: unpacked size in bytes", len(data), limit, "split it")
+    return data

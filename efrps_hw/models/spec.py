@@ -1,29 +1,37 @@
 """The Hamiltonian that the `[model]` table of an experiment describes."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from efrps_hw import limits
 from efrps_hw.errors import InputError
-from efrps_hw.models.entries import QUBIT_ORDERS
+from efrps_hw.models.convert import read_object
 from efrps_hw.models.keys import Keys, as_number, as_size, is_list
 from efrps_hw.models.lattice_spec import LATTICE_KEYS, build_lattice
 from efrps_hw.models.named import MODELS, Model
 from efrps_hw.models.pauli import PauliSum
-from efrps_hw.models.readers import read_hamiltonian
-from efrps_hw.models.text import parse_terms
+from efrps_hw.models.readers import read_file
+from efrps_hw.models.reading import LEFTMOST, QUBIT_ORDERS, Reading, ReadOptions
 
-_PAULI_KEYS = ("kind", "terms", "file", "sites", "qubit_order")
+_PAULI_KEYS = ("kind", "terms", "file", "dataset", "sites", "qubit_order")
 
 
 def build_model(table: Mapping[str, Any], base: Path) -> PauliSum:
+    """The Hamiltonian of a `[model]` table, without the notes on it."""
+    return read_model(table, base).operator
+
+
+def read_model(table: Mapping[str, Any], base: Path) -> Reading:
     """Check a `[model]` table and build its Hamiltonian. A `file` is relative to `base`."""
     keys = Keys(table)
     keys.require_known(key for kind in [*MODELS, "pauli"] for key in _keys_of(kind))
     kind = _kind(keys)
     keys.require_only(_keys_of(kind), f"the kind '{kind}'")
-    hamiltonian = _pauli(keys, base) if kind == "pauli" else _named(keys, MODELS[kind])
+    order = keys.word("qubit_order", QUBIT_ORDERS, LEFTMOST) if "qubit_order" in keys else None
+    reading = _pauli(keys, base, order) if kind == "pauli" else Reading(_named(keys, MODELS[kind]))
+    hamiltonian = reading.operator
     if not hamiltonian.terms:
         fault = "gives a constant Hamiltonian, which has only one energy"
         if kind == "pauli":
@@ -32,7 +40,7 @@ def build_model(table: Mapping[str, Any], base: Path) -> PauliSum:
             raise keys.refuse("shape" if "shape" in keys else "sites", fault, "use more sites")
         key = next((name for name in MODELS[kind].couplings if keys.get(name) == 0), "edges")
         raise keys.refuse(key, fault, "use a coupling that is not zero")
-    return hamiltonian
+    return replace(reading, qubit_order=order or reading.qubit_order)
 
 
 def count_sites(table: Mapping[str, Any], hamiltonian: PauliSum) -> int:
@@ -51,7 +59,7 @@ def _keys_of(kind: str) -> tuple[str, ...]:
         return _PAULI_KEYS
     model = MODELS[kind]
     further = ("next_edges",) if model.next_nearest else ()
-    return ("kind", *model.couplings, *model.fields, *LATTICE_KEYS, *further)
+    return ("kind", *model.couplings, *model.fields, *LATTICE_KEYS, *further, "qubit_order")
 
 
 def _named(keys: Keys, model: Model) -> PauliSum:
@@ -78,19 +86,21 @@ def _field(keys: Keys, name: str, sites: int) -> list[float]:
     return [as_number(value, f"model.{name}[{site}]") for site, value in enumerate(given)]
 
 
-def _pauli(keys: Keys, base: Path) -> PauliSum:
+def _pauli(keys: Keys, base: Path, order: str | None) -> Reading:
     qubits = as_size(keys.get("sites"), "model.sites")
-    order = keys.word("qubit_order", QUBIT_ORDERS, QUBIT_ORDERS[0])
     if "terms" in keys:
         if "file" in keys:
             raise keys.refuse("file", "is given as well as model.terms", "keep one of them")
-        return parse_terms(keys.get("terms"), qubits, where="model.terms", qubit_order=order)
+        if "dataset" in keys:
+            raise keys.refuse("dataset", "needs an HDF5 file", "remove it, or give model.file")
+        return read_object(keys.get("terms"), ReadOptions("model.terms", qubits, order))
     if "file" not in keys:
         raise InputError('model.terms is missing; give terms = ["0.5 X0 X1"] or file = "h.txt".')
     name = keys.get("file")
     if not isinstance(name, str | Path) or not str(name).strip():
         raise keys.refuse("file", "is not a path", 'write it like file = "h.txt"')
     try:
-        return read_hamiltonian(base / name, qubits=qubits, qubit_order=order)
+        path = base / name
+        return read_file(path, ReadOptions(str(path), qubits, order, dataset=keys.get("dataset")))
     except InputError as error:
         raise InputError(f"model.file: {error}") from None

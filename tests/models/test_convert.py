@@ -6,6 +6,8 @@ import pytest
 from efrps_hw.errors import InputError
 from efrps_hw.models.convert import as_pauli_sum
 
+pytestmark = pytest.mark.filterwarnings("ignore:operator. the qubits are numbered")
+
 TERMS = ["0.5 X0 Y1", "-1.5 Z2", "0.25"]
 
 
@@ -50,11 +52,24 @@ def test_qiskit():
 
 
 def test_openfermion():
-    from openfermion import FermionOperator, QubitOperator
+    from openfermion import QubitOperator
 
     operator = QubitOperator("0.5 [X0 Y1] - 1.5 [Z2] + 0.25 []")
     assert as_pauli_sum(operator).to_strings() == TERMS
     with pytest.raises(InputError, match="above the limit"):
         as_pauli_sum(QubitOperator("X99999999999"))
-    with pytest.raises(InputError, match="jordan_wigner"):
-        as_pauli_sum(FermionOperator("0^ 1"))
+
+
+def test_formulas_and_tables():
+    expected = as_pauli_sum(TERMS)
+    assert as_pauli_sum("0.5 X0 Y1 - 1.5 Z2 + 0.25") == expected
+    assert as_pauli_sum(["0.5 X0 Y1 - 1.5 Z2", "0.25"]) == expected
+    assert as_pauli_sum({"XYI": 0.5, "IIZ": np.float32(-1.5), "III": 0.25}) == expected
+    assert as_pauli_sum("-ZI", qubit_order="rightmost").to_strings() == ["-1.0 Z1"]
+
+
+def test_rounding_in_an_object_is_dropped_with_a_warning():
+    from qiskit.quantum_info import SparsePauliOp
+
+    with pytest.warns(UserWarning, match="imaginary part of 1 term"):
+        assert as_pauli_sum(SparsePauliOp(["Z"], [2 + 1e-9j])).to_strings() == ["2.0 Z0"]

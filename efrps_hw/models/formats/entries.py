@@ -1,25 +1,26 @@
 """Coefficients and labels as files spell them, and the Pauli sum that they add up to.
 
-A label is numbered, as in "X0 Z2", or dense, as in "XIZ". Every reader splits its input into
+A label is numbered, as in "X0 Z2", or dense, as in "XIZ". A format splits its input into
 entries; what they mean is settled here, where the whole input can be seen.
 """
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from itertools import islice
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from efrps_hw import files, limits
 from efrps_hw.errors import InputError, shown
-from efrps_hw.models.keys import as_size, as_word, refuse
-from efrps_hw.models.pauli import Pauli, PauliSum, multiply
+from efrps_hw.models.formats.qubit_names import number_qubits, numbering_note
+from efrps_hw.models.formats.skipped import FLAGS, abridged
+from efrps_hw.models.keys import refuse
+from efrps_hw.models.pauli import Pauli, multiply
+from efrps_hw.models.reading import RIGHTMOST, QubitName, Reading, ReadOptions, hermitian_sum
 
-# Where qubit 0 is in a dense label; the first is the default.
-QUBIT_ORDERS = ("leftmost", "rightmost")
 # Several times the longest term on the most qubits.
 MAX_TERM_CHARACTERS = 20_000
 
-FLAGS = re.ASCII | re.IGNORECASE
 UNSIGNED = r"(?:\d++(?:\.\d*+|,\d++)?|\.\d++)(?:e[+-]?\d++)?"
 _FACTOR = r"[IXYZ]_?\d++"
 LABEL = rf"(?:{_FACTOR}(?:[\s*]*+{_FACTOR})*|[IXYZ]++)"
@@ -44,6 +45,22 @@ class Entry(NamedTuple):
     label: str
     sign: int = 1
     imag: str | float = 0.0
+    # In place of a label: each qubit as an SDK names it, with its letter.
+    factors: tuple[tuple[QubitName, str], ...] = ()
+
+
+def factor_entry(where: str, value: Any, factors: Iterable[tuple[QubitName, str]]) -> Entry:
+    """The entry for a number times a product of (qubit, letter) pairs."""
+    number = as_complex(value, where)
+    return Entry(where, number.real, "I", imag=number.imag, factors=tuple(factors))
+
+
+def as_complex(value: Any, where: str) -> complex:
+    """An SDK's coefficient, which must not be symbolic."""
+    try:
+        return complex(value)
+    except (TypeError, ValueError, OverflowError, RuntimeError):
+        raise refuse(where, value, "is not a number", "give every parameter a value") from None
 
 
 def is_label(text: str) -> bool:
@@ -51,12 +68,9 @@ def is_label(text: str) -> bool:
     return len(text) <= MAX_TERM_CHARACTERS and _LABEL.fullmatch(text) is not None
 
 
-def at_most_terms(entries: Iterable[Entry], where: str, each: int = 1) -> list[Entry]:
-    """The entries, `each` to a term, read no further than the limit on terms."""
-    found = list(islice(entries, each * limits.MAX_TERMS + 1))
-    if len(found) > each * limits.MAX_TERMS:
-        raise too_many_terms(where)
-    return found
+def dense_width(entries: Iterable[Entry]) -> int:
+    """The length of the longest dense label, or 0."""
+    return max((len(entry.label) for entry in entries if entry.label.isalpha()), default=0)
 
 
 def too_many_terms(where: str) -> InputError:
@@ -65,20 +79,30 @@ def too_many_terms(where: str) -> InputError:
 
 
 def add_up(
-    entries: list[Entry],
-    where: str,
+    listed: Iterable[Entry],
+    options: ReadOptions,
     *,
-    qubits: int | None = None,
-    qubit_order: str | None = None,
     semicolons: bool = False,
-) -> PauliSum:
-    """The sum of the entries. `semicolons` says that they divided the input's columns."""
-    qubits = as_size(qubits, "qubits")
-    order = as_word("leftmost" if qubit_order is None else qubit_order, "qubit_order", QUBIT_ORDERS)
+    sorted_names: Sequence[QubitName] = (),
+) -> Reading:
+    """The sum of the entries.
+
+    `semicolons` says that they divided the input's columns. `sorted_names` is the order of
+    named qubits, if their SDK has one of its own.
+    """
+    where, qubits = options.where, options.qubits
+    entries = list(islice(listed, limits.MAX_TERMS + 1))
+    if len(entries) > limits.MAX_TERMS:
+        raise too_many_terms(where)
     if not entries:
         raise InputError(f"{where}: there are no terms; write each like 0.5 X0 X1.")
+    used_names = {name for entry in entries for name, _ in entry.factors}
+    numbers, names = number_qubits(used_names, options, sorted_names)
+    if names and any(entry.label.strip("Ii ") for entry in entries):
+        raise InputError(f"{where}: some qubits have names and some have labels; use one kind.")
+    entries = [_labelled(entry, numbers) if entry.factors else entry for entry in entries]
     labels = [_checked_label(entry) for entry in entries]
-    width = _dense_width(entries, labels)
+    width = _shared_width(entries, labels)
     if width and qubits not in (None, width):
         raise InputError(
             f"{where}: the labels have {width} letters, but there are {qubits} qubits; "
@@ -88,24 +112,39 @@ def add_up(
     used = 1
     for entry, label, value in zip(entries, labels, _values(entries, semicolons), strict=True):
         if width:
-            terms.append((_dense(label[::-1] if order == "leftmost" else label), value))
+            terms.append(
+                (_dense(label if options.qubit_order == RIGHTMOST else label[::-1]), value)
+            )
         else:
             pauli, phase, size = _numbered(label, entry.where, qubits)
             terms.append((pauli, value * phase))
             used = max(used, size)
-    return PauliSum.from_terms(terms, qubits or width or used, where=where)
+    reading = hermitian_sum(terms, replace(options, qubits=qubits or width or used))
+    if names and not options.qubit_names:
+        reading = reading.noting(numbering_note(where, names))
+    return replace(reading, qubit_order=options.qubit_order, qubit_names=names)
+
+
+def _labelled(entry: Entry, numbers: dict[QubitName, int]) -> Entry:
+    for _, letter in entry.factors:
+        if letter not in ("I", "X", "Y", "Z"):
+            raise refuse(entry.where, letter, "is not a Pauli letter", "use I, X, Y or Z")
+    label = " ".join(f"{letter}{numbers[name]}" for name, letter in entry.factors)
+    return entry._replace(label=label)
 
 
 def _checked_label(entry: Entry) -> str:
     label = entry.label.strip()
     if label.startswith("[") and label.endswith("]"):
         label = label[1:-1].strip()
+    if "..." in label:
+        raise abridged(entry.where)
     if not is_label(label):
         raise refuse(entry.where, entry.label, "is not a Pauli label", "write X0 Z2, or XIZ")
     return label.upper()
 
 
-def _dense_width(entries: list[Entry], labels: list[str]) -> int:
+def _shared_width(entries: list[Entry], labels: list[str]) -> int:
     """The length that all dense labels share, or 0 if the labels are numbered."""
     # A lone I is the identity in either notation.
     telling = [pair for pair in zip(entries, labels, strict=True) if pair[1] not in ("", "I")]

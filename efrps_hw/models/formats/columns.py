@@ -4,11 +4,13 @@ import re
 from itertools import islice
 
 from efrps_hw import files, limits
-from efrps_hw.errors import InputError
-from efrps_hw.models.entries import MAX_TERM_CHARACTERS, Entry, at_most_terms, too_many_terms
+from efrps_hw.errors import InputError, shown
+from efrps_hw.models.formats.document import Document
+from efrps_hw.models.formats.entries import MAX_TERM_CHARACTERS, Entry, too_many_terms
+from efrps_hw.models.formats.lines import add_up_rows
+from efrps_hw.models.formats.skipped import MAX_TITLES, Line, content_lines, require_titles
 from efrps_hw.models.keys import refuse
-from efrps_hw.models.text import content_lines
-from efrps_hw.models.titles import MAX_TITLES, require_titles
+from efrps_hw.models.reading import Reading, ReadOptions
 
 _UNIT = r"(?:\s*+[(\[][^)\]]*+[)\]])?"
 _COEFFICIENT = r"coef(?:f|ficient)?s?"
@@ -18,7 +20,8 @@ _ROLES = {
     "imag": rf"(?:{_COEFFICIENT}[ _.-])?im(?:ag|aginary)?{_UNIT}",
 }
 _COMMENT_LINES = re.compile(r"^[ \t]*+#.*+", re.MULTILINE)
-_REMARKS = r"index|id|no\.?|row|name|notes?|comments?|remarks?|description|unnamed: 0"
+_ROW_NUMBERS = r"index|id|no\.?|row|unnamed: 0|"
+_REMARKS = r"name|notes?|comments?|remarks?|description"
 
 
 def role(name: str) -> str | None:
@@ -28,12 +31,13 @@ def role(name: str) -> str | None:
 
 
 def is_remark(name: str) -> bool:
-    """Whether a column or JSON key of this name cannot change a term."""
-    return re.fullmatch(_REMARKS, name.strip().lower()) is not None
+    """Whether a column or JSON key of this name says that it is no part of a term."""
+    return re.fullmatch(f"{_REMARKS}|{_ROW_NUMBERS}", name.strip().lower()) is not None
 
 
-def column_entries(text: str, where: str) -> list[Entry] | None:
-    """The entries of a CSV file, or None if no header names its label and coefficient."""
+def read(document: Document, options: ReadOptions) -> Reading | None:
+    """A CSV file, or None if no header names its label and coefficient."""
+    text, where = document.text, options.where
     # The header decides whether this is CSV, before a long file is split into cells.
     head = islice(content_lines(text, where), MAX_TITLES + 1)
     label = next(filter(None, (_label_column(line, place) for place, line in head)), None)
@@ -51,17 +55,21 @@ def column_entries(text: str, where: str) -> list[Entry] | None:
         if roles.count(wanted) > 1 or (wanted != "imag" and wanted not in roles):
             fault = f"has {roles.count(wanted)} columns for the {wanted} part of a term"
             raise refuse(f"{where}, line {start}", names, fault, "name them label, coefficient")
-    entries = []
-    for number, cells in rows[1:]:
-        if cells != names:
-            entries.append(_row(names, roles, cells, f"{where}, line {number}"))
+    body = [(number, cells) for number, cells in rows[1:] if cells != names]
+    entries = [_row(names, roles, cells, f"{where}, line {number}") for number, cells in body]
+    skipped = dict.fromkeys(
+        name
+        for _, cells in body
+        for name, found, cell in zip(names, roles, cells, strict=False)
+        if cell and not found and not (cell.isdigit() and re.fullmatch(_ROW_NUMBERS, name.lower()))
+    )
     blank = [entry for entry in entries if not entry.label]
     if len(blank) > 1:
         remedy = "fill it in; only the constant may go without one"
         raise refuse(blank[1].where, blank[1].coefficient, "has no label either", remedy)
     above = "\n".join(text.split("\n", start - 1)[:-1])
-    require_titles(content_lines(above, where), entries)
-    return at_most_terms(entries, where)
+    reading = add_up_rows(entries, list(content_lines(above, where)), text, options)
+    return reading.noting(*(f"{where}: skipped the column {shown(name)}." for name in skipped))
 
 
 def _label_column(line: str, where: str) -> str | None:
@@ -92,8 +100,9 @@ def _row(names: list[str], roles: list[str | None], cells: list[str], where: str
 
 def _require_remark(name: str, cell: str, where: str) -> None:
     if "\n" in cell:
-        require_titles([(where, line) for line in cell.split("\n")[1:]], [])
-    if name and not is_remark(name) and re.search(r"\d|^[IXYZ+-]++$", cell):
+        require_titles(Line(where, line) for line in cell.split("\n")[1:])
+    declared = is_remark(name) if name else cell.isdigit()
+    if not declared and re.search(r"\d|^[IXYZ+-]++$", cell):
         raise InputError(
             f"{where}: the column {name[:40]!r} might change the term; remove it, or name it note."
         )
