@@ -13,7 +13,7 @@ from efrps_hw.models.convert import is_term_records, read_object, sdk_reader
 from efrps_hw.models.formats.entries import is_label
 from efrps_hw.models.keys import is_list
 from efrps_hw.models.pauli import PauliSum
-from efrps_hw.models.reading import RIGHTMOST, Reading, ReadOptions
+from efrps_hw.models.reading import Reading, ReadOptions
 from efrps_hw.models.text import parse_terms, read_terms
 
 
@@ -84,10 +84,10 @@ def _as_terms(
             f"{where} acts on {shown(list(reading.qubit_names))}, but the model's qubits have "
             "numbers and no names; number these too, as in Z0 or cirq.LineQubit(0)."
         )
-    if strings and reading.operator == parse_terms(strings, qubits, where=where):
-        return value, reading.notes
-    if strings and reading.qubit_order == RIGHTMOST and not order_given:
-        reading = reading.noting(
-            f"{where}: qubit 0 was taken to be rightmost in its labels, as in the model's."
-        )
+    if strings and not reading.qubit_names:
+        if reading.operator == parse_terms(strings, qubits, where=where):
+            return value, reading.notes
+        if not order_given:
+            note = f"{where}: qubit 0 was taken to be rightmost in its labels, as in the model's."
+            reading = reading.noting(note)
     return reading.operator.to_strings(), reading.notes

@@ -72,6 +72,7 @@ SAVED = {
     "lower": lambda text: text.lower().encode(),
     "upper": lambda text: text.upper().encode(),
     "minus": lambda text: text.replace("-", "\u2212").encode(),
+    "code fence": lambda text: f"```text\n{text}\n```\n".encode(),
     "blank rows": lambda text: ("\n" + text.replace("\n", "\n \n")).encode(),
 }
 

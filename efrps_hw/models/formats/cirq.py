@@ -42,6 +42,7 @@ def read(document: Document, options: ReadOptions) -> Reading | None:
 
 
 def _entry(term: Any, where: str) -> Entry:
+    pairs: list[Any]
     match term:
         case [Call("frozenset", ()), value]:
             pairs = []

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +17,7 @@ HEAD_CHARACTERS = 10_000
 
 PYTKET_OPENING = re.compile(r"\{\s*+(?:\(\)\s*+:[^,{}]*+,\s*+)?\([IXYZ]\w++\[\d")
 
+_CODE_FENCE = re.compile(r"^```[a-z]*+[ \t]*+$", re.MULTILINE)
 _JSON = re.compile(r'\s*+(?:\{|\[\s*+[\[{"])')
 _LATE_JSON = re.compile(r'\n[ \t]*+(?:\{\s*+"|\[\s*+[\[{"])')
 _PYTHON = re.compile(
@@ -40,8 +41,9 @@ class Document:
 
 
 def with_data(document: Document, where: str) -> Document:
-    """The document with its `data`, if its text is JSON or a Python value."""
-    text = document.text
+    """The document with its `data`, if its text is JSON or a Python value; less any code fence."""
+    text = _CODE_FENCE.sub("", document.text)
+    document = replace(document, text=text)
     # pytket's print looks like a Python table, but is not one.
     if PYTKET_OPENING.search(text, 0, HEAD_CHARACTERS):
         return document

@@ -187,9 +187,9 @@ def _term(label: Any, value: Any, where: str) -> Entry:
         label = " ".join(letter.strip() + str(qubit).strip() for qubit, letter in label.items())
     if not isinstance(label, str):
         raise refuse(where, label, "is not a Pauli label", 'write "X0 Z2", or "XIZ"')
-    real, imag = value, 0
+    real, imag = value, 0.0
     if isinstance(value, complex | np.complexfloating):
-        real, imag = value.real, value.imag
+        real, imag = float(value.real), float(value.imag)
     elif isinstance(value, _SEQUENCE) and len(value) == 2:
         real, imag = value
     elif isinstance(value, dict) and set(parts := _by_role(value)) - {"imag"} == {"real"}:
