@@ -236,6 +236,8 @@ def test_idle_qubits_count(read):
         ('{"terms": {"XX": 1}, "coeffs": [2]}', "might change the sum"),
         ('{"terms": ["XX"], "coeffs": [2], "weights": [3]}', "might change the sum"),
         ('{"terms": ["XX", "ZZ"], "coeffs": [2]}', "lengths"),
+        ('{"terms": ["XX"], "data": [0.5]}', "might change the sum"),
+        ('[{"label": "XX", "coeff": 1, "index": [2, 3]}]', "not a term"),
         ('{"terms": ["XX"], "n_terms": 2}', "not the 1 terms"),
         ("Heisenberg, J = 2, ring\n1 Z0\n", "line 1: .*too like"),
         ("Add -0.75 to each energy\n1 Z0\n", "line 1: .*too like"),

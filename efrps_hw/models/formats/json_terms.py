@@ -118,11 +118,13 @@ def _might_change_sum(key: str, value: Any, described: bool = False) -> bool:
     """Whether a key holds a number or a label; or, within a description, a constant."""
     if CONSTANT_NAMES.search(key) and not isinstance(value, dict):
         return value not in (0, None)
-    described = described or key in _DESCRIPTIONS or is_remark(key)
+    # A list may run parallel to the terms, whatever its name.
+    if not isinstance(value, _SEQUENCE):
+        described = described or key in _DESCRIPTIONS or is_remark(key)
     if isinstance(value, dict):
         return any(_might_change_sum(str(k).lower(), v, described) for k, v in value.items())
     if isinstance(value, _SEQUENCE):
-        return any(_might_change_sum(key, item, described) for item in value)
+        return any(_might_change_sum("item", item, described) for item in value)
     if described or value is None:
         return False
     if is_label(key) or role(key) or not isinstance(value, str | bool):
@@ -173,7 +175,12 @@ def _label_and_value(item: Any, where: str) -> tuple[Any, Any]:
 
 def _by_role(record: dict[Any, Any]) -> dict[str | None, Any]:
     """A record's values by the role of their keys, remarks aside; empty if a role repeats."""
-    kept = [(role(str(key)), value) for key, value in record.items() if not is_remark(str(key))]
+    kept = [
+        (role(str(key)), value)
+        for key, value in record.items()
+        if not is_remark(str(key))
+        or (isinstance(value, _SEQUENCE) and _might_change_sum("item", value))
+    ]
     return dict(kept) if len(dict(kept)) == len(kept) else {}
 
 
