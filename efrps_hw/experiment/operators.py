@@ -37,7 +37,7 @@ def on_model_qubits(
             return table
         return {
             key: rewritten(value, "filters.operator")
-            if str(key).strip().lower() == "operator" and not _is_word(value)
+            if str(key).strip().lower() == "operator" and not is_filter_name(value)
             else value
             for key, value in table.items()
         }
@@ -60,7 +60,7 @@ def _strings(value: Any) -> list[str]:
     return items if all(isinstance(item, str) for item in items) else []
 
 
-def _is_word(value: Any) -> bool:
+def is_filter_name(value: Any) -> bool:
     """Whether a filter's operator is a name, such as "number"."""
     words = [word.strip() for word in _strings(value)]
     return len(words) == 1 and words[0].isalpha() and not is_label(words[0])
