@@ -18,11 +18,13 @@ from efrps_hw.devices.device import Device
 from efrps_hw.devices.file import device_from_dict, device_to_dict
 from efrps_hw.devices.load import load_device
 from efrps_hw.errors import InputError, shown
+from efrps_hw.experiment.operators import on_model_qubits
 from efrps_hw.experiment.physics import Filters, filters_of, problem_of
 from efrps_hw.experiment.settings import Ensemble, Settings, lower_keys, parse_settings
-from efrps_hw.models.convert import as_pauli_sum
+from efrps_hw.models.convert import sdk_reader
+from efrps_hw.models.keys import Keys
 from efrps_hw.models.pauli import PauliSum
-from efrps_hw.models.spec import build_model, count_sites
+from efrps_hw.models.spec import count_sites, read_model
 from efrps_hw.models.text import parse_terms
 from efrps_hw.planning.request import Problem
 from efrps_hw.simulators.filters import DenseFilters
@@ -99,31 +101,32 @@ class Experiment:
         """Check the same tables as a file has.
 
         The model, an observable and a filter's operator may also be a `PauliSum` or an operator
-        of Cirq, Qiskit or OpenFermion.
+        of Qiskit, Cirq, PennyLane, pytket or OpenFermion.
         """
         if not isinstance(data, Mapping):
             raise InputError(f"experiment: {shown(data)} is not a table; give a dict or a path.")
         tables = lower_keys(data)
         model = tables.pop("model", None)
-        if isinstance(tables.get("observables"), Mapping):
-            tables["observables"] = {k: _as_terms(v) for k, v in tables["observables"].items()}
-        if isinstance(tables.get("filters"), list):
-            tables["filters"] = [
-                {**f, "operator": _as_terms(f["operator"])}
-                if isinstance(f, Mapping) and "operator" in f
-                else f
-                for f in tables["filters"]
-            ]
-        settings = parse_settings(tables)
         if model is None:
+            # A misspelt [model] is the likelier fault, and has the better message.
+            parse_settings({k: v for k, v in tables.items() if k not in ("observables", "filters")})
             raise InputError('model is missing; add a [model] table, as with kind = "heisenberg".')
-        if not isinstance(model, Mapping):
-            operator = as_pauli_sum(model)
-            model = {"terms": operator.to_strings(), "sites": operator.qubits}
-        hamiltonian = build_model(model, Path(base))
+        if isinstance(model, str) and not re.search(r"\d", model):
+            raise InputError(
+                f"model: {shown(model)} is not a table; write [model], and kind below it."
+            )
+        if not isinstance(model, Mapping) or sdk_reader(model):
+            model = {"terms": model}
+        reading = read_model(model, Path(base))
+        hamiltonian = reading.operator
+        order_given = Keys(model).get("qubit_order") is not None
+        tables, operator_notes = on_model_qubits(tables, reading, order_given=order_given)
+        settings = parse_settings(tables)
         name = settings.backend.device or BACKENDS[settings.backend.kind].default_device
         device = load_device(name, Path(base)) if name else None
-        experiment = Experiment(hamiltonian, count_sites(model, hamiltonian), settings, device)
+        notes = (*reading.notes, *operator_notes)
+        sites = count_sites(model, hamiltonian)
+        experiment = Experiment(hamiltonian, sites, settings, device, notes)
         _ = experiment.problem  # observables and filters are checked against the model
         return experiment
 
@@ -155,10 +158,3 @@ def from_stored(data: Mapping[str, Any]) -> Experiment:
     hamiltonian = parse_terms(data["terms"], data["qubits"], where="the stored model")
     device = device_from_dict(data["device"], "the stored device") if data["device"] else None
     return Experiment(hamiltonian, data["sites"], parse_settings(data["settings"]), device)
-
-
-def _as_terms(value: Any) -> Any:
-    plain = isinstance(value, str | list | tuple | int | float | Mapping) or value is None
-    return (
-        value if plain or type(value).__module__ == "datetime" else as_pauli_sum(value).to_strings()
-    )

@@ -167,6 +167,17 @@ class PauliSum:
             result += (vectors * column)[..., index ^ flip]
         return result
 
+    def commutes_with(self, other: PauliSum) -> bool:
+        """Whether the two sums commute, up to rounding. Plain; `algebra.commute` is faster."""
+        commutator: dict[Pauli, float] = {}
+        for a, first in self.terms:
+            for b, second in other.terms:
+                # The phase of a b is imaginary just where the two strings anticommute.
+                pauli, phase = multiply(a, b)
+                commutator[pauli] = commutator.get(pauli, 0) + phase.imag * first * second
+        tolerance = _ROUNDING * (self.variance * other.variance) ** 0.5
+        return all(abs(value) <= tolerance for value in commutator.values())
+
 
 def number_operator(qubits: int) -> PauliSum:
     """The number of qubits in state 1: Σ (1 - Z) / 2."""

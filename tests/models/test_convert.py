@@ -60,6 +60,12 @@ def test_openfermion():
         as_pauli_sum(QubitOperator("X99999999999"))
 
 
+def test_commutes_with():
+    hop = as_pauli_sum("X0 X1 + Y0 Y1")
+    assert hop.commutes_with(as_pauli_sum("Z0 + Z1"))
+    assert not hop.commutes_with(as_pauli_sum("Z0 - Z1"))
+
+
 def test_formulas_and_tables():
     expected = as_pauli_sum(TERMS)
     assert as_pauli_sum("0.5 X0 Y1 - 1.5 Z2 + 0.25") == expected
