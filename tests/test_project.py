@@ -18,7 +18,8 @@ from efrps_hw.experiment.settings import Settings, Table
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 ORDER = [
-    *["errors", "limits", "files", "progress", "models", "ir", "thermo", "states", "protocols"],
+    *["errors", "limits", "files", "progress", "sheets"],
+    *["models", "ir", "thermo", "states", "protocols"],
     *["devices", "compile", "mitigation", "planning", "simulators", "backends", "experiment"],
     *["campaign", "exchange", "analysis", "report", "api", "_public", "__init__", "cli"],
     "__main__",

@@ -1,7 +1,16 @@
 """A plan as its user gets it: what runs, what it costs, and what errors to expect."""
 
+from __future__ import annotations
+
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+from efrps_hw.sheets import Sheet, Tabular, frame, size, temperature_of
+
+if TYPE_CHECKING:
+    import pandas
+
+_SHOWN_QUBITS = 20
 
 
 @dataclass(frozen=True)
@@ -39,7 +48,7 @@ class PlannedTemperature:
 
 
 @dataclass(frozen=True)
-class Plan:
+class Plan(Tabular):
     """What an experiment will run. `shots` is 0 where simulators give exact values.
 
     `fidelity` is the share of the signal that the deepest circuit is expected to keep.
@@ -76,6 +85,89 @@ class Plan:
     def to_dict(self) -> dict[str, Any]:
         """The plan as JSON data."""
         return {"format": 1, **with_lists(asdict(self))}
+
+    def to_frame(self, table: str = "points") -> pandas.DataFrame:
+        """The forecast of `"points"` or of `"canonical"`, with a row for each point."""
+        canonical = [{"temperature": temperature_of(p.beta), **asdict(p)} for p in self.canonical]
+        return frame({"points": [asdict(p) for p in self.points], "canonical": canonical}, table)
+
+    def sheets(self) -> list[Sheet]:
+        """The costs, and the errors to expect."""
+        found = [cost_sheet(self), _energy_sheet(self.points)]
+        return found + [_temperature_sheet(self.canonical)] * bool(self.canonical)
+
+    def remarks(self) -> list[str]:
+        """Its notes and warnings."""
+        return [*(f"Note: {n}" for n in self.notes), *(f"Warning: {w}" for w in self.warnings)]
+
+    def __repr__(self) -> str:
+        cost = f", {self.circuits:,} circuits, {self.shots:,} shots" * bool(self.circuits)
+        points = len(self.points) + len(self.canonical)
+        return f"<Plan on {self.backend}: {points} points{cost}, {len(self.warnings)} warnings>"
+
+
+def _duration(seconds: float) -> str:
+    for unit, length in (("days", 86400), ("hours", 3600), ("minutes", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds / length:,.1f} {unit}"
+    return f"{seconds:.3g} s"
+
+
+def cost_sheet(plan: Plan) -> Sheet:
+    """What runs and what it costs."""
+    rows = [("Backend", plan.backend)]
+    if plan.device:
+        qubits = ", ".join(map(str, plan.qubits[:_SHOWN_QUBITS]))
+        more = ", …" * (len(plan.qubits) > _SHOWN_QUBITS)
+        rows.append(("Device", f"{plan.device}, qubits {qubits}{more}"))
+    if plan.states:
+        rows.append(("States", f"{plan.samples} {plan.states}"))
+    if plan.time_step:
+        rows.append(("Times", f"0 to {plan.max_time:.4g}, {plan.time_step:.4g} apart"))
+    if plan.protocol:
+        deepest = f"{plan.max_two_qubit_gates:,} two-qubit gates in {plan.max_depth:,} layers"
+        rows += [
+            ("Protocol", f"{plan.protocol}, Trotter order {plan.order}, step {plan.step:.4g}"),
+            ("Mitigation", ", ".join(plan.methods) or "none"),
+            ("Circuits", f"{plan.circuits:,}"),
+            ("Shots", f"{plan.shots:,}" if plan.shots else "none: exact expectation values"),
+            ("Deepest circuit", deepest),
+        ]
+    if plan.fidelity is not None:
+        rows.append(("Its expected fidelity", f"{plan.fidelity:.2g}"))
+    if plan.seconds:
+        rows.append(("Device time", _duration(plan.seconds)))
+    if plan.money is not None:
+        rows.append(("Money", f"{plan.money:,.2f} {plan.currency}"))
+    if plan.coldest_temperature is not None:
+        rows.append(("Coldest temperature", f"about {plan.coldest_temperature:.3g}"))
+    return Sheet("Plan", (), rows)
+
+
+def _energy_sheet(points: tuple[PlannedPoint, ...]) -> Sheet:
+    header = ["energy", "tau", "share of states", "S error", "beta error", "S bias", "beta bias"]
+    rows = [
+        [
+            *(f"{value:g}" for value in (p.energy, p.tau)),
+            *map(size, (p.share, p.entropy_error, p.beta_error, p.entropy_bias, p.beta_bias)),
+            f"{p.uncertainty:.3g}",
+        ]
+        for p in points
+    ]
+    return Sheet("Forecast", [*header, "good to a factor"], rows)
+
+
+def _temperature_sheet(points: tuple[PlannedTemperature, ...]) -> Sheet:
+    header = ["T", "beta", "tau", "E error", "S error", "C error", "ln Z error", "within reach"]
+    rows = [
+        [
+            *(f"{value:.4g}" for value in (temperature_of(p.beta), p.beta, p.tau)),
+            *map(size, (p.energy_error, p.entropy_error, p.heat_capacity_error, p.log_z_error)),
+            "yes" if p.reachable else "no",
+        ]
+        for p in points
+    ]
+    return Sheet("Forecast by temperature", header, rows)
 
 
 def with_lists(fields: dict[str, Any]) -> dict[str, Any]:
