@@ -4,10 +4,9 @@ from collections.abc import Callable
 from functools import cache, partial
 from itertools import combinations, pairwise
 
-from efrps_hw.devices.device import Coupler, Device, JobLimits, Qubit
+from efrps_hw.devices.device import Coupler, Device, Qubit
+from efrps_hw.devices.vendor_terms import GOOGLE_LIMITS
 from efrps_hw.errors import InputError, shown, suggest
-
-GOOGLE_LIMITS = JobLimits(max_shots=5_000_000, job_shots=5_000_000, max_moments=10_000)
 
 # Weber and Rainbow accept CZ too, but it has no calibration there and would be nearly noiseless.
 GOOGLE_GATES = {"willow_pink": "cz", "weber": "sqrt_iswap", "rainbow": "sqrt_iswap"}

@@ -46,13 +46,28 @@ class Coupler:
 
 @dataclass(frozen=True)
 class JobLimits:
-    """The vendor's limits: shots of one circuit; circuits and shots of one job; depth."""
+    """What the vendor accepts. None stands for no limit.
+
+    Attributes:
+        min_shots, max_shots: Shots of one circuit.
+        job_circuits, job_shots: Circuits and shots of one job.
+        max_moments: Moments of one circuit, its readout included.
+        max_gates: Native gates of one circuit, on one qubit or two.
+        max_duration: Seconds from a circuit's first gate to the end of its readout.
+        max_gate_shots: A circuit's gates times its shots.
+        job_qubit_instructions: Instructions for any one qubit over all circuits of a job, as
+            IBM's control system counts them.
+    """
 
     min_shots: int = 1
     max_shots: int | None = None
     job_circuits: int | None = None
     job_shots: int | None = None
     max_moments: int | None = None
+    max_gates: int | None = None
+    max_duration: float | None = None
+    max_gate_shots: int | None = None
+    job_qubit_instructions: int | None = None
 
 
 @dataclass(frozen=True)
@@ -70,7 +85,14 @@ class Prices:
 
 @dataclass(frozen=True)
 class Device:
-    """A device. `processor` is its id in cirq-google, for Google's own."""
+    """A device.
+
+    Attributes:
+        processor: Its id in cirq-google, for Google's own.
+        shot_delay: The wait between two shots (IBM's `rep_delay`), within which the reset
+            falls; None if it is not stated.
+        job_overhead: Seconds that are billed for each job beside its shots.
+    """
 
     name: str
     two_qubit_gate: str
@@ -84,6 +106,13 @@ class Device:
     prices: Prices = field(default_factory=Prices)
     processor: str | None = None
     source: str = ""
+    shot_delay: float | None = None
+    job_overhead: float = 0.0
+
+    @property
+    def time_between_shots(self) -> float:
+        """Seconds from the end of one shot's readout to the start of the next shot."""
+        return max(self.reset_duration, self.shot_delay or 0.0)
 
     @cached_property
     def qubit(self) -> dict[int, Qubit]:

@@ -20,7 +20,12 @@ from efrps_hw.devices.device import (
 )
 from efrps_hw.errors import InputError, shown, suggest
 
-FORMAT = 1
+FORMAT = 2
+# The keys that format 1 lacks. A device that needs none of them is written in format 1.
+_FORMAT_2_KEYS = {
+    *("shot_delay", "job_overhead"),
+    *("max_gates", "max_duration", "max_gate_shots", "job_qubit_instructions"),
+}
 
 Check = Callable[[Any, str], Any]
 
@@ -76,6 +81,7 @@ _COUPLER: dict[str, Check] = {"qubits": _pair, **_COUPLER_DEFAULTS}
 _LIMITS: dict[str, Check] = {
     **{field.name: _optional(_COUNT) for field in fields(JobLimits)},
     "min_shots": _COUNT,
+    "max_duration": _optional(values.lifetime),
 }
 _PRICES: dict[str, Check] = {
     **{field.name: values.price for field in fields(Prices)},
@@ -88,6 +94,8 @@ _DEVICE: dict[str, Check] = {
     "two_qubit_gate": partial(_choice, TWO_QUBIT_GATES),
     "one_qubit_gate": partial(_choice, ONE_QUBIT_GATES),
     **dict.fromkeys(("one_qubit_duration", "readout_duration", "reset_duration"), values.duration),
+    "shot_delay": _optional(values.duration),
+    "job_overhead": partial(values.real, low=0, high=3600, wanted="a time in seconds, such as 2"),
     "limits": lambda value, where: JobLimits(**_read(_LIMITS, value, where)),
     "prices": lambda value, where: Prices(**_read(_PRICES, value, where)),
     "qubit_defaults": partial(_read, _QUBIT_DEFAULTS),
@@ -188,6 +196,8 @@ def device_to_dict(device: Device) -> dict[str, Any]:
     for key, value in _stated(device).items():
         if key not in ("qubits", "couplers"):
             data[key] = _stated(value) if key in ("limits", "prices") else value
+    if _FORMAT_2_KEYS.isdisjoint([*data, *data["limits"]]):
+        data["format"] = 1
     numbers = [qubit.number for qubit in device.qubits]
     data["qubit_defaults"], qubits = _factor(device.qubits, _QUBIT_DEFAULTS, "number")
     data["coupler_defaults"], couplers = _factor(device.couplers, _COUPLER_DEFAULTS, "qubits")

@@ -6,6 +6,7 @@ from pathlib import Path
 from efrps_hw.devices.builtin import BUILTIN, builtin_device
 from efrps_hw.devices.calibration import read_calibration
 from efrps_hw.devices.device import Device
+from efrps_hw.devices.live import device_from_object
 from efrps_hw.errors import InputError, shown, suggest
 
 
@@ -22,3 +23,16 @@ def load_device(name_or_path: str, base: Path) -> Device:
             f"{base}; check the path, or {suggest(name, BUILTIN)}"
         )
     return read_calibration(path)
+
+
+def device_to_calibrate(source: object) -> Device:
+    """The device of a built-in name, of a file, or of an SDK's backend or device."""
+    if isinstance(source, str | os.PathLike):
+        return load_device(os.fspath(source), Path())
+    device = device_from_object(source)
+    if device is None:
+        raise InputError(
+            f"calibrate: this {type(source).__name__} states no layout and no errors, so there is "
+            "nothing to convert; give a real device's backend, or run without a device."
+        )
+    return device

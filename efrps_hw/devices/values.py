@@ -62,7 +62,7 @@ def duration(value: object, where: str) -> float:
 
 
 def lifetime(value: object, where: str) -> float:
-    """T1 or T2."""
+    """A time that cannot be zero, such as T1."""
     return real(value, where, 1e-12, 1e12, "a positive time in seconds, such as 70e-6")
 
 

@@ -4,7 +4,7 @@ import csv
 import io
 import json
 import re
-from dataclasses import astuple
+from dataclasses import astuple, replace
 
 import cirq
 import cirq_google
@@ -17,6 +17,8 @@ from efrps_hw.devices.builtin import builtin_device
 from efrps_hw.devices.calibration import read_calibration
 from efrps_hw.devices.device import JobLimits, Prices
 from efrps_hw.devices.file import device_from_dict, device_to_dict
+from efrps_hw.devices.resume import device_to_resume_with
+from efrps_hw.devices.vendor_terms import timing_warnings
 from efrps_hw.errors import InputError
 
 CSV_2021 = """Qubit,Frequency (GHz),T1 (µs),T2 (µs),Readout error,Sqrt-x (sx) error,CNOT error
@@ -246,7 +248,8 @@ def test_brakets_figures_for_the_whole_device(read):
     assert (device.two_qubit_gate, device.one_qubit_gate, len(device.couplers)) == ("zz", "gpi", 6)
     assert astuple(device.qubit[3])[:6] == approx((3, 3e-4, None, 0.9, 0.005, 0.005))
     assert astuple(device.coupler[0, 3])[1:3] == approx((0.01, 6e-4))
-    assert (device.limits, device.one_qubit_duration) == (JobLimits(100, 5000, 1), 1e-4)
+    assert device.limits == JobLimits(100, 5000, 1, max_gates=2000, max_gate_shots=10**6)
+    assert device.one_qubit_duration == 1e-4
     assert "no price" in read(BRAKET_V3 | {"service": {}}).source
 
 
@@ -392,3 +395,71 @@ def test_damaged_json_ends_in_a_device_or_a_refusal(read, document, data):
 def test_a_damaged_table_ends_in_a_device_or_a_refusal(read, table, start, length, patch):
     start %= len(table)
     device_or_refusal(read, table[:start] + patch + table[start + length :])
+
+
+def test_googles_current_names(read):
+    qubits = [
+        metric(name, value, place)
+        for place in ("3_2", "4_2")
+        for name, value in [("sq_rb_pauli_error", 5e-4), ("zero_error", 0.004), ("one_error", 0.01)]
+    ]
+    pair = [
+        metric(f"cz_inferred_gate_error_pauli{end}", value, "3_2", "4_2")
+        for end, value in [("", 0.003), ("_ERR", 0.0001)]
+    ]
+    device = read({"metrics": qubits + pair})
+    first = device.qubit[0]
+    assert (first.error, first.misread_0, first.misread_1) == (5e-4, 0.004, 0.01)
+    assert (device.two_qubit_gate, device.couplers[0].error) == ("cz", 0.003)
+    assert device.limits.max_duration == 40e-6
+
+
+def with_placeholder(benchmark):
+    """Braket's properties in which qubit 10 has one benchmark that was not run."""
+    data = copy.deepcopy(BRAKET_V1)
+    data["standardized"]["oneQubitProperties"]["10"]["oneQubitFidelity"] = fidelities(
+        RANDOMIZED_BENCHMARKING=benchmark, SIMULTANEOUS_RANDOMIZED_BENCHMARKING=0.0, READOUT=0.96
+    )
+    return data
+
+
+def test_a_fidelity_of_zero_is_a_placeholder_beside_a_figure(read):
+    qubit = read(with_placeholder(0.999)).qubit[10]
+    assert not qubit.dead and qubit.error == approx(0.0015)
+    assert read(with_placeholder(0.0)).qubit[10].dead
+
+
+def test_brakets_quotas(read):
+    assert (read(BRAKET_V3).limits.max_gates, read(BRAKET_V1).limits.max_gates) == (2000, None)
+    generous = BRAKET_V1 | {"service": {"shotsRange": [1, 200_000]}}
+    assert read(generous).limits.max_shots == 20_000
+
+
+def test_ibms_wait_follows_the_kind_of_chip(read):
+    assert read(IBM).shot_delay == read(TABLES[-1]).shot_delay == 250e-6
+    assert read(IBM | {"backend_name": "ibm_miami"}).shot_delay == 4e-3
+    square = "Qubit,Readout assignment error,√x (sx) error,CZ error\n"
+    square += "0,0.01,0.0002,1:0.002;2:0.002;3:0.002;4:0.002\n"
+    square += "".join(f"{n},0.01,0.0002,0:0.002\n" for n in range(1, 5))
+    assert read(square).shot_delay == 4e-3
+
+
+def test_an_ibm_device_without_its_wait_warns(read):
+    device = read(IBM)
+    old = device_to_dict(replace(device, shot_delay=None, job_overhead=0.0, limits=JobLimits()))
+    assert (old["format"], device_to_dict(device)["format"]) == (1, 2)
+    assert '"shot_delay": 0.00025' in timing_warnings(read(old))[0]
+    for fine in (old | {"shot_delay": 0}, old | {"reset_duration": 250e-6}, IBM, BRAKET_V3):
+        assert not timing_warnings(read(fine))
+
+
+def test_a_campaign_resumes_on_a_calibration_that_converts_better(read):
+    named = read(IBM)
+    stored = replace(named, shot_delay=None, job_overhead=0.0, limits=JobLimits(), source="IBM")
+    resumed = device_to_resume_with(stored, named)
+    assert (resumed.shot_delay, resumed.qubits) == (250e-6, stored.qubits)
+    worse = replace(named.couplers[0], error=0.02)
+    assert not device_to_resume_with(stored, replace(named, couplers=(worse, *named.couplers[1:])))
+    dead, revived = read(with_placeholder(0.0)), read(with_placeholder(0.999))
+    assert device_to_resume_with(dead, revived) == dead
+    assert not device_to_resume_with(revived, dead)

@@ -15,6 +15,7 @@ from efrps_hw.devices import values
 from efrps_hw.devices.calibration import figures
 from efrps_hw.devices.calibration.figures import GateFigures, QubitFigures
 from efrps_hw.devices.device import Device, JobLimits, Prices
+from efrps_hw.devices.vendor_terms import with_braket_quotas
 from efrps_hw.errors import InputError, shown
 
 _TASK_PRICE = 0.30
@@ -62,8 +63,13 @@ def _number(name: object, where: str) -> int:
 
 
 def _loss(fidelities: list[_Node]) -> float | None:
-    """One minus the lowest of the fidelities that are given."""
-    return max((1 - rate for node in fidelities if (rate := node.rate()) is not None), default=None)
+    """One minus the lowest of the fidelities that were measured.
+
+    Rigetti writes 0.0 for a benchmark that it has not run, so that counts only if it is all
+    there is.
+    """
+    given = [rate for node in fidelities if (rate := node.rate()) is not None]
+    return 1 - min(filter(None, given), default=0.0) if given else None
 
 
 def _device_loss(root: _Node, standard: str, provider: str) -> float | None:
@@ -105,13 +111,12 @@ def _gates(root: _Node, native: str, edges: list[tuple[int, int]]) -> list[GateF
     for key, node in root["standardized"]["twoQubitProperties"].named().items():
         first, _, second = key.partition("-")
         pair = _number(first, node.where), _number(second, node.where)
-        for entry in node["twoQubitGateFidelity"].listed():
-            if entry["gateName"].word() == native:
-                backwards = entry["direction"]["control"].count(pair[0]) == pair[1]
-                error = figures.pauli_error(_loss([entry["fidelity"]]), 2)
-                gates.append(
-                    GateFigures((pair[1], pair[0]) if backwards else pair, error, duration)
-                )
+        own = [e for e in node["twoQubitGateFidelity"].listed() if e["gateName"].word() == native]
+        measured = [entry for entry in own if entry["fidelity"].rate()]
+        for entry in measured or own:
+            backwards = entry["direction"]["control"].count(pair[0]) == pair[1]
+            error = figures.pauli_error(_loss([entry["fidelity"]]), 2)
+            gates.append(GateFigures((pair[1], pair[0]) if backwards else pair, error, duration))
     if edges:
         linked = set(map(frozenset, edges))
         gates = [gate for gate in gates if frozenset(gate.qubits) in linked]
@@ -159,12 +164,12 @@ def _prices(cost: _Node) -> Prices:
     return Prices(circuit=_TASK_PRICE, shot=price)
 
 
-def read(data: dict[str, Any], path: Path) -> Device:
-    """The device, with its prices and limits."""
+def read(data: dict[str, Any], path: Path, name: str | None = None) -> Device:
+    """The device, with its prices and limits; without a `name`, named after its file."""
     root = _Node(data, str(path))
     native = [node.word() for node in root["paradigm"]["nativeGateSet"].listed()]
-    two = next((name for name in _TWO_QUBIT if name in native), None)
-    one = next((name for name in _ONE_QUBIT if name in native), None)
+    two = next((gate for gate in _TWO_QUBIT if gate in native), None)
+    one = next((gate for gate in _ONE_QUBIT if gate in native), None)
     if not (one and two):
         raise InputError(
             f"{path}: nativeGateSet: {shown(native)} cannot be compiled for; use a device with one "
@@ -184,7 +189,7 @@ def read(data: dict[str, Any], path: Path) -> Device:
     prices = _prices(root["service"]["deviceCost"])
     unpriced = "" if prices.shot else " It gives no price for a shot."
     outline = Device(
-        figures.label(re.split("_device_", path.stem, flags=re.IGNORECASE)[0]),
+        name or figures.label(re.split("_device_", path.stem, flags=re.IGNORECASE)[0]),
         _TWO_QUBIT[two],
         _ONE_QUBIT[one],
         (),
@@ -192,7 +197,7 @@ def read(data: dict[str, Any], path: Path) -> Device:
         one_qubit_duration=_device_time(root, "singleQubitGateDuration", "1Q") or 0.0,
         readout_duration=_device_time(root, "readoutDuration", "readout") or 0.0,
         reset_duration=_device_time(root, "activeResetDuration", "reset") or 0.0,
-        limits=_limits(root),
+        limits=with_braket_quotas(_limits(root), _ONE_QUBIT[one]),
         prices=prices,
         source=f"Braket's device properties of {date}.{unpriced}",
     )

@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from efrps_hw.devices import values
-from efrps_hw.devices.builtin import GOOGLE_LIMITS
 from efrps_hw.devices.calibration import figures
 from efrps_hw.devices.calibration.figures import GateFigures, QubitFigures
 from efrps_hw.devices.device import Device
+from efrps_hw.devices.vendor_terms import GOOGLE_LIMITS
 from efrps_hw.errors import InputError, shown
 
 # The file has no times, so these are Cirq's: the two-qubit gate, readout and reset, in seconds.
@@ -75,7 +75,9 @@ def _t2(t1: float | None, incoherent: float | None) -> float | None:
 def read(data: dict[str, Any], path: Path) -> Device:
     """The device, with CZ as its gate where that is calibrated, and else √iSWAP.
 
-    As in Cirq's noise model, the two-qubit gate is charged with the whole error of a cycle.
+    Google has two sets of names. The older gives the error of a cycle, which holds two one-qubit
+    gates too; as in Cirq's noise model, the two-qubit gate is charged with all of it. The
+    current set gives the error of the CZ alone, and no lifetimes.
     """
     entries = data["metrics"]
     if isinstance(entries, dict):
@@ -83,22 +85,26 @@ def read(data: dict[str, Any], path: Path) -> Device:
     metrics = _Metrics(entries, path)
     for gate, mode in [(gate, mode) for gate in _DURATIONS for mode in ("parallel_", "")]:
         pattern = f"two_qubit_{mode}{gate}_gate_xeb_{{}}_error_per_cycle"
-        if cycles := metrics.gate_errors(pattern, 2):
+        if pair_errors := metrics.gate_errors(pattern, 2):
             break
     else:
+        gate, pair_errors = "cz", metrics.read("cz_inferred_gate_error_pauli", 2)
+    if not pair_errors:
         raise InputError(
             f"{path}: no metric gives the error of cz or sqrt_iswap; give a calibration with "
-            "one such as two_qubit_parallel_cz_gate_xeb_pauli_error_per_cycle."
+            "one such as cz_inferred_gate_error_pauli."
         )
     theta = metrics.read(pattern.format("entangler_theta"), 2, values.angle)
     phi = metrics.read(pattern.format("entangler_phi"), 2, values.angle)
     errors = metrics.gate_errors("single_qubit_rb_{}_error_per_gate", 1)
+    errors = metrics.read("sq_rb_pauli_error", 1) | errors
     incoherent = metrics.read("single_qubit_rb_incoherent_error_per_gate", 1)
     t1 = metrics.read("single_qubit_idle_t1_micros", 1, _microseconds)
     zero = metrics.read("parallel_p00_error", 1) | metrics.read("single_qubit_p00_error", 1)
     one = metrics.read("parallel_p11_error", 1) | metrics.read("single_qubit_p11_error", 1)
+    zero, one = metrics.read("zero_error", 1) | zero, metrics.read("one_error", 1) | one
 
-    places = sorted({place for targets in [*cycles, *errors, *t1, *zero] for place in targets})
+    places = sorted({place for targets in [*pair_errors, *errors, *t1, *zero] for place in targets})
     number = {place: index for index, place in enumerate(places)}
     qubits = {
         number[place]: QubitFigures(
@@ -120,7 +126,7 @@ def read(data: dict[str, Any], path: Path) -> Device:
             theta.get((a, b)) or theta.get((b, a)) or 0.0,
             phi.get((a, b)) or phi.get((b, a)) or 0.0,
         )
-        for (a, b), error in cycles.items()
+        for (a, b), error in pair_errors.items()
     ]
     outline = Device(
         figures.label(path.stem),

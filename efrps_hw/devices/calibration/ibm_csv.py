@@ -9,8 +9,9 @@ from efrps_hw import files
 from efrps_hw.devices import values
 from efrps_hw.devices.calibration import figures
 from efrps_hw.devices.calibration.figures import GateFigures, QubitFigures
-from efrps_hw.devices.calibration.ibm_json import IBM_GATES, IBM_LIMITS, IBM_PULSES
+from efrps_hw.devices.calibration.ibm_json import IBM_GATES, IBM_PULSES
 from efrps_hw.devices.device import Device
+from efrps_hw.devices.vendor_terms import on_ibm_terms
 from efrps_hw.errors import InputError, shown
 
 HEADER = "qubit"
@@ -200,7 +201,6 @@ def read(table: list[tuple[int, list[str]]], path: Path, *, ends_in_newline: boo
         (),
         one_qubit_duration=figures.longest(r.seconds("one_qubit_duration") for r in rows.values()),
         readout_duration=figures.longest(r.seconds("readout_duration") for r in rows.values()),
-        limits=IBM_LIMITS,
         source="IBM's calibration table.",
     )
-    return figures.complete(outline, qubits, gates, path)
+    return on_ibm_terms(figures.complete(outline, qubits, gates, path))

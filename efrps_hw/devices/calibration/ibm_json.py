@@ -6,10 +6,10 @@ from typing import Any
 from efrps_hw.devices import values
 from efrps_hw.devices.calibration import figures
 from efrps_hw.devices.calibration.figures import GateFigures, QubitFigures
-from efrps_hw.devices.device import Device, JobLimits
+from efrps_hw.devices.device import Device
+from efrps_hw.devices.vendor_terms import on_ibm_terms
 from efrps_hw.errors import InputError
 
-IBM_LIMITS = JobLimits(max_shots=10_000_000, job_shots=10_000_000)
 IBM_GATES = ("cz", "ecr", "cx")
 # Gates of one pulse. The first that a file has stands for all one-qubit gates.
 IBM_PULSES = ("sx", "u2", "x", "id")
@@ -88,7 +88,6 @@ def read(data: dict[str, Any], path: Path) -> Device:
         one_qubit_duration=figures.longest(p.seconds("gate_length") for p in pulses.values()),
         readout_duration=figures.longest(stated.seconds("readout_length") for stated in own),
         reset_duration=figures.longest(p.seconds("gate_length") for _, p in gates["reset"]),
-        limits=IBM_LIMITS,
         source=f"IBM's backend properties of {date}.",
     )
-    return figures.complete(outline, qubits, pairs, path)
+    return on_ibm_terms(figures.complete(outline, qubits, pairs, path))
