@@ -110,7 +110,7 @@ def test_a_uniform_device_is_written_briefly():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format": 2, "future": 1}, "format 2 is newer.*upgrade"),
+        ({"format": 3, "future": 1}, "format 3 is newer.*upgrade"),
         ({"format": None}, "format is missing"),
         ({"qubit_default": {}}, "did you mean 'qubit_defaults'"),
         ({"Qubits": 4}, "appears twice"),

@@ -1,6 +1,7 @@
 """Devices from the SDKs' own objects, beside what the same SDKs say of them."""
 
 import json
+from dataclasses import replace
 from types import SimpleNamespace
 
 import pytest
@@ -26,7 +27,8 @@ def test_an_ibm_backend_converts_as_its_properties_file_does(manila, tmp_path):
     for ours, theirs in zip(
         live.qubits + live.couplers, saved.qubits + saved.couplers, strict=True
     ):
-        assert vars(ours) == approx(vars(theirs))
+        assert ours.error == approx(theirs.error)
+        assert replace(ours, error=0) == replace(theirs, error=0)
     assert live.limits == saved.limits
     assert live.shot_delay == saved.shot_delay == approx(manila.configuration().default_rep_delay)
     assert device_from_object(manila.target).couplers == live.couplers

@@ -90,6 +90,32 @@ RESULTS = [
             {"outcome": {"width": 3, "array": [[96]]}, "count": 1},
         ],
     },
+    {
+        "schema_version": "v0.1",
+        "data": [{"results": {"c": {"data": "WQI=", "shape": [4, 3], "dtype": "bool"}}}],
+    },
+    {"quasi_dists": [{"001": 0.75, "011": 0.25}], "metadata": [{"shots": 4}]},
+    {"quasi_dists": [{"1": 0.75, "3": 0.25}], "metadata": [{"shots": 4}]},
+    {"histogram": {"registers": {"output_all": {"100": 3, "110": 1}}}},
+    {"Histogram": ["[1, 0, 0]", 0.75, "[1, 1, 0]", 0.25], "shots": 4},
+    {
+        "DataFormat": "microsoft.quantum-results.v2",
+        "Results": [
+            {
+                "Histogram": [
+                    {"Outcome": [1, 0, 0], "Count": 3},
+                    {"Display": "([1], [1, 0])", "Count": 1},
+                ]
+            }
+        ],
+    },
+    {"measurement_keys": ["c_3_0_2", "c_3_0_0", "c_3_0_1"], "counts": {"010": 3, "011": 1}},
+    {
+        "measurements": [
+            {"c_2_0_1": [[0], [1], [0], [0]], "c_2_0_0": [[1]] * 4, "d_1_1_0": [[0]] * 4}
+        ]
+    },
+    [[["c", [1, 0, 0]]]] * 3 + [[["c[2]", 0], ["c[0]", True], ["c[1]", 1]]],
     {"a": ["1"] * 4, "b": ["00", "01", "00", "00"]},
     {
         "cirq_type": "ResultDict",
@@ -278,7 +304,12 @@ def test_long_strings_that_end_in_zeros_are_doubted_only_beside_damage(read):
         ({"1" * 2003: 1}, None, "width in bits"),
         ({"01": 1}, "qiskt", "did you mean 'qiskit'"),
         ({"format": 1, "circuits": []}, None, "not a result in any known format"),
-        ({"histogram": {"registers": {"c": {"01": 1}}}}, None, "order .* is not known"),
+        ({"histogram": {"registers": {"c": {"1": 1}, "d": {"0": 1}}}}, None, "counted apart"),
+        ({"quasi_dists": [{"01": 1.1, "11": -0.1}]}, None, "resilience_level = 0"),
+        ({"Histogram": ["[1, -]", 1.0]}, None, "lost a qubit"),
+        ({"measurement_keys": ["a", "b"], "counts": {"01": 1}}, None, "does not name its bit"),
+        ([[["c[1]", 1]]], None, "lacks a bit"),
+        ({"program": {"id": "sampler"}, "status": "Failed"}, None, "holds no results"),
         ({"results": [{"success": False}]}, None, "circuit 1 of the job failed"),
         ({"measuredQubits": [0], "measurements": [[True]]}, None, "from 0 to 1"),
         ({"measuredQubits": [0], "measurements": [[1], [1, 0]]}, None, "equal length"),

@@ -121,7 +121,7 @@ def test_braket_program_set(read):
     result["programResults"][1]["source"]["source"] = ""
     with pytest.raises(InputError, match="circuit 1 of the job failed"):
         read(result)
-    with pytest.raises(InputError, match="names further files"):
+    with pytest.raises(InputError, match="names the further file"):
         read(result | {"programResults": ["programs/0/results.json"]})
 
 

@@ -18,6 +18,10 @@ _HOLDERS = {
     "measurement_probabilities": True,
 }
 
+# Bit strings with a digit for each qubit, not for each classical bit, and qubit 0 rightmost.
+QUBITS_FORMAT = Format("qubits", False, lambda node: False, lambda node, source: [])
+_OVER_QUBITS = ("ionq", QUBITS_FORMAT.name)
+
 
 @dataclass(frozen=True)
 class Table:
@@ -59,6 +63,8 @@ def decode(table: Table, format: Format | None, *, decimal: bool, **details: Any
     """The record of a table, in the format's bit order."""
     values, source = table.values, table.source
     details |= {"name": table.name, "job": table.job, "probabilities": table.probabilities}
+    details |= {"over_qubits": True if format and format.name in _OVER_QUBITS else None}
+    details |= {"origin": f"{format.name} counts" if format else "bare counts"}
     if values and outcomes.HEX.fullmatch(next(iter(values)).strip()):
         if format and format.leftmost:
             raise source.error(

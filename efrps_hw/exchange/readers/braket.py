@@ -5,7 +5,7 @@ from typing import Any
 
 from efrps_hw import limits
 from efrps_hw.exchange.readers import outcomes, shots
-from efrps_hw.exchange.readers.record import Record
+from efrps_hw.exchange.readers.record import Record, picked
 from efrps_hw.exchange.readers.source import Format, Source, dig, embedded_id, job_id
 
 _MARKS = {"braketschemaheader", "measuredqubits", "measurementprobabilities", "programresults"}
@@ -50,6 +50,8 @@ def _executable(
 ) -> Record:
     text = program if isinstance(program, str) else ""
     details: dict[str, Any] = {"name": embedded_id(*_COMMENT.findall(text)[:1]), "job": job}
+    # Without the program, nothing says whether the columns follow its bits or its qubits.
+    details["over_qubits"] = False if _MEASURE.search(text) else None
     if result.get("measurements"):
         bits = shots.byte_rows(result["measurements"], source, "measurements", highest=1)
         columns = _columns(result, text, bits.shape[1], source)
@@ -61,56 +63,63 @@ def _executable(
     table = source.expect(result.get("measurementprobabilities"), dict, what)
     raw = outcomes.from_bit_strings(table, source, leftmost=True, probabilities=True)
     columns = _columns(result, text, raw.width or 0, source)
-    placed: dict[int, float] = {}
-    for key, value in raw.counts.items():
-        outcome = sum((key >> column & 1) << bit for bit, column in enumerate(columns))
-        placed[outcome] = placed.get(outcome, 0) + value
+    placed = picked(raw.counts, columns)
     record = source.record(placed, [len(columns)], probabilities=True, **details)
     return outcomes.with_stated_shots(record, count, source)
 
 
-def _inline(value: object, source: Source, what: str) -> list[dict[str, Any]]:
-    items = source.expect(value, list, what)
-    if any(isinstance(item, str) for item in items):
-        raise source.error(
-            f"{what} only names further files",
-            "fetch the result with Braket's SDK, and save each circuit's counts under its id",
-        )
-    return [source.fields(item, f"an item of {what}") for item in items]
+def _parts(value: object, source: Source, what: str) -> list[tuple[dict[str, Any], Source]]:
+    """A list's objects with their places. As a task lies in S3, each is a file of its own."""
+    return [source.part(item, f"an item of {what}") for item in source.expect(value, list, what)]
+
+
+def _kind(node: dict[str, Any]) -> str:
+    return str(dig(node, "braketschemaheader", "name")).lower()
+
+
+def _has_failed(result: dict[str, Any]) -> bool:
+    return bool(result.get("failuremetadata")) or _kind(result).endswith(
+        ("failure", "cancellation")
+    )
 
 
 def _program_set(
-    programs: list[dict[str, Any]], metadata: object, job: str | None, source: Source
+    programs: list[tuple[dict[str, Any], Source]], metadata: object, source: Source
 ) -> list[Record]:
-    runs = [
-        (result, dig(program, "source", "source"))
-        for program in programs
-        for result in _inline(program.get("executableresults"), source, "executableResults")
-    ]
-    count = dig(metadata, "requestedshots")
+    runs = []
+    for program, place in programs:
+        text = place.part(program.get("source") or {}, "source")[0].get("source")
+        listed = _parts(program.get("executableresults"), place, "executableResults")
+        runs += [(result, text) for result, _ in listed]
+    count, job = dig(metadata, "requestedshots"), job_id(dig(metadata, "id"))
     if count is not None and runs:
         count = source.whole(count, "requestedShots", 1, limits.MAX_SHOTS) // len(runs)
     return source.successes(
         [
             None
-            if result.get("failuremetadata")
-            else _executable(result, program, count, job, source.at(f"result {k}"))
-            for k, (result, program) in enumerate(runs, 1)
+            if _has_failed(result)
+            else _executable(result, text, count, job, source.at(f"result {k}"))
+            for k, (result, text) in enumerate(runs, 1)
         ]
     )
 
 
+def _is_companion(node: dict[str, Any]) -> bool:
+    """Whether this is a task's program or metadata, which lie beside its results."""
+    return _kind(node).startswith("braket.ir.") or _kind(node).endswith("task_metadata")
+
+
 def _read(node: dict[str, Any], source: Source) -> list[Record]:
-    metadata = node.get("taskmetadata")
-    job = job_id(dig(metadata, "id"))
+    metadata = source.part(node.get("taskmetadata") or {}, "taskMetadata")[0]
     if "programresults" in node:
-        programs = _inline(node["programresults"], source, "programResults")
-        return _program_set(programs, metadata, job, source)
+        programs = _parts(node["programresults"], source, "programResults")
+        return _program_set(programs, metadata, source)
     if "executableresults" in node:
-        return _program_set([node], None, job, source)
+        return _program_set([(node, source)], None, source)
+    job = job_id(metadata.get("id"))
     program = dig(node, "additionalmetadata", "action", "source")
     count = dig(metadata, "numsuccessfulshots") or dig(metadata, "shots")
     return [_executable(node, program, count, job, source)]
 
 
-FORMAT = Format("braket", True, _matches, _read)
+FORMAT = Format("braket", True, _matches, _read, accompanies=_is_companion)

@@ -1,14 +1,11 @@
 """IBM's SamplerV2 results, as RuntimeEncoder or the REST service writes them."""
 
-import base64
 import math
 import re
-import zlib
 from typing import Any
 
 import numpy as np
 
-from efrps_hw import limits
 from efrps_hw.exchange.readers import outcomes, shots
 from efrps_hw.exchange.readers.record import Record
 from efrps_hw.exchange.readers.source import Format, Source, dig, embedded_id, job_id, lowered
@@ -42,28 +39,11 @@ def _unwrap(node: object, source: Source, *kinds: str) -> Any:
     return dig(node, "__value__")
 
 
-def _decompress(text: str, source: Source) -> bytes:
-    inflater, limit = zlib.decompressobj(), limits.MAX_DECOMPRESSED_BYTES
-    try:
-        data = inflater.decompress(base64.b64decode(text), limit - source.budget.used + 1)
-    except (ValueError, zlib.error):
-        raise source.error("the array of shots is damaged") from None
-    source.budget.used += len(data)
-    if source.budget.used > limit:
-        raise source.error(
-            f"the shots unpack to more than the limit of {limit:,} bytes",
-            "save counts instead, or fewer circuits in a file",
-        )
-    if not inflater.eof:
-        raise source.error("the array of shots is cut short")
-    return data
-
-
 def _bit_array(node: object, source: Source) -> tuple[np.ndarray, int]:
     value = source.fields(_unwrap(node, source, "BitArray"), "the BitArray")
     width = source.width(value.get("num_bits"), "num_bits")
     text = source.expect(_unwrap(value.get("array"), source, "ndarray"), str, "the array")
-    data = _decompress(text, source)
+    data = shots.from_base64(text, source, compressed=True)
     header = _NPY_HEADER.match(data[:512])
     shape = [int(size) for size in header[2].split(b",")] if header else []
     if not header or math.prod(shape) != len(data) - header.end() or 0 in shape:
@@ -83,13 +63,7 @@ def _samples(node: object, source: Source) -> tuple[np.ndarray, int]:
     width = source.width(register.get("num_bits"), "num_bits")
     table = outcomes.tally(register.get("samples"), source, "samples")
     size = (width + 7) // 8
-    source.budget.used += size * len(register["samples"])
-    limits.require_at_most(
-        f"{source.where}: bytes of shots",
-        source.budget.used,
-        limits.MAX_DECOMPRESSED_BYTES,
-        "save counts instead, or fewer circuits in a file",
-    )
+    source.spend(size * len(register["samples"]))
     outcomes.from_numbers(table, source, base=16, registers=[width], probabilities=False)
     blobs = {text: int(text.strip(), 16).to_bytes(size, "little") for text in table}
     data = b"".join(map(blobs.__getitem__, register["samples"]))
@@ -120,6 +94,18 @@ def _rest_pub(node: object, job: str | None, source: Source) -> Record:
     return _record([_samples(register, source) for register in data.values()], node, job, source)
 
 
+def _is_job_description(node: dict[str, Any]) -> bool:
+    """Whether this is the info file that the platform's download puts beside each result."""
+    described = dig(node, "program", "id") is not None and "status" in node
+    return described and node.keys().isdisjoint(("results", "result", "counts", "data"))
+
+
+def job_of_download(file_name: str) -> str | None:
+    """The job id in the name of a result file that the platform's download holds."""
+    named = re.fullmatch(r"job-([0-9a-z]{8,64})-result\b.*", file_name.lower())
+    return named[1] if named else None
+
+
 def _read(node: dict[str, Any], source: Source) -> list[Record]:
     job = job_id(node.get("job_id"), node.get("id"))
     if "__type__" not in node:
@@ -134,4 +120,4 @@ def _read(node: dict[str, Any], source: Source) -> list[Record]:
     return [read(pub, job, source.at(f"result {k}")) for k, pub in enumerate(pubs, 1)]
 
 
-FORMAT = Format("ibm", False, _matches, _read, also=("qiskit",))
+FORMAT = Format("ibm", False, _matches, _read, also=("qiskit",), accompanies=_is_job_description)

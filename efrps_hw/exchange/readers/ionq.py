@@ -1,4 +1,4 @@
-"""IonQ's histograms, whose keys are decimal numbers, inside a job's description."""
+"""IonQ's results. Their outcomes run over the circuit's qubits, whatever it measures into."""
 
 from typing import Any
 
@@ -6,29 +6,50 @@ from efrps_hw.exchange.readers import outcomes
 from efrps_hw.exchange.readers.record import Record
 from efrps_hw.exchange.readers.source import Format, Source, dig, embedded_id, job_id
 
+_ALL_QUBITS = "output_all"
+
 
 def _histogram(node: dict[str, Any]) -> object:
     return node.get("histogram", dig(node, "data", "histogram"))
 
 
-def _has_registers(node: dict[str, Any]) -> bool:
-    return any(dig(node, key, "registers") is not None for key in ("histogram", "probabilities"))
+def _registers(node: dict[str, Any]) -> object:
+    return dig(node, "histogram", "registers") or dig(node, "probabilities", "registers")
 
 
 def _matches(node: dict[str, Any]) -> bool:
-    return _histogram(node) is not None or _has_registers(node)
+    return _histogram(node) is not None or _registers(node) is not None
+
+
+def _by_register(node: dict[str, Any], source: Source, **details: Any) -> Record:
+    """Version 2. Its strings are presumed to start with qubit 0, which a check may overrule."""
+    registers = source.fields(_registers(node), "registers")
+    whole = _ALL_QUBITS in registers
+    if not whole and len(registers) > 1:
+        raise source.error(
+            "each register is counted apart, so a shot's bits cannot be joined",
+            f"save the register {_ALL_QUBITS} too",
+        )
+    table = registers[_ALL_QUBITS] if whole else next(iter(registers.values()))
+    return outcomes.from_bit_strings(
+        source.expect(table, dict, "a register"),
+        source,
+        leftmost=True,
+        probabilities="histogram" not in node,
+        ordered=False,
+        presumed=True,
+        over_qubits=whole,
+        **details,
+    )
 
 
 def _read(node: dict[str, Any], source: Source) -> list[Record]:
-    if _has_registers(node):
-        raise source.error(
-            "the bit order of IonQ's results by register is not known",
-            "save the histogram with decimal keys, or {circuit id: {bit string: count}} with the "
-            "check circuit among them and no --format",
-        )
-    table = source.expect(_histogram(node), dict, "histogram")
     name, job = embedded_id(node.get("name")), job_id(node.get("id"))
-    record = outcomes.from_numbers(table, source, base=10, name=name, job=job)
+    if _registers(node) is not None:
+        record = _by_register(node, source, name=name, job=job)
+    else:
+        table = source.expect(_histogram(node), dict, "histogram")
+        record = outcomes.from_numbers(table, source, base=10, name=name, job=job, over_qubits=True)
     return [outcomes.with_stated_shots(record, node.get("shots"), source)]
 
 

@@ -1,32 +1,51 @@
-"""One file of results: find out what it holds, and hand each part to its reader."""
+"""Files of results: find out what each holds, and hand each part to its reader."""
 
 import re
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from efrps_hw import files, limits
 from efrps_hw.errors import InputError, shown, suggest
 from efrps_hw.exchange.readers import (
+    azure,
     bare,
     braket,
     cirq,
     ibm,
+    ibm_executor,
+    ibm_quasi,
     ionq,
+    iqm,
     outcomes,
     pytket,
     qiskit,
+    qsys,
     quantinuum,
     spreadsheet,
 )
+from efrps_hw.exchange.readers.documents import Document, documents_at
 from efrps_hw.exchange.readers.record import Record
 from efrps_hw.exchange.readers.source import ID, Format, Source, clean_name, lowered
 
-# The first that matches an object reads it.
-_FORMATS = {
-    module.FORMAT.name: module.FORMAT
-    for module in (qiskit, ibm, braket, ionq, pytket, quantinuum, cirq)
-}
+# Of those that match a JSON value and agree with `--format`, the first reads it.
+_READERS = (
+    qiskit.FORMAT,
+    ibm_quasi.FORMAT,
+    ibm_executor.FORMAT,
+    ibm.FORMAT,
+    braket.FORMAT,
+    azure.FORMAT,
+    ionq.FORMAT,
+    iqm.FORMAT,
+    pytket.FORMAT,
+    quantinuum.FORMAT,
+    quantinuum.QSYS_FORMAT,
+    qsys.FORMAT,
+    cirq.FORMAT,
+    bare.QUBITS_FORMAT,
+)
+_FORMATS = {reader.name: reader for reader in _READERS}
 FORMATS = tuple(_FORMATS)
 
 # An object or a list, perhaps inside a string; a title like "[Run 1]" is neither.
@@ -34,30 +53,73 @@ _JSON_START = re.compile(r"""\s*+"?[\[{]\s*+(?:[\[\]{}"'\\]|\Z)""")
 _TITLE_LINES = 5
 
 
-def read_results(path: Path, format: str | None = None) -> list[Record]:
-    """The records in a file, in its order.
+@dataclass(frozen=True)
+class ResultFile:
+    """The records of one file in its order, with the file's name and its path for messages."""
 
-    The file is CSV, or JSON that holds one result, a list of results or {circuit id: result}.
+    name: str
+    where: str
+    records: list[Record]
+
+
+def read_result_files(paths: Sequence[Path], format: str | None = None) -> list[ResultFile]:
+    """The results in these files, folders and zip archives.
+
+    A file is CSV, or JSON that holds one result, a list of results or {circuit id: result}.
     A result that shows its vendor needs no `format`, and one that contradicts it is refused.
-    For bare bit strings, `format` says which end is bit 0.
+    For bare bit strings, `format` says which end is bit 0. Files that only accompany a result,
+    or that another file names as its parts, are not listed.
     """
     chosen = _FORMATS.get(format.lower()) if format is not None else None
     if format is not None and chosen is None:
         raise InputError(f"--format: {shown(format)} is not known; {suggest(format, FORMATS)}")
-    text, source = files.read_text(path), Source(str(path))
+    documents = [document for path in paths for document in documents_at(path)]
+    found: dict[int, ResultFile] = {}
+    parts: set[str] = set()
+    # A file's parts lie in folders below it, so it has to be read first.
+    for k in sorted(range(len(documents)), key=lambda k: len(Path(documents[k].identity).parts)):
+        document = documents[k]
+        if document.identity not in parts:
+            source = Source(document.where, document)
+            if records := _read_document(document, chosen, source):
+                found[k] = ResultFile(document.name, document.where, records)
+            parts |= source.file.parts
+    if documents and not found:
+        raise InputError(
+            f"{documents[0].where} describes a job and holds no results; give the job's result "
+            "file too."
+        )
+    return [found[k] for k in sorted(found)]
+
+
+def read_results(path: Path, format: str | None = None) -> list[Record]:
+    """The records in a file, folder or zip archive, in order."""
+    return [record for file in read_result_files([path], format) for record in file.records]
+
+
+def _read_document(document: Document, format: Format | None, source: Source) -> list[Record]:
+    """A file's records; none if it only accompanies results."""
+    text = document.text()
     if (json_text := _as_json(text)) is not None:
-        parts = list(_walk(files.parse_json(json_text, path), chosen, source, None, 0))
-        decimal = bare.has_decimal_keys([p for p in parts if isinstance(p, bare.Table)], chosen)
+        data = files.parse_json(json_text, source.where)
+        fields = lowered(data)
+        if any(reader.accompanies and reader.accompanies(fields) for reader in _READERS):
+            return []
+        parts = list(_walk(data, format, source, None, 0))
+        decimal = bare.has_decimal_keys([p for p in parts if isinstance(p, bare.Table)], format)
         records = [
-            bare.decode(part, chosen, decimal=decimal) if isinstance(part, bare.Table) else part
+            bare.decode(part, format, decimal=decimal) if isinstance(part, bare.Table) else part
             for part in parts
         ]
     else:
-        records = spreadsheet.read_csv(text, chosen, source)
+        records = spreadsheet.read_csv(text, format, source)
     if not records:
         raise source.error("there are no results", "give a file with counts")
-    limits.require_at_most(f"{path}: circuits", len(records), limits.MAX_CIRCUITS, "split it")
-    return records
+    limits.require_at_most(
+        f"{source.where}: circuits", len(records), limits.MAX_CIRCUITS, "split it"
+    )
+    job = ibm.job_of_download(document.name)
+    return [replace(record, job=record.job or job) for record in records] if job else records
 
 
 def _as_json(text: str) -> str | None:
@@ -82,14 +144,12 @@ def _walk(
         yield from _walk(files.parse_json(node, source.where), format, source, name, depth + 1)
     elif isinstance(node, list) and node and isinstance(node[0], str) and node[0][:1].isdigit():
         yield bare.Table(outcomes.tally(node, source, "the list"), source, name, False)
+    elif (parts := _result(node, format, source)) is not None:
+        yield from (replace(part, name=_agreed(name, part.name, source)) for part in parts)
     elif isinstance(node, list):
         for k, item in enumerate(node, 1):
             yield from _walk(item, format, source.at(f"item {k}"), name, depth + 1)
     elif isinstance(node, dict):
-        parts = _result(node, format, source)
-        if parts is not None:
-            yield from (replace(part, name=_agreed(name, part.name, source)) for part in parts)
-            return
         for key, item in node.items():
             inner = _agreed(clean_name(key), name, source) if _is_id(name) else clean_name(key)
             yield from _walk(item, format, source.at(shown(key)), inner, depth + 1)
@@ -101,19 +161,20 @@ def _walk(
 
 
 def _result(
-    node: dict, format: Format | None, source: Source
+    node: object, format: Format | None, source: Source
 ) -> list[Record] | list[bare.Table] | None:
-    """What a JSON object holds if it is one result, or None if it is a collection of them."""
-    fields = lowered(node)
-    for found in _FORMATS.values():
-        if found.matches(fields):
-            if format and format.name not in (found.name, *found.also):
-                raise source.error(
-                    f"this result is in the {found.name} format, but --format is {format.name}",
-                    "leave out --format",
-                )
-            return found.read(fields, source)
-    table = bare.find_table(node, fields, source)
+    """What a JSON value holds if it is one result, or None if it is a collection of them."""
+    value = lowered(node) if isinstance(node, dict) else node
+    matching = [r for r in _READERS if isinstance(value, r.container) and r.matches(value)]
+    for reader in matching:
+        if not format or format.name in (reader.name, *reader.also):
+            return [replace(record, origin=reader.name) for record in reader.read(value, source)]
+    if matching and format:
+        raise source.error(
+            f"this result is in the {matching[0].name} format, but --format is {format.name}",
+            "leave out --format",
+        )
+    table = bare.find_table(node, lowered(node), source) if isinstance(node, dict) else None
     return [table] if table else None
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 from efrps_hw import limits
@@ -17,19 +18,35 @@ def mirrored(key: int, width: int) -> int:
     return int(f"{key:0{width}b}"[::-1], 2)
 
 
+def picked(counts: dict[int, float], columns: Sequence[int]) -> dict[int, float]:
+    """The counts of the outcomes whose bit k is bit `columns[k]` of these."""
+    placed: dict[int, float] = {}
+    for key, count in counts.items():
+        outcome = sum((key >> column & 1) << bit for bit, column in enumerate(columns))
+        placed[outcome] = placed.get(outcome, 0) + count
+    return placed
+
+
 @dataclass(frozen=True)
 class Record:
     """One run of one circuit, as a file gives it.
 
     Attributes:
-        counts: Shots of each outcome that occurred; bit k of a key is classical bit k.
+        counts: Shots of each outcome that occurred; bit k of a key is classical bit k, or
+            qubit k if `over_qubits`.
         width: Bits in an outcome, or None where the format does not say.
         name: The circuit's id, if the file gives one.
         probabilities: Whether the values are probabilities; see `with_shots`.
-        ordered: False where the file cannot tell which end is bit 0; the keys are then read
-            with bit 0 rightmost, and `fit` can mirror them.
+        ordered: False where the file cannot tell which end is bit 0; `fit` can then mirror
+            the keys.
         padded: Whether the bit strings came from CSV, which may have lost leading zeros.
         job: The vendor's id of the job or task.
+        presumed: Whether keys that are not `ordered` follow the vendor's usual order, so that
+            they can be used without a check circuit.
+        over_qubits: Whether the keys run over qubits and not over classical bits; None for bare
+            counts, which may do either.
+        origin: The kind of result, such as "ibm" or "qiskit counts". Results of one origin share
+            a bit order.
         where: The file and the place in it, for messages.
     """
 
@@ -40,6 +57,9 @@ class Record:
     ordered: bool = True
     padded: bool = False
     job: str | None = None
+    presumed: bool = False
+    over_qubits: bool | None = False
+    origin: str = field(default="", compare=False)
     where: str = field(default="results", compare=False)
     # The width of each register, from bit 0 up.
     _registers: tuple[int, ...] = field(default=(), repr=False)

@@ -1,14 +1,33 @@
 """Arrays with a row for each shot, counted with NumPy."""
 
+import base64
+import zlib
 from collections import Counter
 from collections.abc import Sequence
 from itertools import chain
 
 import numpy as np
 
+from efrps_hw import limits
 from efrps_hw.exchange.readers.source import Source
 
 _CHUNK_BYTES = 2**22
+
+
+def from_base64(text: str, source: Source, *, compressed: bool) -> bytes:
+    """The bytes of an array that is written in base64, perhaps after zlib has compressed it."""
+    inflater = zlib.decompressobj()
+    try:
+        data = base64.b64decode(text)
+        if not compressed:
+            return data
+        data = inflater.decompress(data, limits.MAX_DECOMPRESSED_BYTES - source.file.unpacked + 1)
+    except (ValueError, zlib.error):
+        raise source.error("the array of shots is damaged") from None
+    source.spend(len(data))
+    if not inflater.eof:
+        raise source.error("the array of shots is cut short")
+    return data
 
 
 def byte_rows(value: object, source: Source, what: str, *, highest: int) -> np.ndarray:

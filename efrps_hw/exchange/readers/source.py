@@ -7,11 +7,12 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
-from efrps_hw import limits
+from efrps_hw import files, limits
 from efrps_hw.errors import InputError, shown
+from efrps_hw.exchange.readers.documents import Document
 from efrps_hw.exchange.readers.record import Record
 
-# The system and the ancilla, and as many again in an unused register.
+# The sites and an ancilla, and as many again in an unused register.
 MAX_BITS = 2 * (limits.MAX_QUBITS + 1)
 ID = re.compile(r"c[0-9a-f]{16}|check[0-9a-f]{8}")
 
@@ -20,10 +21,11 @@ T = TypeVar("T")
 
 
 @dataclass
-class Budget:
-    """Bytes that one file's compressed arrays have unpacked to."""
+class FileState:
+    """What reading one file has taken so far: bytes unpacked, and the further files it names."""
 
-    used: int = 0
+    unpacked: int = 0
+    parts: set[str] = field(default_factory=set)
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,8 @@ class Source:
     """A place in a result file. Its methods check what is found there."""
 
     where: str
-    budget: Budget = field(default_factory=Budget)
+    document: Document | None = None
+    file: FileState = field(default_factory=FileState)
 
     def at(self, place: str) -> Source:
         """A place inside this one."""
@@ -40,6 +43,31 @@ class Source:
     def error(self, fault: str, remedy: str = "save the result again, unedited") -> InputError:
         """The error for a fault found here."""
         return InputError(f"{self.where}: {fault}; {remedy}.")
+
+    def spend(self, size: int) -> None:
+        """Count bytes that the file's arrays unpack to, and refuse too many."""
+        self.file.unpacked += size
+        if self.file.unpacked > (most := limits.MAX_DECOMPRESSED_BYTES):
+            raise self.error(
+                f"the shots unpack to more than the limit of {most:,} bytes",
+                "save counts instead, or fewer circuits in a file",
+            )
+
+    def part(self, value: object, what: str) -> tuple[dict[str, Any], Source]:
+        """An object that stands here, or in the further file that is named here; and its place."""
+        if not isinstance(value, str):
+            return self.fields(value, what), self
+        document = self.document.beside(value) if self.document else None
+        if document is None:
+            raise self.error(
+                f"{what} names the further file {shown(value)}, which is not beside this one",
+                "download the task's whole folder",
+            )
+        if document.identity in self.file.parts:
+            raise self.error(f"the further file {shown(value)} is named twice")
+        self.file.parts.add(document.identity)
+        place = replace(self, where=document.where, document=document)
+        return place.fields(files.parse_json(document.text(), place.where), what), place
 
     def expect(self, value: object, kind: type[T], what: str) -> T:
         """The value, if it is a JSON object, list or string as `kind` says."""
@@ -98,13 +126,17 @@ class Format:
         matches: Whether a JSON object, with keys in lower case, is this vendor's.
         read: The records in such an object.
         also: Other values of `--format` that do not contradict its files.
+        container: What a result is in JSON: an object (dict), or a list.
+        accompanies: Whether an object is a file without results that the vendor hands out too.
     """
 
     name: str
     leftmost: bool
-    matches: Callable[[dict[str, Any]], bool]
-    read: Callable[[dict[str, Any], Source], list[Record]]
+    matches: Callable[[Any], bool]
+    read: Callable[[Any, Source], list[Record]]
     also: tuple[str, ...] = ()
+    container: type = dict
+    accompanies: Callable[[dict[str, Any]], bool] | None = None
 
 
 def is_number(value: object) -> bool:
