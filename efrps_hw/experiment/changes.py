@@ -14,10 +14,8 @@ def changed_operator(stored: Experiment, given: Experiment) -> str | None:
         if (old.qubits, old.terms) == (new.qubits, new.terms):
             return f"its model differs, with the constant {old.constant!r} for {new.constant!r}"
         return "its model differs"
-    pairs = [
-        (f"observables.{name}", *(e.settings.observables.get(name) for e in (stored, given)))
-        for name in {**stored.settings.observables, **given.settings.observables}
-    ]
+    before, after = stored.settings.observables, given.settings.observables
+    pairs = [(f"observables.{name}", before.get(name), after.get(name)) for name in before | after]
     old_filters, new_filters = (
         [table.model_dump(exclude={"operator"}, exclude_none=True) for table in e.settings.filters]
         for e in (stored, given)

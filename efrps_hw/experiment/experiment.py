@@ -22,7 +22,7 @@ from efrps_hw.experiment.operators import on_model_qubits
 from efrps_hw.experiment.physics import Filters, filters_of, problem_of
 from efrps_hw.experiment.settings import Ensemble, Settings, lower_keys, parse_settings
 from efrps_hw.models.convert import sdk_reader
-from efrps_hw.models.keys import Keys
+from efrps_hw.models.keys import ModelTable
 from efrps_hw.models.pauli import PauliSum
 from efrps_hw.models.spec import count_sites, read_model
 from efrps_hw.models.text import parse_terms
@@ -119,7 +119,7 @@ class Experiment:
             model = {"terms": model}
         reading = read_model(model, Path(base))
         hamiltonian = reading.operator
-        order_given = Keys(model).get("qubit_order") is not None
+        order_given = ModelTable(model).get("qubit_order") is not None
         tables, operator_notes = on_model_qubits(tables, reading, order_given=order_given)
         settings = parse_settings(tables)
         name = settings.backend.device or BACKENDS[settings.backend.kind].default_device

@@ -1,4 +1,4 @@
-"""Checked access to the keys of a `[model]` table."""
+"""Checked values, and the keys of a `[model]` table that hold them."""
 
 import numbers
 from collections.abc import Iterable, Mapping
@@ -21,7 +21,7 @@ def quoted(value: object) -> str:
 
 
 def refuse(where: str, value: object, fault: str, remedy: str) -> InputError:
-    """The error for a bad value."""
+    """The error "where: value fault; remedy." for a bad value."""
     stop = "" if remedy.endswith("?") else "."
     return InputError(f"{where}: {quoted(value)} {fault}; {remedy}{stop}")
 
@@ -67,8 +67,8 @@ def as_word(value: Any, where: str, choices: Iterable[str]) -> str:
     return word
 
 
-class Keys:
-    """A table whose keys match in any letter case. A value of None counts as left out."""
+class ModelTable:
+    """A `[model]` table, with keys in any letter case. A value of None counts as left out."""
 
     def __init__(self, table: Mapping[str, Any]) -> None:
         if not isinstance(table, Mapping):
@@ -98,7 +98,7 @@ class Keys:
         return refuse(_name(self._spelling.get(key.lower(), key)), self.get(key), fault, remedy)
 
     def word(self, key: str, choices: Iterable[str], default: str) -> str:
-        """An enumerated word."""
+        """A key's value, which must be one of the choices."""
         return as_word(self.get(key, default), _name(key), choices)
 
     def require_known(self, known: Iterable[str]) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 from efrps_hw import limits
 from efrps_hw.errors import InputError
 from efrps_hw.models import lattices
-from efrps_hw.models.keys import Keys, as_integer, as_number, is_list, refuse
+from efrps_hw.models.keys import ModelTable, as_integer, as_number, is_list, refuse
 from efrps_hw.models.lattices import Bond, Lattice
 
 LATTICE_KEYS = ("sites", "lattice", "shape", "periodic", "edges")
@@ -16,7 +16,7 @@ LATTICE_KEYS = ("sites", "lattice", "shape", "periodic", "edges")
 _PLANAR = {"square": lattices.square, "triangular": lattices.triangular}
 
 
-def build_lattice(keys: Keys, max_sites: int) -> Lattice:
+def build_lattice(keys: ModelTable, max_sites: int) -> Lattice:
     """The table's lattice. Its size is checked before it is built."""
     name = keys.word("lattice", _LATTICES, "edges" if "edges" in keys else "ring")
     build, own = _LATTICES[name]
@@ -32,33 +32,33 @@ def build_lattice(keys: Keys, max_sites: int) -> Lattice:
     return build(keys, name, sites, max_sites)
 
 
-def _needed(sites: int | None) -> int:
+def _required_sites(sites: int | None) -> int:
     if sites is None:
         raise InputError("model.sites is missing; give the number of sites, as in sites = 12.")
     return sites
 
 
-def _flag(value: object) -> bool:
+def _as_periodic(value: object) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise refuse("model.periodic", value, "is not true or false", "use one, without quotes")
     return bool(value)
 
 
-def _line(keys: Keys, name: str, sites: int | None, max_sites: int) -> Lattice:
-    periodic = _flag(keys.get("periodic", name == "ring"))
+def _chain_or_ring(keys: ModelTable, name: str, sites: int | None, max_sites: int) -> Lattice:
+    periodic = _as_periodic(keys.get("periodic", name == "ring"))
     if name == "ring" and not periodic:
         raise keys.refuse("periodic", "contradicts the lattice 'ring'", 'set lattice = "chain"')
-    return lattices.chain(_needed(sites), periodic)
+    return lattices.chain(_required_sites(sites), periodic)
 
 
-def _ladder(keys: Keys, name: str, sites: int | None, max_sites: int) -> Lattice:
-    rungs, odd = divmod(_needed(sites), 2)
+def _ladder(keys: ModelTable, name: str, sites: int | None, max_sites: int) -> Lattice:
+    rungs, odd = divmod(_required_sites(sites), 2)
     if odd:
         raise keys.refuse("sites", "is odd", "a ladder needs two sites for each rung")
-    return lattices.ladder(rungs, _flag(keys.get("periodic", False)))
+    return lattices.ladder(rungs, _as_periodic(keys.get("periodic", False)))
 
 
-def _planar(keys: Keys, name: str, sites: int | None, max_sites: int) -> Lattice:
+def _planar(keys: ModelTable, name: str, sites: int | None, max_sites: int) -> Lattice:
     remedy = "give shape = [rows, columns]"
     if "shape" in keys:
         shape = keys.get("shape")
@@ -77,13 +77,13 @@ def _planar(keys: Keys, name: str, sites: int | None, max_sites: int) -> Lattice
         if rows * columns != sites:
             raise keys.refuse("sites", "is not a square number", remedy)
     periodic = keys.get("periodic", False)
-    flags = [_flag(flag) for flag in (periodic if is_list(periodic) else [periodic] * 2)]
+    flags = [_as_periodic(flag) for flag in (periodic if is_list(periodic) else [periodic] * 2)]
     if len(flags) != 2:
         raise keys.refuse("periodic", "is not two values", "give one for each length of the shape")
     return _PLANAR[name]((rows, columns), (flags[0], flags[1]))
 
 
-def _graph(keys: Keys, name: str, sites: int | None, max_sites: int) -> Lattice:
+def _graph(keys: ModelTable, name: str, sites: int | None, max_sites: int) -> Lattice:
     if "edges" not in keys:
         raise InputError("model.edges is missing; give edges = [[0, 1], [1, 2, 0.5]].")
     edges, next_edges = (_edges(keys, key, sites or max_sites) for key in ("edges", "next_edges"))
@@ -93,7 +93,7 @@ def _graph(keys: Keys, name: str, sites: int | None, max_sites: int) -> Lattice:
     return lattices.from_edges(sites or used, edges, next_edges)
 
 
-def _edges(keys: Keys, key: str, sites: int) -> list[Bond]:
+def _edges(keys: ModelTable, key: str, sites: int) -> list[Bond]:
     listed = keys.get(key, [])
     if not is_list(listed):
         raise keys.refuse(key, "is not a list", f"write {key} = [[0, 1], [1, 2, 0.5]]")
@@ -113,9 +113,11 @@ def _edges(keys: Keys, key: str, sites: int) -> list[Bond]:
 
 
 # Each lattice's builder, and the keys that it takes besides `sites`.
-_LATTICES: dict[str, tuple[Callable[[Keys, str, int | None, int], Lattice], tuple[str, ...]]] = {
-    "chain": (_line, ("periodic",)),
-    "ring": (_line, ("periodic",)),
+_LATTICES: dict[
+    str, tuple[Callable[[ModelTable, str, int | None, int], Lattice], tuple[str, ...]]
+] = {
+    "chain": (_chain_or_ring, ("periodic",)),
+    "ring": (_chain_or_ring, ("periodic",)),
     "ladder": (_ladder, ("periodic",)),
     "square": (_planar, ("shape", "periodic")),
     "triangular": (_planar, ("shape", "periodic")),

@@ -152,7 +152,7 @@ class PauliSum:
             yield flip, column
 
     def matrix(self) -> np.ndarray:
-        """The dense matrix."""
+        """The dense [2^N, 2^N] matrix. Bit q of an index is qubit q."""
         index = np.arange(2**self.qubits)
         dense = np.eye(len(index), dtype=complex) * self.constant
         for flip, column in self._columns(index):
@@ -160,7 +160,7 @@ class PauliSum:
         return dense
 
     def apply(self, vectors: np.ndarray) -> np.ndarray:
-        """H on each vector along the last axis. Plain and slow; for use once a state."""
+        """H ψ for each state vector ψ in [..., 2^N]. Plain, and too slow for an inner loop."""
         index = np.arange(2**self.qubits)
         result = (vectors * self.constant).astype(complex)
         for flip, column in self._columns(index):

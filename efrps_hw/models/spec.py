@@ -8,7 +8,7 @@ from typing import Any
 from efrps_hw import limits
 from efrps_hw.errors import InputError
 from efrps_hw.models.convert import read_object
-from efrps_hw.models.keys import Keys, as_number, as_size, is_list
+from efrps_hw.models.keys import ModelTable, as_number, as_size, is_list
 from efrps_hw.models.lattice_spec import LATTICE_KEYS, build_lattice
 from efrps_hw.models.named import MODELS, Model
 from efrps_hw.models.pauli import PauliSum
@@ -25,12 +25,16 @@ def build_model(table: Mapping[str, Any], base: Path) -> PauliSum:
 
 def read_model(table: Mapping[str, Any], base: Path) -> Reading:
     """Check a `[model]` table and build its Hamiltonian. A `file` is relative to `base`."""
-    keys = Keys(table)
+    keys = ModelTable(table)
     keys.require_known(key for kind in [*MODELS, "pauli"] for key in _keys_of(kind))
     kind = _kind(keys)
     keys.require_only(_keys_of(kind), f"the kind '{kind}'")
     order = keys.word("qubit_order", QUBIT_ORDERS, LEFTMOST) if "qubit_order" in keys else None
-    reading = _pauli(keys, base, order) if kind == "pauli" else Reading(_named(keys, MODELS[kind]))
+    reading = (
+        _own_hamiltonian(keys, base, order)
+        if kind == "pauli"
+        else Reading(_named_model(keys, MODELS[kind]))
+    )
     hamiltonian = reading.operator
     if not hamiltonian.terms:
         fault = "gives a constant Hamiltonian, which has only one energy"
@@ -45,11 +49,11 @@ def read_model(table: Mapping[str, Any], base: Path) -> Reading:
 
 def count_sites(table: Mapping[str, Any], hamiltonian: PauliSum) -> int:
     """The sites that an energy per site refers to: lattice sites, or a Pauli sum's qubits."""
-    model = MODELS.get(_kind(Keys(table)))
+    model = MODELS.get(_kind(ModelTable(table)))
     return hamiltonian.qubits // (model.qubits_per_site if model else 1)
 
 
-def _kind(keys: Keys) -> str:
+def _kind(keys: ModelTable) -> str:
     default = "pauli" if "terms" in keys or "file" in keys else "heisenberg"
     return keys.word("kind", [*MODELS, "pauli"], default)
 
@@ -62,7 +66,7 @@ def _keys_of(kind: str) -> tuple[str, ...]:
     return ("kind", *model.couplings, *model.fields, *LATTICE_KEYS, *further, "qubit_order")
 
 
-def _named(keys: Keys, model: Model) -> PauliSum:
+def _named_model(keys: ModelTable, model: Model) -> PauliSum:
     lattice = build_lattice(keys, limits.MAX_QUBITS // model.qubits_per_site)
     if model.next_nearest and "edges" in keys and "next_edges" not in keys:
         raise InputError("model.next_edges is missing; list the next-nearest bonds like edges.")
@@ -75,7 +79,7 @@ def _named(keys: Keys, model: Model) -> PauliSum:
     return PauliSum.from_terms(model.terms(lattice, **values), qubits)
 
 
-def _field(keys: Keys, name: str, sites: int) -> list[float]:
+def _field(keys: ModelTable, name: str, sites: int) -> list[float]:
     given = keys.get(name, 0.0)
     if not is_list(given):
         return [as_number(given, f"model.{name}")] * sites
@@ -86,7 +90,7 @@ def _field(keys: Keys, name: str, sites: int) -> list[float]:
     return [as_number(value, f"model.{name}[{site}]") for site, value in enumerate(given)]
 
 
-def _pauli(keys: Keys, base: Path, order: str | None) -> Reading:
+def _own_hamiltonian(keys: ModelTable, base: Path, order: str | None) -> Reading:
     qubits = as_size(keys.get("sites"), "model.sites")
     if "terms" in keys:
         if "file" in keys:

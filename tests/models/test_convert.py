@@ -60,6 +60,18 @@ def test_openfermion():
         as_pauli_sum(QubitOperator("X99999999999"))
 
 
+def test_single_strings():
+    from openfermion import IsingOperator
+    from pytket import Qubit, pauli
+    from qiskit.quantum_info import Pauli
+
+    qubits, letters = [Qubit(0), Qubit(2)], [pauli.Pauli.Y, pauli.Pauli.Z]
+    assert as_pauli_sum(pauli.QubitPauliString(qubits, letters)).to_strings() == ["1.0 Y0 Z2"]
+    for string in (pauli.QubitPauliTensor(qubits, letters, -1), Pauli("-ZIY")):
+        assert as_pauli_sum(string).to_strings() == ["-1.0 Y0 Z2"]
+    assert as_pauli_sum(IsingOperator("Z1 Z2", 3)).to_strings() == ["3.0 Z1 Z2"]
+
+
 def test_commutes_with():
     hop = as_pauli_sum("X0 X1 + Y0 Y1")
     assert hop.commutes_with(as_pauli_sum("Z0 + Z1"))

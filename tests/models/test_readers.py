@@ -266,6 +266,8 @@ def test_idle_qubits_count(read):
         ("X(0, 1) + Z(0)", "one qubit"),
         ("X('a') + Z(0) / 0", "not zero"),
         ('model = "Spin"\nlattice = "chain"\nL = 4\n', "HPhi.*named model"),
+        ('LATTICE="chain lattice"\nMODEL="spin"\nL=8\n', "ALPS"),
+        ("Fermionic Operator\nnumber spin orbitals=2, number terms=1\n1.0 * ( +_0 -_0 )", "Nature"),
         ("OPENQASM 2.0;\nqreg q[2];\n", "OpenQASM"),
         ("2\n\nH 0.0 0.0 0.0\nH 0.0 0.0 0.74\n", "XYZ geometry"),
         ("%%MatrixMarket matrix coordinate real general\n2 2 1\n1 1 1.0", "Matrix Market"),

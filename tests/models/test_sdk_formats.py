@@ -2,6 +2,7 @@
 
 import functools
 import json
+import sys
 
 import numpy as np
 import pytest
@@ -183,6 +184,13 @@ def test_hamlib(hdf5):
         stream.truncate(1000)
     with pytest.raises(InputError, match="cut short"):
         read_hamiltonian(path)
+
+
+def test_hdf5_without_h5py_names_the_extra(hdf5, monkeypatch):
+    hdf5.flush()
+    monkeypatch.setitem(sys.modules, "h5py", None)
+    with pytest.raises(InputError, match=r"efrps-hw\[hdf5\]"):
+        read_hamiltonian(hdf5.filename)
 
 
 def test_a_dataset_in_the_form_of_pennylane_0_45(hdf5):

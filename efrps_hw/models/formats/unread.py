@@ -41,14 +41,12 @@ _TEXT = (
     _Unread("a Git LFS pointer", r"version https://git-lfs", "fetch the file with git lfs pull"),
     _Unread("a web page", r"<!DOCTYPE html|<html", "download the raw file"),
     _Unread("an experiment file", r"\[model\]", "name the file that holds the terms"),
+    _Unread("an input file of ALPS", r'(?-i:LATTICE(?:_LIBRARY)?)\s*=\s*"', _NAMED_MODEL),
     _Unread(
         "an input file of HPhi or mVMC",
         r"""model\s*=\s*["']?(?:fermion ?)?(?:spin|hubbard|kondo)(?:gc)?(?:cma)?["']?\s*$"""
         r"|(?:CalcMod|ModPara)\s+\S+\.def|N(?:Transfer|InterAll|CoulombIntra|Exchange)\s+\d",
         _NAMED_MODEL,
-    ),
-    _Unread(
-        "an input file of ALPS", r"LATTICE(?:_LIBRARY)?\s*=\s*\"(?-i:[^$]*MODEL)", _NAMED_MODEL
     ),
     _Unread("an OpenQASM circuit", r"OPENQASM \d", _CIRCUIT),
     _Unread("a Matrix Market matrix", r"%%MatrixMarket", _DECOMPOSE),
