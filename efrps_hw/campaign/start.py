@@ -20,6 +20,7 @@ from efrps_hw.campaign.fields import Origin
 from efrps_hw.campaign.store import Store
 from efrps_hw.campaign.summary import Planned, make_plan
 from efrps_hw.errors import InputError, shown
+from efrps_hw.experiment.changes import changed_operator
 from efrps_hw.experiment.experiment import Experiment, from_stored, to_stored
 from efrps_hw.planning import rounds
 
@@ -61,6 +62,8 @@ def _difference(old: Any, new: Any, place: str = "") -> str | None:
         for key in {**old, **new}:
             where = key if place in ("", "settings") else f"{place}.{key}"
             free = where in ("budget", "backend.threads", "backend.device")
+            # These are compared by their meaning, not their spelling.
+            free |= where in ("observables", "filters")
             if not free and (found := _difference(old.get(key), new.get(key), where)):
                 return found
         return None
@@ -73,8 +76,9 @@ def _difference(old: Any, new: Any, place: str = "") -> str | None:
 
 def _resume(store: Store, experiment: Experiment, backend: Backend) -> Campaign:
     origin, stored = store.origin, to_stored(experiment)
-    old = to_stored(from_stored(store.experiment))
-    difference = _difference(old, stored)
+    earlier = from_stored(store.experiment)
+    old = to_stored(earlier)
+    difference = changed_operator(earlier, experiment) or _difference(old, stored)
     if origin.backend != backend.name:
         difference = f"its data come from '{origin.backend}', not '{backend.name}'"
     # The plan was made for the first export's dialect, whichever a later one writes.
