@@ -71,6 +71,7 @@ class Fields(ABC):
     rounding: Field[float | None] = Field("rounding")
     rounds: Field[int] = Field("rounds", 0)
     overhead_money: Field[float] = Field("overhead_money", 0.0)  # the pilot, and circuits resent
+    overhead_seconds: Field[float] = Field("overhead_seconds", 0.0)  # the pilot, and past jobs
 
     # Of exports: how many, and how many batches; the latest's dialect, batches and shots.
     exports: Field[int] = Field("exports", 0)
@@ -82,6 +83,7 @@ class Fields(ABC):
     result_files: Field[int] = Field("files", 0)
     bit_orders: Field[tuple[str, ...]] = Field("formats", (), tuple, sorted)
     confirmed_orders: Field[tuple[str, ...]] = Field("confirmed", (), tuple, sorted)
+    readings: Field[dict[str, Any]] = Field("readings", {})  # by order; see `bit_order.Reading`
 
     @abstractmethod
     def get(self, key: str, default: Any = None) -> Any:

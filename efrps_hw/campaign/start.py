@@ -19,6 +19,7 @@ from efrps_hw.campaign.campaign import Campaign
 from efrps_hw.campaign.fields import Origin
 from efrps_hw.campaign.store import Store
 from efrps_hw.campaign.summary import Planned, make_plan
+from efrps_hw.devices.resume import device_to_resume_with
 from efrps_hw.errors import InputError, shown
 from efrps_hw.experiment.changes import changed_operator
 from efrps_hw.experiment.experiment import Experiment, from_stored, to_stored
@@ -75,9 +76,11 @@ def _difference(old: Any, new: Any, place: str = "") -> str | None:
 
 
 def _resume(store: Store, experiment: Experiment, backend: Backend) -> Campaign:
-    origin, stored = store.origin, to_stored(experiment)
-    earlier = from_stored(store.experiment)
-    old = to_stored(earlier)
+    earlier, named = from_stored(store.experiment), experiment.device
+    if earlier.device and named and (device := device_to_resume_with(earlier.device, named)):
+        earlier, experiment = replace(earlier, device=device), replace(experiment, device=device)
+        backend = replace(backend, options=replace(backend.options, device=device))
+    origin, stored, old = store.origin, to_stored(experiment), to_stored(earlier)
     difference = changed_operator(earlier, experiment) or _difference(old, stored)
     if origin.backend != backend.name:
         difference = f"its data come from '{origin.backend}', not '{backend.name}'"
