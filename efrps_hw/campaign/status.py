@@ -1,14 +1,23 @@
 """What a campaign has, and what it still lacks."""
 
-from dataclasses import dataclass
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING
 
 from efrps_hw.backends.backend import state_name
 from efrps_hw.campaign.campaign import Campaign
 from efrps_hw.protocols.labels import CHECK
+from efrps_hw.sheets import Sheet, Tabular, frame
+
+if TYPE_CHECKING:
+    import pandas
+
+_SHOWN_IDS = 5
 
 
 @dataclass(frozen=True)
-class Status:
+class Status(Tabular):
     """`missing` lists the ids of circuits that lack shots, and `missing_batches` their batches.
 
     A backend that gives exact signals counts `states` in place of circuits.
@@ -25,6 +34,29 @@ class Status:
     states_done: int = 0
     missing: tuple[str, ...] = ()
     missing_batches: tuple[str, ...] = ()
+
+    def to_frame(self) -> pandas.DataFrame:
+        """Its fields, in one row."""
+        return frame({"status": [asdict(self)]}, "status")
+
+    def sheets(self) -> list[Sheet]:
+        """What is done and what is missing."""
+        rows = [("Backend", self.backend)]
+        if self.circuits:
+            rows.append(("Circuits done", f"{self.circuits_done:,} of {self.circuits:,}"))
+            rows.append(("Shots", f"{self.shots:,} of {self.shots_planned:,}"))
+        if self.states:
+            rows.append(("States done", f"{self.states_done:,} of {self.states:,}"))
+        for what, names in (("batches", self.missing_batches), ("circuits", self.missing)):
+            if names:
+                more = f" and {len(names) - _SHOWN_IDS:,} more" * (len(names) > _SHOWN_IDS)
+                rows.append((f"Missing {what}", ", ".join(names[:_SHOWN_IDS]) + more))
+        rows += [("State", "complete" if self.complete else "incomplete"), ("Next", self.advice)]
+        return [Sheet("Status", (), rows)]
+
+    def __repr__(self) -> str:
+        state = "complete" if self.complete else "incomplete"
+        return f"<Status on {self.backend}: {state}, {self.shots:,} shots>"
 
 
 def missing_states(campaign: Campaign) -> list[int]:
