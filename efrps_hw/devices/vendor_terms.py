@@ -27,6 +27,16 @@ _IONQ_GATES, _IONQ_GATE_SHOTS = 2_000, 1_000_000
 _IQM_SHOTS = 20_000
 
 
+def is_ibms(device: Device) -> bool:
+    """Whether the device comes from IBM's calibration, or has IBM's limits."""
+    return device.source.startswith("IBM") or device.limits.job_qubit_instructions is not None
+
+
+def is_on_braket(device: Device) -> bool:
+    """Whether the device comes from Braket's properties."""
+    return device.source.startswith("Braket")
+
+
 def usual_ibm_delay(device: Device) -> float:
     """IBM's default wait between shots, in seconds, for a chip of this name and layout.
 
@@ -69,9 +79,8 @@ def timing_warnings(device: Device) -> list[str]:
     """A warning if the device has IBM's gates but not its wait, which is most of a shot's time."""
     timed = device.readout_duration or any(coupler.duration for coupler in device.couplers)
     stated = device.shot_delay is not None or device.reset_duration >= _SHORTEST_IBM_WAIT
-    from_ibm = device.source.startswith("IBM")
-    may_be_ibm = device.one_qubit_gate == "rz_sx" and not device.source.startswith("Braket")
-    if stated or not (from_ibm or (may_be_ibm and timed)):
+    may_be_ibm = device.one_qubit_gate == "rz_sx" and not is_on_braket(device)
+    if stated or not (is_ibms(device) or (may_be_ibm and timed)):
         return []
     delay = usual_ibm_delay(device)
     return [

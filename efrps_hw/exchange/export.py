@@ -2,24 +2,29 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 from efrps_hw import files
-from efrps_hw.backends.backend import PlannedCircuit
+from efrps_hw.backends.backend import Backend, PlannedCircuit
 from efrps_hw.backends.export import Exporter
 from efrps_hw.campaign import store as stores
 from efrps_hw.campaign.campaign import Campaign
 from efrps_hw.campaign.ledger import next_round
 from efrps_hw.campaign.status import status_of
 from efrps_hw.campaign.store import Store
-from efrps_hw.compile.dialects import DIALECTS, Dialect
+from efrps_hw.campaign.summary import make_plan
+from efrps_hw.compile.dialects import DIALECTS, Dialect, implied_dialect, size
+from efrps_hw.compile.native import NativeCircuit
 from efrps_hw.devices.device import Device, JobLimits
 from efrps_hw.errors import InputError, shown, suggest
+from efrps_hw.experiment.experiment import Experiment
 from efrps_hw.planning.batches import batches as in_batches
+from efrps_hw.planning.check import HASHED, check_label
 from efrps_hw.planning.plan import Plan
 from efrps_hw.progress import Progress
-from efrps_hw.protocols.labels import CHECK, Group, Label
+from efrps_hw.protocols.labels import CHECK, SIGNAL, Label
 
 MANIFEST = "manifest.json"
 _FOLDER = "circuits"
@@ -47,12 +52,49 @@ def dialect_for(name: str, device: Device | None) -> Dialect:
     return dialect
 
 
+def plan_for(experiment: Experiment, format: str | None) -> Plan:
+    """The plan of an export in this format.
+
+    Without one, an experiment that has a budget and a vendor's calibration, and names no backend,
+    is planned for that vendor. Any other is planned for its backend.
+    """
+    settings, implied = experiment.settings, implied_dialect(experiment.device)
+    funded = settings.budget.model_dump(exclude_none=True, exclude={"pilot"})
+    backend: Backend = experiment.backend
+    notes: tuple[str, ...] = ()
+    if not format and implied and funded and "kind" not in settings.backend.model_fields_set:
+        format = implied.name
+        notes = (
+            f"This is the plan of an export for '{format}'; set backend.kind for a simulation's.",
+        )
+    if format:
+        dialect = dialect_for(format, experiment.device)
+        backend = Exporter(replace(experiment.options, dialect=dialect.name))
+    plan = make_plan(experiment, backend).plan
+    return replace(plan, notes=(*notes, *plan.notes))
+
+
 def _batches(
-    entries: list[PlannedCircuit], shots: dict[str, int], job: JobLimits
+    entries: list[PlannedCircuit],
+    shots: dict[str, int],
+    instructions: dict[str, int],
+    backend: Exporter,
 ) -> list[list[str]]:
     """Batches within the job limits. Circuits with equal shots stay together, after the check."""
     ordered = sorted(entries, key=lambda e: (e.label.group.role != CHECK, shots[e.id]))
-    return list(in_batches((entry.id for entry in ordered), shots.__getitem__, job))
+    check = shots[ordered[0].id] if ordered else 0
+    if backend.equal_shots:  # the check's job takes the circuits that have its shots
+        ordered.sort(key=lambda entry: shots[entry.id] != check)
+    ids = (entry.id for entry in ordered)
+    return list(
+        in_batches(
+            ids,
+            shots.__getitem__,
+            backend.limits,
+            instructions.__getitem__,
+            equal_shots=backend.equal_shots,
+        )
+    )
 
 
 def last_dialect(directory: Path) -> str | None:
@@ -63,17 +105,25 @@ def last_dialect(directory: Path) -> str | None:
         return store.last_dialect or store.origin.dialect
 
 
-def _wanted(campaign: Campaign) -> list[PlannedCircuit]:
+def _needs_better_check(store: Store) -> bool:
+    """Whether a bit order is in doubt, and the only checks that came back could not settle it."""
+    checks = [e for e in store.circuits() if e.label.group.role == CHECK and e.answered]
+    doubtful = set(store.bit_orders) - set(store.confirmed_orders)
+    return bool(doubtful and checks) and all(e.label.instance == HASHED for e in checks)
+
+
+def _wanted(campaign: Campaign, dialect: Dialect) -> list[PlannedCircuit]:
     """The circuits that lack shots, with a check circuit among them if there are any."""
-    store, lacking = campaign.store, set(status_of(campaign).missing)
-    entries = [entry for entry in store.circuits() if entry.missing] if lacking else []
-    if entries and not any(entry.label.group.role == CHECK for entry in entries):
-        number = store.exports + 1
-        label = Label(Group(CHECK, setting=number))
+    store = campaign.store
+    if not (status_of(campaign).missing or _needs_better_check(store)):
+        return []
+    entries = [entry for entry in store.circuits() if entry.missing]
+    if not any(entry.label.group.role == CHECK for entry in entries):
+        store.exports += 1
+        label = check_label(store.exports, dialect.physical_qubits)
         name, shots = campaign.circuits.identify(label), campaign.request.budget.reserve
         entries.append(PlannedCircuit(name, label, 1.0, shots))
         store.plan_circuits(entries[-1:])
-        store.exports = number
     return entries
 
 
@@ -82,7 +132,7 @@ def _require_suitable(campaign: Campaign, dialect: Dialect, job: JobLimits) -> N
     store, target = campaign.store, campaign.circuits.target
     other_gate = target.device is None and target.gate != dialect.gate
     most = max(entry.planned for entry in campaign.store.circuits())
-    if other_gate or most > (job.max_shots or most):
+    if other_gate or (dialect.name != store.origin.dialect and most > (job.max_shots or most)):
         raise InputError(
             f"format: {store.directory} was planned for '{store.origin.dialect}', whose "
             f"gates or limits do not suit '{dialect.name}'; use that format, or a new folder."
@@ -116,43 +166,113 @@ def _plan_round(campaign: Campaign) -> None:
     next_round(campaign)
 
 
+def _purpose(label: Label, time_step: float) -> dict[str, Any]:
+    """What a circuit is for, as the manifest says it. What does not apply is None."""
+    group = label.group
+    return {
+        "role": group.role,
+        "time": float(f"{group.time * time_step:.12g}") if group.has_state else None,
+        "part": ("real", "imaginary")[group.imaginary] if group.role == SIGNAL else None,
+        "state": label.state if group.has_state else None,
+        "scale": group.scale,
+        "pilot": label.pilot,
+    }
+
+
+def _is_too_long(circuit: NativeCircuit, shots: int, device: Device | None, job: JobLimits) -> bool:
+    if device is None:
+        return False
+    limited = job.max_gates or job.max_gate_shots
+    gates = size.gate_count(circuit, device.one_qubit_gate) if limited else 0
+    seconds = size.duration(circuit, device) if job.max_duration else 0.0
+    sizes = (gates, job.max_gates), (gates * shots, job.max_gate_shots), (seconds, job.max_duration)
+    return any(value > (most or value) for value, most in sizes)
+
+
+@dataclass
+class _Written:
+    """The manifest's entry and IBM's instructions for each circuit, and what calls for warnings."""
+
+    listing: dict[str, dict[str, Any]] = field(default_factory=dict)
+    instructions: dict[str, int] = field(default_factory=dict)
+    protected: bool = False
+    too_long: int = 0
+
+
+def _write_circuits(
+    campaign: Campaign,
+    entries: list[PlannedCircuit],
+    shots: dict[str, int],
+    backend: Exporter,
+    progress: Progress,
+) -> _Written:
+    circuits, device, written = campaign.circuits, campaign.request.device, _Written()
+    dialect, job, directory = backend.dialect, backend.limits, campaign.store.directory
+    if entries:
+        sample = max(entries, key=lambda e: (e.label.group.time > 0, -e.label.group.time))
+        dialect.self_check(circuits.build(sample.id, sample.label)[0], device, sample.id)
+    (directory / _FOLDER).mkdir(exist_ok=True)
+    for entry in progress.track(entries, len(entries), "Circuits"):
+        circuit = circuits.rebuild(entry.id, entry.label, entry.factor)
+        file = f"{_FOLDER}/{entry.id}{dialect.suffix}"
+        files.write_whole(directory / file, dialect.write(circuit, device, entry.id))
+        written.listing[entry.id] = {
+            "id": entry.id,
+            "file": file,
+            "shots": shots[entry.id],
+            "stored": entry.shots,
+            "bits": len(circuit.measured),
+            **_purpose(entry.label, circuits.design.time_step),
+        }
+        counted = size.qubit_instructions(circuit) if job.job_qubit_instructions else {}
+        written.instructions[entry.id] = max(counted.values(), default=0)
+        written.protected |= circuit.protected
+        written.too_long += _is_too_long(circuit, shots[entry.id], device, job)
+    return written
+
+
+def _warnings(written: _Written, dialect: Dialect, device: Device | None) -> tuple[str, ...]:
+    warnings = []
+    if written.protected and device is None and dialect.needs_device_to_protect:
+        warnings.append(
+            f"Without a device, '{dialect.name}' cannot keep its optimiser from undoing echoes, "
+            "folds and twirls; name backend.device."
+        )
+    if written.too_long:
+        warnings.append(
+            f"{written.too_long:,} circuits are beyond the vendor's limits on gates or duration, "
+            "as the campaign was planned without those; export to a new folder for a plan that "
+            "fits."
+        )
+    return tuple(warnings)
+
+
 def write(campaign: Campaign, dialect: Dialect, another_round: bool, progress: Progress) -> Export:
     """Write whatever is missing, after planning the next round if that is asked for."""
-    store, circuits, device = campaign.store, campaign.circuits, campaign.request.device
-    job = Exporter(replace(campaign.backend.options, dialect=dialect.name)).limits
-    _require_suitable(campaign, dialect, job)
+    store = campaign.store
+    backend = Exporter(replace(campaign.backend.options, dialect=dialect.name))
+    _require_suitable(campaign, dialect, backend.limits)
     if another_round:
         _plan_round(campaign)
     with store.transaction():
-        entries = _wanted(campaign)
-        shots = {e.id: max(e.planned - e.shots, job.min_shots) for e in entries}
-        batches, total = _batches(entries, shots, job), sum(shots.values())
+        entries = _wanted(campaign, dialect)
+    least = backend.limits.min_shots
+    shots = {entry.id: max(entry.planned - entry.shots, least) for entry in entries}
+    written = _write_circuits(campaign, entries, shots, backend, progress)
+    batches, total = _batches(entries, shots, written.instructions, backend), sum(shots.values())
+    with store.transaction():
         names = _names(store, batches, total)
         store.last_dialect = dialect.name
-    listing, protected = {}, False
-    (store.directory / _FOLDER).mkdir(exist_ok=True)
-    for entry in progress.track(entries, len(entries), "Circuits"):
-        circuit = circuits.build(entry.id, entry.label)[0]
-        file, bits = f"{_FOLDER}/{entry.id}{dialect.suffix}", len(circuit.measured)
-        files.write_whole(store.directory / file, dialect.write(circuit, device, entry.id))
-        listing[entry.id] = {"id": entry.id, "file": file, "shots": shots[entry.id], "bits": bits}
-        protected |= circuit.protected
     manifest = {
         "format": 1,
         "dialect": dialect.name,
-        "circuits": [listing[name] for batch in batches for name in batch],
+        "circuits": [written.listing[name] for batch in batches for name in batch],
         "batches": [
             {"name": name, "circuits": batch, "shots": sum(map(shots.__getitem__, batch))}
             for name, batch in zip(names, batches, strict=True)
         ],
     }
-    path, warnings = store.directory / MANIFEST, []
+    path = store.directory / MANIFEST
     files.write_json(path, manifest)
-    if protected and device is None and dialect.needs_device_to_protect:
-        warnings.append(
-            f"Without a device, '{dialect.name}' cannot keep its optimiser from undoing echoes, "
-            "folds and twirls; name backend.device."
-        )
-    return Export(
-        path, dialect.name, len(entries), total, len(batches), store.plan, tuple(warnings)
-    )
+    warnings = _warnings(written, dialect, campaign.request.device)
+    return Export(path, dialect.name, len(entries), total, len(batches), store.plan, warnings)

@@ -15,14 +15,9 @@ from efrps_hw.campaign.campaign import Campaign
 from efrps_hw.campaign.status import Status, status_of
 from efrps_hw.campaign.store import DATABASE
 from efrps_hw.errors import InputError, shown
-from efrps_hw.exchange.readers import Record, read_results
-from efrps_hw.planning.check import check_pattern
+from efrps_hw.exchange.bit_order import BitOrders
+from efrps_hw.exchange.readers import ResultFile, read_result_files
 from efrps_hw.planning.fingerprint import digest
-from efrps_hw.protocols.labels import CHECK
-
-_SUFFIXES = (".json", ".csv", ".tsv", ".txt")
-# Formats whose bare bit strings run the same way, under the name of the first.
-_SAME_ORDER = {"ibm": "qiskit", "quantinuum": "qiskit", "pytket": "braket", "cirq": "braket"}
 
 
 @dataclass(frozen=True)
@@ -35,43 +30,30 @@ class Ingested:
     status: Status
 
 
-def _expand(paths: Sequence[Path]) -> list[Path]:
-    found: list[Path] = []
+def _read(paths: Sequence[Path], format: str | None) -> list[ResultFile]:
     for path in paths:
-        if not path.is_dir():
-            found.append(path)
-            continue
-        if (path / DATABASE).exists():
+        if path.is_dir() and (path / DATABASE).exists():
             raise InputError(f"{path} is a campaign; name the folder that holds the result files.")
-        inside = [
-            p for p in sorted(path.rglob("*")) if p.suffix.lower() in _SUFFIXES and p.is_file()
-        ]
-        inside = [
-            p for p in inside if not any(part.startswith(".") for part in p.relative_to(path).parts)
-        ]
-        if not inside:
-            raise InputError(f"{path} holds no .json or .csv file; name the result files.")
-        found += inside
-    if not found:
+    if not paths:
         raise InputError("results: no file is named; name result files or their folder.")
-    return found
+    return read_result_files(paths, format)
 
 
 def _match(
     campaign: Campaign,
     known: dict[str, PlannedCircuit],
-    path: Path,
-    records: list[Record],
+    file: ResultFile,
     batch: str | None,
 ) -> list[PlannedCircuit]:
     """Each record's circuit: by its id, by the file's name, or by its place in a batch."""
+    records = file.records
     names = [record.name for record in records]
     if not any(names):
-        own = re.search(r"check[0-9a-f]{8}|c[0-9a-f]{16}", path.name.lower())
+        own = re.search(r"check[0-9a-f]{8}|c[0-9a-f]{16}", file.name.lower())
         names = (
             [own[0]]
             if own and len(records) == 1
-            else list(_batch(campaign, path, len(records), batch))
+            else list(_batch(campaign, file, len(records), batch))
         )
     for name in names:
         if name not in known:
@@ -81,17 +63,18 @@ def _match(
                 else "a result has no circuit id"
             )
             raise InputError(
-                f"{path}: {fault}; check that the results belong to {campaign.store.directory}."
+                f"{file.where}: {fault}; check that the results belong to "
+                f"{campaign.store.directory}."
             )
     return [known[str(name)] for name in names]
 
 
-def _batch(campaign: Campaign, path: Path, count: int, batch: str | None) -> list[str]:
+def _batch(campaign: Campaign, file: ResultFile, count: int, batch: str | None) -> list[str]:
     store = campaign.store
     named = (
         re.fullmatch(r"(?:batch)?[-_ ]?(\d{1,9})", batch.lower())
         if batch
-        else re.search(r"batch[-_ ]?(\d{1,9})", path.name.lower())
+        else re.search(r"batch[-_ ]?(\d{1,9})", file.name.lower())
     )
     if batch and not named:
         raise InputError(f"batch: {shown(batch)} is no batch's name; use one like batch-0001.")
@@ -102,78 +85,13 @@ def _batch(campaign: Campaign, path: Path, count: int, batch: str | None) -> lis
         return list(fitting.pop())
     if named:
         raise InputError(
-            f"{path} holds {count} results, and batch {numbers[0]} has {len(batches[0])} "
+            f"{file.where} holds {count} results, and batch {numbers[0]} has {len(batches[0])} "
             "circuits; save all of one batch in order, or key the results by circuit id."
         )
     raise InputError(
-        f"{path}: its {count} results carry no circuit ids, and {len(fitting)} batches have that "
-        "size; name the batch with --batch, or key the results by circuit id."
+        f"{file.where}: its {count} results carry no circuit ids, and {len(fitting)} batches have "
+        "that size; name the batch with --batch, or key the results by circuit id."
     )
-
-
-def _mirrored(campaign: Campaign, entry: PlannedCircuit, record: Record) -> bool:
-    """Whether a check circuit's counts show its pattern backwards. Any other one is refused."""
-    width = campaign.circuits.width(entry.label)
-    pattern = check_pattern(entry.id, width)
-
-    def wrong_bits(reverse: bool) -> int:
-        counts = record.fit(width, reverse=reverse)
-        half = sum(counts.values()) / 2
-        return sum(
-            sum(n for o, n in counts.items() if (o ^ pattern) >> bit & 1) >= half
-            for bit in range(width)
-        )
-
-    forwards, backwards = wrong_bits(False), wrong_bits(True)
-    if min(forwards, backwards) > width // 10 or forwards == backwards:
-        raise InputError(
-            f"{record.where}: the check circuit {entry.id} does not show its known outcome in "
-            "either bit order; check that these are this export's results, in the manifest's order."
-        )
-    return backwards < forwards
-
-
-def _direction(
-    campaign: Campaign, pairs: list[tuple[PlannedCircuit, Record]], format: str | None
-) -> bool:
-    """Whether bare bit strings are to be mirrored. Notes which bit orders a check has confirmed."""
-    store, mirrored = campaign.store, set()
-    checks = [(entry, record) for entry, record in pairs if entry.label.group.role == CHECK]
-    for entry, record in checks:
-        backwards = _mirrored(campaign, entry, record)
-        if backwards and record.ordered:
-            raise InputError(
-                f"{record.where}: the check circuit reads backwards, so the bit order is not that "
-                "of "
-                f"{f'--format {format}' if format else 'this format'}; Qiskit's counts have bit 0 "
-                "rightmost and Braket's leftmost."
-            )
-        if not record.ordered:
-            mirrored.add(backwards)
-    wide = [record for entry, record in pairs if campaign.circuits.width(entry.label) > 1]
-    if any(not record.ordered for record in wide) and len(mirrored) != 1:
-        raise InputError(
-            f"{next(r.where for r in wide if not r.ordered)}: bare counts do not show their bit "
-            "order; "
-            "give --format qiskit (bit 0 rightmost) or braket (leftmost), or ingest them "
-            "together with the check circuit's."
-        )
-    order = _SAME_ORDER.get(format, format) if format else None
-    if mirrored:
-        order = "braket" if True in mirrored else "qiskit"
-    confirmed = store.confirmed_orders
-    if order and checks:
-        store.confirmed_orders = tuple({*confirmed, order})
-    elif order and wide and confirmed and order not in confirmed:
-        raise InputError(
-            f"format: the check circuit confirmed the bit order of '{confirmed[0]}', not "
-            f"'{format}'; "
-            "use that format, or ingest these counts together with a check circuit from the same "
-            "source."
-        )
-    if order and wide:
-        store.bit_orders = tuple({*store.bit_orders, order})
-    return True in mirrored
 
 
 def _chance_of_repeating(counts: dict[int, int]) -> float:
@@ -225,28 +143,23 @@ def ingest_files(
             "other counts; ingest into a folder that 'efrps export' wrote."
         )
     known = {entry.id: entry for entry in store.circuits()}
-    format = format.lower() if format else None
     loaded = []
-    for path in _expand(paths):
-        records = read_results(path, format)
+    for file in _read(paths, format or None):
+        records = file.records
         if not shots and any(record.probabilities for record in records):
             raise InputError(
-                f"{path} holds probabilities without their shots; give the shots of each circuit "
-                "with --shots."
+                f"{file.where} holds probabilities without their shots; give the shots of each "
+                "circuit with --shots."
             )
         records = [record.with_shots(shots) for record in records] if shots else records
-        loaded.append(
-            list(zip(_match(campaign, known, path, records, batch), records, strict=True))
-        )
+        loaded.append(list(zip(_match(campaign, known, file, batch), records, strict=True)))
     tally: Counter[str] = Counter()
     with store.transaction():
-        reverse = _direction(campaign, [pair for pairs in loaded for pair in pairs], format)
-        for pairs in loaded:
+        orders = BitOrders(campaign, [run for runs in loaded for run in runs])
+        for runs in loaded:
             results = []
-            for entry, record in pairs:
-                counts = record.fit(
-                    campaign.circuits.width(entry.label), reverse=reverse and not record.ordered
-                )
+            for entry, record in runs:
+                counts = orders.counts((entry, record))
                 limits.require_at_most(
                     f"{record.where}: shots",
                     sum(counts.values()),

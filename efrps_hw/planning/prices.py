@@ -1,22 +1,59 @@
-"""The seconds and the money that a shot takes, and the longest circuit that a device runs."""
+"""The seconds and the money that shots and jobs take.
+
+Time follows IBM's formula on every device: overhead × jobs + Σ shots × (length + wait).
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from efrps_hw import limits
 from efrps_hw.compile.compiler import Target
+from efrps_hw.compile.dialects.size import MOST_GATES, MOST_PULSES
 from efrps_hw.planning.circuit_cost import CircuitCost
 from efrps_hw.planning.request import Request
 
 
-def seconds_per_shot(target: Target, depth: np.ndarray) -> np.ndarray:
-    """The running time of circuits with these numbers of layers."""
+class Spent(NamedTuple):
+    """An amount of each thing that a budget can cap."""
+
+    shots: int = 0
+    money: float = 0.0
+    seconds: float = 0.0
+
+    def plus(self, other: "Spent") -> "Spent":
+        """The two amounts together."""
+        return Spent(
+            self.shots + other.shots, self.money + other.money, self.seconds + other.seconds
+        )
+
+
+def circuit_seconds(target: Target, depth: np.ndarray, *, slowest: bool = False) -> np.ndarray:
+    """The length, with the readout, of circuits with these numbers of two-qubit layers.
+
+    A layer takes a general one-qubit gate and a two-qubit gate: the mean one among the target's
+    qubits, or for a bound the `slowest`.
+    """
     device = target.device
     if device is None:
         return np.zeros_like(depth)
     used = set(target.qubits)
-    gate = max((c.duration for pair, c in device.coupler.items() if set(pair) <= used), default=0)
-    fixed = device.readout_duration + device.reset_duration
-    return depth * (gate + device.one_qubit_duration) + fixed
+    times = [c.duration for pair, c in device.coupler.items() if set(pair) <= used] or [0.0]
+    gate = max(times) if slowest else sum(times) / len(times)
+    rotation = device.one_qubit_duration * MOST_PULSES[device.one_qubit_gate]
+    return depth * (gate + rotation) + rotation + device.readout_duration
+
+
+def seconds_per_shot(target: Target, depth: np.ndarray) -> np.ndarray:
+    """The billed time of one shot of such circuits: their length, and the wait that follows."""
+    wait = target.device.time_between_shots if target.device else 0.0
+    return circuit_seconds(target, depth) + wait
+
+
+def most_native_gates(cost: CircuitCost, gates: np.ndarray, pulses: np.ndarray) -> np.ndarray:
+    """A bound on all gates of circuits with these two-qubit gates, and `pulses` on idle qubits."""
+    device = cost.target.device
+    rotation = MOST_GATES[device.one_qubit_gate] if device else 1
+    return gates + rotation * (2 * gates + cost.wires) + pulses
 
 
 def money_per_shot(
@@ -35,9 +72,8 @@ def money_per_shot(
     )
 
 
-def require_short_enough(request: Request, depth: np.ndarray) -> None:
-    """Refuse circuits with these numbers of layers, if the device cannot hold them."""
-    if most := request.limits.max_moments:
-        limits.require_at_most(
-            "moments in a circuit", 2 * depth.max() + 2, most, "use a smaller tau or a longer step"
-        )
+def job_overhead(request: Request, jobs: int) -> Spent:
+    """What this many jobs take beside their shots."""
+    device = request.device
+    seconds = jobs * device.job_overhead if device else 0.0
+    return Spent(0, seconds * device.prices.second if device else 0.0, seconds)

@@ -5,7 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from efrps_hw.compile.dialects.size import most_qubit_instructions
 from efrps_hw.planning import allocation
+from efrps_hw.planning.prices import Spent, job_overhead
 from efrps_hw.planning.workload import Workload
 from efrps_hw.protocols.labels import SIGNAL
 
@@ -13,8 +15,7 @@ from efrps_hw.protocols.labels import SIGNAL
 DEFAULT_CAP = 10**10
 # Leaving circuits out narrows what later analyses can ask, so it must save at least this share.
 _WORTH_DROPPING = 0.02
-# Rounding shots to powers of this adds about 1% to a variance.
-_RUNG = 1.5
+NOTHING = Spent()
 
 
 def target_errors(workload: Workload) -> np.ndarray:
@@ -23,14 +24,38 @@ def target_errors(workload: Workload) -> np.ndarray:
     return np.array([targets.get(name, np.inf) for name in workload.goals.names])
 
 
-def affordable(workload: Workload, shots: np.ndarray, spent: tuple[int, float] = (0, 0.0)) -> bool:
-    """Whether these shots fit the budget, beside the shots and money `spent` on other things."""
+def job_count(workload: Workload, shots: np.ndarray, *, levelled: bool = False) -> int:
+    """The jobs that a round of these shots takes, by their size and the vendor's limits.
+
+    Where a job has one number of shots, a `levelled` split needs a job for each of its numbers.
+    """
+    request, job = workload.request, workload.request.limits
+    circuits = workload.circuits(shots)
+    instructions = circuits @ most_qubit_instructions(workload.depth)
+    full = (
+        shots.sum() / (job.job_shots or np.inf)
+        + circuits.sum() / (job.job_circuits or np.inf)
+        + instructions / (job.job_qubit_instructions or np.inf)
+    )
+    numbers = len(np.unique(shots / circuits)) if levelled else 1
+    return int(full) + numbers + bool(request.equal_shots and request.budget.reserve)
+
+
+def bill(workload: Workload, shots: np.ndarray, *, levelled: bool = False) -> Spent:
+    """What a round of these shots takes, with its check circuit and the overhead of its jobs."""
+    own = Spent(int(shots.sum()), workload.money(shots), workload.seconds(shots))
+    jobs = job_count(workload, shots, levelled=levelled)
+    return own.plus(workload.check_cost).plus(job_overhead(workload.request, jobs))
+
+
+def affordable(
+    workload: Workload, shots: np.ndarray, spent: Spent = NOTHING, *, levelled: bool = False
+) -> bool:
+    """Whether these shots fit the budget, beside what was `spent` on other things."""
     budget = workload.request.budget
-    cap = budget.shots or (np.inf if budget.money else DEFAULT_CAP)
-    if shots.sum() + spent[0] + budget.reserve > cap:
-        return False
-    other = spent[1] + workload.reserve_money
-    return not budget.money or workload.money(shots) + other <= budget.money
+    if not (budget.money or budget.seconds):
+        return bool(shots.sum() + spent.shots + budget.reserve <= (budget.shots or DEFAULT_CAP))
+    return budget.allows(*bill(workload, shots, levelled=levelled).plus(spent))
 
 
 def fill(
@@ -55,18 +80,18 @@ def for_target(
     )
 
 
-def for_budget(
-    workload: Workload, least: np.ndarray, spent: tuple[int, float] = (0, 0.0)
-) -> np.ndarray:
+def for_budget(workload: Workload, least: np.ndarray, spent: Spent = NOTHING) -> np.ndarray:
     """The best split of the whole budget."""
     budget = workload.request.budget
-    total = budget.money or budget.shots or 0
+    total = budget.money or budget.seconds or budget.shots or 0
     shape = allocation.balanced(
         workload.shot_variances, workload.state_variances, workload.shot_costs, total
     )
     shots = fill(shape, least, lambda split: affordable(workload, split, spent))
-    if budget.shots and not budget.money:  # what rounding left goes to the largest group
-        shots[shots.argmax()] += max(budget.shots - budget.reserve - spent[0] - shots.sum(), 0)
+    if budget.shots and not (
+        budget.money or budget.seconds
+    ):  # what rounding left goes to the largest group
+        shots[shots.argmax()] += max(budget.shots - budget.reserve - spent.shots - shots.sum(), 0)
     return shots
 
 
@@ -77,24 +102,6 @@ def spend(workload: Workload) -> np.ndarray:
             workload, target_errors(workload), workload.least_shots, workload.state_variances
         )
     return for_budget(workload, workload.least_shots)
-
-
-def levelled(workload: Workload, shots: np.ndarray) -> np.ndarray:
-    """A split at no more cost, with each circuit's shots on a ladder of few rungs."""
-    circuits = workload.base_circuits
-
-    def split(scale: float) -> np.ndarray:
-        rungs = np.round(np.log(scale * shots / circuits) / np.log(_RUNG))
-        return (
-            np.maximum(np.round(_RUNG**rungs), np.ceil(workload.least_shots / circuits)) * circuits
-        )
-
-    def fits(scale: float) -> bool:
-        trial = split(scale)
-        return trial.sum() <= shots.sum() and workload.money(trial) <= workload.money(shots)
-
-    scale = allocation.largest_scale(fits)
-    return split(scale) if fits(scale) else shots
 
 
 def prune(workload: Workload, shots: np.ndarray, tolerance: np.ndarray) -> Workload:

@@ -11,6 +11,7 @@ from efrps_hw.compile.dialects.dialect import Dialect
 from efrps_hw.compile.dialects.rotations import HALF, NO_PULSE, TWO_QUARTERS, Rotations, wrapped
 from efrps_hw.compile.native import NativeCircuit
 from efrps_hw.devices.device import Device, JobLimits
+from efrps_hw.devices.vendor_terms import is_on_braket, with_braket_quotas
 
 _H = "h {b};\n"
 # IonQ lacks cz, so cnot is the one entangling gate that all the hardware shares.
@@ -107,6 +108,12 @@ def _render(circuit: NativeCircuit, device: Device | None, name: str) -> str:
     )
 
 
+def _quotas(limits: JobLimits, device: Device) -> JobLimits:
+    """IonQ's limits on gates, for a device file that does not state them."""
+    stated = with_braket_quotas(device.limits, device.one_qubit_gate)
+    return replace(limits, max_gates=stated.max_gates, max_gate_shots=stated.max_gate_shots)
+
+
 DIALECT = Dialect(
     "braket",
     ".qasm",
@@ -115,4 +122,8 @@ DIALECT = Dialect(
     _render,
     gate_sets=(("prx", "cz"), ("rz_rx", "cz"), ("gpi", "zz")),
     needs_device_to_protect=True,
+    physical_qubits=True,
+    equal_shots=True,
+    owns=is_on_braket,
+    quotas=_quotas,
 )

@@ -88,4 +88,6 @@ def _render(circuit: NativeCircuit, device: Device | None, name: str) -> str:
     return f'{{"cirq_type":"Circuit","comment":"// efrps {name}","moments":[\n{lines}\n]}}\n'
 
 
-DIALECT = Dialect("cirq", ".json", "cz", JobLimits(), _render)
+DIALECT = Dialect(
+    "cirq", ".json", "cz", JobLimits(), _render, physical_qubits=True, parse=json.loads
+)

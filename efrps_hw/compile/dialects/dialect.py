@@ -1,11 +1,20 @@
 """What an export format is."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from efrps_hw.compile.native import NativeCircuit
 from efrps_hw.devices.device import Device, JobLimits
 from efrps_hw.errors import InputError, shown
+
+_SAMPLE_GATES = 2
+
+
+def _parse_openqasm(text: str) -> object:
+    import openqasm3
+
+    # What is written as OpenQASM 2 has a syntax that version 3 still accepts.
+    return openqasm3.parse(text.replace("OPENQASM 2.0;", "OPENQASM 3.0;", 1))
 
 
 @dataclass(frozen=True)
@@ -21,6 +30,11 @@ class Dialect:
         gate_sets: The (one-qubit, two-qubit) gates of the devices it serves; None for all.
         needs_device_to_protect: Whether the vendor's optimiser can be kept from a protected
             circuit only when a device is named.
+        physical_qubits: Whether it names qubits by the device's numbers, and not from 0 up.
+        equal_shots: Whether the vendor gives all circuits of a job the same shots.
+        owns: Whether a device is known to be this vendor's.
+        quotas: The `limits` with what the vendor adds for one device.
+        parse: An independent parser, which raises an error if a text is not well formed.
     """
 
     name: str
@@ -30,12 +44,39 @@ class Dialect:
     render: Callable[[NativeCircuit, Device | None, str], str]
     gate_sets: tuple[tuple[str, str], ...] | None = None
     needs_device_to_protect: bool = False
+    physical_qubits: bool = False
+    equal_shots: bool = False
+    owns: Callable[[Device], bool] = lambda device: False
+    quotas: Callable[[JobLimits, Device], JobLimits] = lambda limits, device: limits
+    parse: Callable[[str], object] = _parse_openqasm
+
+    def limits_on(self, device: Device | None) -> JobLimits:
+        """The vendor's limits for this device."""
+        return self.quotas(self.limits, device) if device else self.limits
+
+    def self_check(self, circuit: NativeCircuit, device: Device | None, name: str) -> None:
+        """Parse the text of a circuit's first gates. A whole circuit would take seconds."""
+        start = circuit.prefix(_SAMPLE_GATES)
+        sample = replace(start, measured=circuit.measured[:2], protected=circuit.protected)
+        text = self.write(sample, device, name)
+        try:
+            self.parse(text)
+        except ImportError:
+            raise
+        except Exception as error:  # each parser has errors of its own
+            raise RuntimeError(
+                f"The {self.name} text of the circuit {name} does not parse ({error}). This is a "
+                "fault in efrps-hw; please report it, and run none of the files."
+            ) from error
+
+    def serves(self, device: Device) -> bool:
+        """Whether this format can express the device's gates."""
+        gates = device.one_qubit_gate, device.two_qubit_gate
+        return self.gate_sets is None or gates in self.gate_sets
 
     def check(self, device: Device | None) -> None:
         """Refuse a device whose gates this format cannot express."""
-        if device is None or self.gate_sets is None:
-            return
-        if (device.one_qubit_gate, device.two_qubit_gate) not in self.gate_sets:
+        if device and self.gate_sets and not self.serves(device):
             served = ", ".join(f"{one} with {two}" for one, two in self.gate_sets)
             raise InputError(
                 f"--format {self.name}: the device {shown(device.name)} has the gates "

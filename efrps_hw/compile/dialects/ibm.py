@@ -4,7 +4,8 @@ from efrps_hw.compile.dialects import statements
 from efrps_hw.compile.dialects.dialect import Dialect
 from efrps_hw.compile.dialects.rotations import Rotations
 from efrps_hw.compile.native import NativeCircuit
-from efrps_hw.devices.device import Device, JobLimits
+from efrps_hw.devices.device import Device
+from efrps_hw.devices.vendor_terms import IBM_LIMITS, is_ibms
 
 _GATES = {
     "cz": "cz {a}, {b};\n",
@@ -39,7 +40,10 @@ DIALECT = Dialect(
     "ibm",
     ".qasm",
     "cz",
-    JobLimits(job_shots=10_000_000),
+    IBM_LIMITS,
     _render,
     gate_sets=tuple(("rz_sx", gate) for gate in _GATES),
+    physical_qubits=True,
+    equal_shots=True,
+    owns=is_ibms,
 )

@@ -59,7 +59,7 @@ def qubit_instructions(circuit: NativeCircuit) -> dict[int, int]:
     return dict(zip(circuit.qubits, map(int, counts), strict=True))
 
 
-def most_qubit_instructions(depth: float) -> float:
-    """A bound on `qubit_instructions` for any circuit with this many layers of two-qubit gates."""
+def most_qubit_instructions(depth: np.ndarray) -> np.ndarray:
+    """A bound on `qubit_instructions` for circuits with these numbers of two-qubit layers."""
     rotation = 2 * _PULSE + 3 * _RZ
     return depth * (rotation + _TWO_QUBIT + _WAITS_IN_LAYER) + rotation + _MEASURE + _INITIALISE

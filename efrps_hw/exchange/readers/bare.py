@@ -21,6 +21,9 @@ _HOLDERS = {
 # Bit strings with a digit for each qubit, not for each classical bit, and qubit 0 rightmost.
 QUBITS_FORMAT = Format("qubits", False, lambda node: False, lambda node, source: [])
 _OVER_QUBITS = ("ionq", QUBITS_FORMAT.name)
+# The origins of bare counts, each named after the first `--format` that states it. They are stored.
+RIGHTMOST, LEFTMOST, UNSTATED = "qiskit", "braket", "unstated"
+ORDERS = (RIGHTMOST, LEFTMOST, *_OVER_QUBITS)
 
 
 @dataclass(frozen=True)
@@ -59,12 +62,18 @@ def has_decimal_keys(tables: Sequence[Table], format: Format | None) -> bool:
     return any(key.strip("01") for key in keys) and all(map(outcomes.DECIMAL.fullmatch, keys))
 
 
+def _origin(format: Format | None) -> str:
+    if format is None:
+        return UNSTATED
+    return format.name if format.name in ORDERS else LEFTMOST if format.leftmost else RIGHTMOST
+
+
 def decode(table: Table, format: Format | None, *, decimal: bool, **details: Any) -> Record:
     """The record of a table, in the format's bit order."""
     values, source = table.values, table.source
     details |= {"name": table.name, "job": table.job, "probabilities": table.probabilities}
     details |= {"over_qubits": True if format and format.name in _OVER_QUBITS else None}
-    details |= {"origin": f"{format.name} counts" if format else "bare counts"}
+    details |= {"origin": _origin(format)}
     if values and outcomes.HEX.fullmatch(next(iter(values)).strip()):
         if format and format.leftmost:
             raise source.error(
@@ -72,6 +81,7 @@ def decode(table: Table, format: Format | None, *, decimal: bool, **details: Any
                 f"{format.name}",
                 "use --format qiskit",
             )
+        details["origin"] = _origin(format) if format else RIGHTMOST
         record = outcomes.from_numbers(values, source, base=16, **details)
     elif decimal:
         # IonQ's numbers have bit 0 least significant, but those of Cirq's histograms do not.

@@ -168,7 +168,7 @@ def _result(
     matching = [r for r in _READERS if isinstance(value, r.container) and r.matches(value)]
     for reader in matching:
         if not format or format.name in (reader.name, *reader.also):
-            return [replace(record, origin=reader.name) for record in reader.read(value, source)]
+            return [replace(r, origin=_origin(reader, r)) for r in reader.read(value, source)]
     if matching and format:
         raise source.error(
             f"this result is in the {matching[0].name} format, but --format is {format.name}",
@@ -176,6 +176,11 @@ def _result(
         )
     table = bare.find_table(node, lowered(node), source) if isinstance(node, dict) else None
     return [table] if table else None
+
+
+def _origin(reader: Format, record: Record) -> str:
+    """One vendor can have two kinds of result that differ in their order."""
+    return f"{reader.name} {'registers' if record.presumed else 'results'}"
 
 
 def _is_id(name: str | None) -> bool:

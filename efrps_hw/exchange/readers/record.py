@@ -45,7 +45,7 @@ class Record:
             they can be used without a check circuit.
         over_qubits: Whether the keys run over qubits and not over classical bits; None for bare
             counts, which may do either.
-        origin: The kind of result, such as "ibm" or "qiskit counts". Results of one origin share
+        origin: The kind of result, such as "ibm results". Results of one origin share
             a bit order.
         where: The file and the place in it, for messages.
     """
@@ -84,6 +84,24 @@ class Record:
         else:
             counts = self._without_unused_register(width)
         return {mirrored(key, width) if reverse else key: n for key, n in counts.items()}
+
+    def fit_qubits(
+        self, measured: Sequence[int], qubits: Sequence[int], *, reverse: bool = False
+    ) -> dict[int, float]:
+        """The counts of keys that run over qubits, for a circuit on `qubits` that reads qubit
+        `measured[k]` into bit k.
+
+        Keys have a place for each number up to the highest qubit, or for each of the circuit's
+        qubits in rising order, or for each measured one.
+        """
+        span = max(qubits) + 1
+        width = span if self.width is None else self.width
+        if width >= span and max(self.counts).bit_length() <= span + (width - span) * reverse:
+            places = list(measured)
+        else:
+            listed = sorted(qubits if width == len(qubits) else measured)
+            places, width = [listed.index(qubit) for qubit in measured], len(listed)
+        return picked(self.fit(width, reverse=reverse), places)
 
     def with_shots(self, shots: int) -> Record:
         """Probabilities as the nearest whole counts that sum to `shots`; counts as they are."""
