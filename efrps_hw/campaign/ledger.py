@@ -10,67 +10,105 @@ from efrps_hw.backends.backend import PlannedCircuit
 from efrps_hw.campaign.campaign import Campaign
 from efrps_hw.campaign.signal import measured
 from efrps_hw.campaign.summary import summarise
+from efrps_hw.devices.device import Prices
 from efrps_hw.errors import InputError
-from efrps_hw.planning import rounds, spending
+from efrps_hw.planning import equal_shots, rounds, spending
+from efrps_hw.planning.length import overrun
 from efrps_hw.planning.planner import Candidate, Planner
+from efrps_hw.planning.prices import Spent, job_overhead
 from efrps_hw.planning.reach import require_reachable
-from efrps_hw.planning.workload import Workload, circuits_of
+from efrps_hw.planning.workload import Workload
 from efrps_hw.protocols.labels import CHECK
 from efrps_hw.thermo.sources import Signal
 
 MOST_ROUNDS = 12
 
 
-def committed(campaign: Campaign, workload: Workload) -> tuple[np.ndarray, tuple[int, float]]:
-    """The shots planned for each group, and the shots and money that went to all else.
+def committed(campaign: Campaign, workload: Workload) -> tuple[np.ndarray, Spent]:
+    """The shots planned for each group, and what went to all else.
 
-    All else is the pilot, check circuits, shots beyond the plan, and circuits sent twice. A
-    further round may send each finished circuit again, so those charges are included.
+    All else is the pilot, check circuits, shots beyond the plan, the overhead of jobs, and
+    circuits sent twice. A further round may send each finished circuit again, so those charges
+    are included.
     """
-    index = {group: i for i, group in enumerate(workload.groups)}
+    store, index = campaign.store, {group: i for i, group in enumerate(workload.groups)}
     have, surplus = np.zeros(len(index)), np.zeros(len(index))
-    shots, money, finished = 0, campaign.store.overhead_money, 0
-    for entry in campaign.store.circuits():
+    shots = checks = finished = 0
+    for entry in store.circuits():
         group = entry.label.group
         if entry.label.pilot or group.role == CHECK:
             shots += max(entry.planned, entry.shots)
-            money += workload.reserve_money * (group.role == CHECK)
+            checks += group.role == CHECK
         else:
             have[index[group]] += entry.planned
             surplus[index[group]] += max(entry.shots - entry.planned, 0)
             finished += entry.answered
-    prices = campaign.request.prices
-    money += workload.shot_prices @ surplus + (prices.circuit * finished if prices else 0.0)
-    return have, (shots + int(surplus.sum()), float(money))
+    prices, check = campaign.request.prices, workload.check_cost
+    money = store.overhead_money + checks * check.money + workload.shot_prices @ surplus
+    money += prices.circuit * finished if prices else 0.0
+    seconds = store.overhead_seconds + checks * check.seconds + workload.seconds(surplus)
+    return have, Spent(shots + int(surplus.sum()), float(money), seconds)
+
+
+def _with_equal_shots(
+    campaign: Campaign, workload: Workload, entries: list[PlannedCircuit], before: np.ndarray
+) -> list[PlannedCircuit]:
+    """A later round's circuits, with what it adds to the shots `before` rounded to few numbers."""
+    index = {group: i for i, group in enumerate(workload.groups)}
+    groups = np.array([index[entry.label.group] for entry in entries])
+    have, spent = committed(campaign, workload)
+
+    def fits(added: np.ndarray, overhead: Spent) -> bool:
+        split = have + np.bincount(groups, added, len(have))
+        return spending.affordable(workload, split, spent.plus(overhead))
+
+    wanted = np.array([entry.planned for entry in entries]) - before
+    room = workload.most_shots[groups] - before
+    added = equal_shots.levelled_additions(workload, wanted, room, fits)
+    return [
+        entry._replace(planned=int(old + new))
+        for entry, old, new in zip(entries, before, added, strict=True)
+        if new
+    ]
 
 
 def assign(
     campaign: Campaign, workload: Workload, shots: np.ndarray | None, pilot: bool = False
 ) -> None:
     """Store the circuits of a split, as additions to those that there are."""
-    store, circuits = campaign.store, campaign.circuits
-    design, job, prices = workload.design, campaign.request.limits, campaign.request.prices
+    store, circuits, request = campaign.store, campaign.circuits, campaign.request
     known = {entry.label: entry for entry in store.circuits()}
-    signed = any(method.signed for method in design.mitigation.used)
-    entries, resent = [], 0
-    for i, group in enumerate(workload.groups):
-        for label, count in circuits_of(group, 0 if shots is None else int(shots[i]), design, job):
-            label = label._replace(pilot=pilot)
-            if (old := known.get(label)) is None:
-                name = circuits.identify(label)
-                _, factor = circuits.build(name, label) if signed else (None, 1.0)
-                entries.append(PlannedCircuit(name, label, factor, count))
-            elif count > old.planned and count - old.shots >= job.min_shots:
-                entries.append(old._replace(planned=count))
-                resent += old.answered
-    extra = workload.money(shots) if pilot and shots is not None else 0.0
-    extra += resent * prices.circuit if prices else 0.0
+    signed = any(method.signed for method in workload.design.mitigation.used)
+    entries = []
+    for label, count in workload.listed(shots):
+        label = label._replace(pilot=pilot)
+        if (old := known.get(label)) is None:
+            name = circuits.identify(label)
+            _, factor = circuits.build(name, label) if signed else (None, 1.0)
+            entries.append(PlannedCircuit(name, label, factor, count))
+        elif count > old.planned and count - old.shots >= request.limits.min_shots:
+            entries.append(old._replace(planned=count))
+
+    def before(entries: list[PlannedCircuit]) -> np.ndarray:
+        return np.array([known[e.label].planned if e.label in known else 0 for e in entries])
+
+    if request.equal_shots and known and entries:
+        entries = _with_equal_shots(campaign, workload, entries, before(entries))
+    extra = Spent()
+    if shots is not None and entries:
+        numbers = len(set([entry.planned for entry in entries] - before(entries)))
+        jobs = spending.job_count(workload, shots) + (numbers - 1) * request.equal_shots
+        extra = job_overhead(request, jobs)
+    if shots is not None and pilot:
+        extra = extra.plus(Spent(0, workload.money(shots), workload.seconds(shots)))
+    resent = sum(entry.answered for entry in entries)
     with store.transaction():
         store.plan_circuits(entries)
-        store.overhead_money += extra
+        store.overhead_money += extra.money + resent * (request.prices or Prices()).circuit
+        store.overhead_seconds += extra.seconds
         store.measured_channels = workload.measured.tolist()
         if not pilot:
-            store.design = design
+            store.design = workload.design
 
 
 def rebudget(campaign: Campaign) -> None:
@@ -97,6 +135,8 @@ def rebudget(campaign: Campaign) -> None:
         *(replace(planner.workload(d), measured=channels) for d in (larger, longer)),
         current,
     ):
+        if workload.design.last > design.last and overrun(workload):
+            continue
         have, spent = committed(campaign, workload)
         # Each state of a group gets the same shots, so new states get those of the old.
         each = np.ceil(have / design.samples) * workload.design.samples
@@ -116,9 +156,10 @@ def _require_within_cap(campaign: Campaign, workload: Workload) -> None:
     """Refuse a budget below what is planned, while some of that has yet to run."""
     entries, budget = campaign.store.circuits(), campaign.request.budget
     planned = sum(entry.planned for entry in entries)
-    money = workload.money(committed(campaign, workload)[0])
-    money += campaign.store.overhead_money
-    over = planned > (budget.shots or planned) or money > (budget.money or money)
+    have = committed(campaign, workload)[0]
+    money = workload.money(have) + campaign.store.overhead_money
+    seconds = workload.seconds(have) + campaign.store.overhead_seconds
+    over = not budget.allows(planned, money, seconds)
     if over and any(entry.missing for entry in entries if entry.label.group.role != CHECK):
         raise InputError(
             f"budget: {campaign.store.directory} already has {planned:,} shots planned, which is "

@@ -23,9 +23,9 @@ def _budget(experiment: Experiment, backend: Backend) -> Budget:
     # A round trip through a vendor's queue can take days, so an export has no pilot unless asked.
     pilot = DEFAULT_PILOT * (not backend.deferred) if table.pilot is None else table.pilot
     reserve = max(CHECK_SHOTS, backend.limits.min_shots) * backend.deferred
-    budget = Budget(table.shots, table.money, table.entropy_error, table.beta_error, pilot, reserve)
-    if backend.paid and not (budget.shots or budget.money):
-        raise InputError("budget: a real device needs a cap; give budget.shots or budget.money.")
+    budget = Budget(**{**table.model_dump(), "pilot": pilot, "reserve": reserve})
+    if backend.paid and not budget.capped:
+        raise InputError("budget: a real device needs a cap; give budget.shots, money or seconds.")
     unfunded = backend.needs_shots and not budget.given
     return replace(budget, shots=DEFAULT_SHOTS) if unfunded else budget
 
@@ -65,7 +65,15 @@ def request_for(experiment: Experiment, backend: Backend) -> Request:
         noisy,
         mitigation=wishes,
         pinned=settings.backend.qubits,
+        equal_shots=backend.equal_shots,
     )
+    if request.budget.seconds and not (
+        device and device.time_between_shots + device.readout_duration
+    ):
+        raise InputError(
+            f"budget.seconds: {request.budget.seconds:g} needs a device that states its times; add "
+            "readout_duration and the gates' durations to a device file, or give budget.shots."
+        )
     if request.budget.money and not request.prices:
         raise InputError(
             f"budget.money: {request.budget.money:g} needs a device with prices; add them to a "

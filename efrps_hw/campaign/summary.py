@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,14 +10,16 @@ import numpy as np
 from efrps_hw.backends.backend import Backend
 from efrps_hw.campaign.advice import model_notes, plan_notes, plan_warnings
 from efrps_hw.campaign.request import request_for
+from efrps_hw.devices.vendor_terms import timing_warnings
 from efrps_hw.experiment.experiment import Experiment
-from efrps_hw.planning import rounds, spending
+from efrps_hw.planning import equal_shots, rounds, spending
 from efrps_hw.planning.goals import Goals
+from efrps_hw.planning.length import overrun
 from efrps_hw.planning.plan import Plan, PlannedPoint
 from efrps_hw.planning.planner import Candidate, Planner
 from efrps_hw.planning.reach import require_feasible, require_reachable, require_signal_fits
 from efrps_hw.planning.request import Design, Request
-from efrps_hw.planning.workload import circuits_of
+from efrps_hw.planning.shorten import shortened
 from efrps_hw.protocols import DEFAULT_PROTOCOL
 from efrps_hw.protocols.labels import ECHO
 from efrps_hw.states import DEFAULT_STATES
@@ -45,13 +48,18 @@ def make_plan(experiment: Experiment, backend: Backend) -> Planned:
         design = planner.classical()
         require_signal_fits(design, request)
         return Planned(_summarise_classical(experiment, backend, planner, design), request, design)
-    candidate = planner.plan()
+    wanted = planner.plan()
+    candidate = shortened(planner, wanted)
     workload = candidate.workload
     require_reachable(candidate)
     if backend.equal_shots and candidate.shots is not None:
-        candidate = Candidate(workload, spending.levelled(workload, candidate.shots))
+        candidate = Candidate(workload, equal_shots.levelled(workload, candidate.shots))
     require_feasible(candidate)
-    return Planned(summarise(experiment, backend, candidate), request, workload.design, candidate)
+    plan = summarise(experiment, backend, candidate)
+    if excess := overrun(wanted.workload):
+        note = f"The plan is cut to fit the device, with the bias shown; uncut, {excess.message}."
+        plan = replace(plan, notes=(*plan.notes, note))
+    return Planned(plan, request, workload.design, candidate)
 
 
 def _points(goals: Goals, errors: np.ndarray, bias: np.ndarray) -> tuple[PlannedPoint, ...]:
@@ -149,7 +157,7 @@ def summarise(
         if request.noisy
         else None,
         notes=tuple(notes),
-        warnings=tuple(plan_warnings(candidate, points)),
+        warnings=(*plan_warnings(candidate, points), *timing_warnings(request.device)),
         **_design_fields(design),
         **costs,
     )
@@ -164,16 +172,14 @@ def _costs(candidate: Candidate, with_pilot: bool) -> tuple[dict[str, Any], list
     if with_pilot and (pilot := rounds.pilot(workload, shots)):
         stages.append(pilot)
         notes.append(f"A pilot of {pilot[1].sum():,.0f} shots comes first, and sizes the rest.")
-    each = [
-        count
-        for stage, split in stages
-        for group, total in zip(stage.groups, split, strict=True)
-        for _, count in circuits_of(group, int(total), stage.design, request.limits)
-    ]
-    costs: dict[str, Any] = {"circuits": len(each), "shots": sum(each) + request.budget.reserve}
-    costs["circuits"] += bool(request.budget.reserve)
-    costs["seconds"] = sum(stage.seconds(split) for stage, split in stages) or None
+    each = [count for stage, split in stages for _, count in stage.listed(split)]
+    checks = len(stages) * bool(request.budget.reserve)
+    bills = [spending.bill(stage, split, levelled=request.equal_shots) for stage, split in stages]
+    costs: dict[str, Any] = {
+        "circuits": len(each) + checks,
+        "shots": sum(each) + checks * request.budget.reserve,
+        "seconds": sum(bill.seconds for bill in bills) or None,
+    }
     if request.prices:
-        money = sum(stage.money(split) for stage, split in stages) + workload.reserve_money
-        costs |= {"money": money, "currency": request.prices.currency}
+        costs |= {"money": sum(bill.money for bill in bills), "currency": request.prices.currency}
     return costs, notes

@@ -3,10 +3,12 @@
 import multiprocessing
 import os
 import threading
+import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ProcessPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import TypeVar
 
 from efrps_hw.errors import InputError, shown
@@ -15,14 +17,20 @@ from efrps_hw.limits import machine_cores
 _Result = TypeVar("_Result")
 _CONNECT_SECONDS = 15
 _QUEUED_PER_WORKER = 4
+_RECOUNT_SECONDS = 1.0
+_LEAST_CLUSTER_THREADS = 16
 
 
 @dataclass(frozen=True)
 class Workers:
-    """Runs tasks. Only the calling process writes the store."""
+    """Runs tasks. Only the calling process writes the store.
+
+    `count` says how many can run at once. It is asked again and again, as a cluster's workers may
+    arrive long after its scheduler.
+    """
 
     executor: Executor | None = None
-    count: int = 1
+    count: Callable[[], int] = lambda: 1
     threads: int | None = None  # for each task; None takes every core
 
     def map(self, tasks: Iterable[Callable[[], _Result]]) -> Iterator[_Result]:
@@ -33,8 +41,8 @@ class Workers:
         pending: set[Future] = set()
         for task in tasks:
             pending.add(self.executor.submit(_call, task))
-            if len(pending) >= _QUEUED_PER_WORKER * self.count:
-                done, pending = wait(pending, return_when=FIRST_COMPLETED)
+            while len(pending) >= _QUEUED_PER_WORKER * self.count():
+                done, pending = wait(pending, _RECOUNT_SECONDS, FIRST_COMPLETED)
                 yield from (future.result() for future in done)
         while pending:
             done, pending = wait(pending, return_when=FIRST_COMPLETED)
@@ -74,7 +82,7 @@ def workers_for(count: int, scheduler: str | None) -> Iterator[Workers]:
         elif count > 1:
             pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _follow_parent)
             stack.callback(pool.shutdown, wait=False, cancel_futures=True)
-            yield Workers(pool, count, max(machine_cores() // count, 1))
+            yield Workers(pool, lambda: count, max(machine_cores() // count, 1))
         else:
             yield Workers()
 
@@ -95,4 +103,10 @@ def _cluster(scheduler: str, stack: ExitStack) -> Workers:
             f"scheduler: no Dask scheduler answers at {shown(scheduler)}; start one with "
             "'dask scheduler', and give the address that it prints."
         ) from None
-    return Workers(client.get_executor(pure=False), max(sum(client.nthreads().values()), 16), 1)
+
+    @lru_cache(maxsize=1)
+    def threads(interval: float) -> int:
+        return max(sum(client.nthreads().values()), _LEAST_CLUSTER_THREADS)
+
+    executor = client.get_executor(pure=False)
+    return Workers(executor, lambda: threads(time.monotonic() // _RECOUNT_SECONDS), 1)

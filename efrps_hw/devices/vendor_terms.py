@@ -75,8 +75,10 @@ def with_braket_quotas(limits: JobLimits, one_qubit_gate: str) -> JobLimits:
     return limits
 
 
-def timing_warnings(device: Device) -> list[str]:
+def timing_warnings(device: Device | None) -> list[str]:
     """A warning if the device has IBM's gates but not its wait, which is most of a shot's time."""
+    if device is None:
+        return []
     timed = device.readout_duration or any(coupler.duration for coupler in device.couplers)
     stated = device.shot_delay is not None or device.reset_duration >= _SHORTEST_IBM_WAIT
     may_be_ibm = device.one_qubit_gate == "rz_sx" and not is_on_braket(device)

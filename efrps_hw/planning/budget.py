@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Budget:
-    """Shots and money are what to spend; beside a target error they are caps."""
+    """Shots, money and seconds are what to spend; beside a target error they are caps."""
 
     shots: int | None = None
     money: float | None = None
@@ -13,6 +13,17 @@ class Budget:
     beta_error: float | None = None
     pilot: float = 0.0  # the share of the forecast shots that a first look may take
     reserve: int = 0  # shots kept back for a check circuit
+    seconds: float | None = None  # device time, as the vendor bills it
+
+    def allows(self, shots: float, money: float, seconds: float) -> bool:
+        """Whether these amounts are within the caps that are given."""
+        caps = (shots, self.shots), (money, self.money), (seconds, self.seconds)
+        return all(amount <= cap for amount, cap in caps if cap)
+
+    @property
+    def capped(self) -> bool:
+        """Whether it has a cap of any kind."""
+        return bool(self.shots or self.money or self.seconds)
 
     @property
     def targets(self) -> dict[str, float]:
@@ -23,4 +34,4 @@ class Budget:
     @property
     def given(self) -> bool:
         """False where simulators return exact expectation values."""
-        return bool(self.shots or self.money or self.targets)
+        return bool(self.capped or self.targets)

@@ -10,8 +10,9 @@ import numpy as np
 
 from efrps_hw.compile.compiler import Compiler, Target
 from efrps_hw.compile.native import NativeCircuit
+from efrps_hw.errors import InputError
 from efrps_hw.mitigation.method import Context
-from efrps_hw.planning.check import check_pattern
+from efrps_hw.planning import check
 from efrps_hw.planning.fingerprint import digest, fingerprint
 from efrps_hw.planning.layout import Layout
 from efrps_hw.planning.request import Design
@@ -59,11 +60,30 @@ class Circuits:
         """The bits in one of the circuit's outcomes."""
         return len(self.protocol.measured(label.group.reads_sites(len(self.settings))))
 
+    def blank(self, reads_sites: bool) -> NativeCircuit:
+        """A circuit without gates, which shows the qubit that is read into each bit."""
+        return _compiler(self).flips(0, reads_sites)
+
+    def check_pattern(self, circuit: str, label: Label) -> int:
+        """The outcome of the check circuit with this id."""
+        return check.check_pattern(circuit, label, self.blank(True))
+
+    def rebuild(self, circuit: str, label: Label, factor: float) -> NativeCircuit:
+        """The gates of a stored circuit, which must still be those that its `factor` is for."""
+        gates, found = self.build(circuit, label)
+        if not np.isclose(found, factor, rtol=1e-6):
+            raise InputError(
+                f"circuit {circuit}: it was planned with the signed factor {factor:.6g} and is "
+                f"rebuilt with {found:.6g}, so its random gates have changed; install the versions "
+                "listed in the campaign's experiment.json, or start a new folder."
+            )
+        return gates
+
     def build(self, circuit: str, label: Label) -> tuple[NativeCircuit, float]:
         """The gates of the circuit with this id, and the factor for its scores."""
         compiler, group, design = _compiler(self), label.group, self.design
         if group.role == CHECK:
-            return compiler.flips(check_pattern(circuit, self.width(label))), 1.0
+            return compiler.flips(self.check_pattern(circuit, label)), 1.0
         if group.role == READOUT:
             return compiler.flips(-group.setting, group.reads_sites(len(self.settings))), 1.0
         plain = compiler.circuit(

@@ -64,7 +64,7 @@ def levelled(workload: Workload, shots: np.ndarray, *, to_targets: bool = True) 
         return split(allocation.largest_scale(fits))
 
     def price(split: np.ndarray) -> float:
-        variances = allocation.variances(workload.shot_variances, split) + 1e-300
+        variances = workload.errors(split) ** 2 + 1e-300
         return spending.bill(workload, split, levelled=True).seconds * np.exp(
             np.log(variances).mean()
         )

@@ -100,7 +100,7 @@ class Planner:
     def _expected_errors(self, kind: str, samples: int) -> np.ndarray:
         """A first guess at the statistical errors, from below."""
         request, goals = self.request, self.goals
-        budget, prices = request.budget, request.prices
+        budget = request.budget
         variance = goals.spread(kind) ** 2 / samples
         if budget.targets:
             aimed = np.array([budget.targets.get(name, np.inf) for name in goals.names])
@@ -109,9 +109,7 @@ class Planner:
                 np.isfinite(aimed), aimed, np.sqrt(variance + goals.one_shot**2 / shots)
             )
         if budget.given:
-            price = max(prices.shot, 1e-9) if prices else 1.0
-            shots = min(budget.shots or np.inf, (budget.money or np.inf) / price, 1e12)
-            variance = variance + goals.one_shot**2 / shots
+            variance = variance + goals.one_shot**2 / request.most_shots
         return np.sqrt(variance)
 
     def _tolerance(self, errors: np.ndarray) -> np.ndarray:

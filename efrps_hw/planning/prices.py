@@ -30,15 +30,16 @@ class Spent(NamedTuple):
 def circuit_seconds(target: Target, depth: np.ndarray, *, slowest: bool = False) -> np.ndarray:
     """The length, with the readout, of circuits with these numbers of two-qubit layers.
 
-    A layer takes a general one-qubit gate and a two-qubit gate: the mean one among the target's
-    qubits, or for a bound the `slowest`.
+    A layer takes a general one-qubit gate and a two-qubit gate. For a bound that is the `slowest`
+    among the target's qubits. Else it is midway between that and their mean, as the longest path
+    through a circuit favours slow gates.
     """
     device = target.device
     if device is None:
         return np.zeros_like(depth)
     used = set(target.qubits)
     times = [c.duration for pair, c in device.coupler.items() if set(pair) <= used] or [0.0]
-    gate = max(times) if slowest else sum(times) / len(times)
+    gate = max(times) if slowest else (max(times) + sum(times) / len(times)) / 2
     rotation = device.one_qubit_duration * MOST_PULSES[device.one_qubit_gate]
     return depth * (gate + rotation) + rotation + device.readout_duration
 

@@ -7,23 +7,26 @@ import numpy as np
 from efrps_hw import limits
 from efrps_hw.errors import InputError
 from efrps_hw.planning import spending
+from efrps_hw.planning.length import require_short_enough
 from efrps_hw.planning.planner import Candidate, Planner
-from efrps_hw.planning.prices import require_short_enough
 from efrps_hw.planning.request import Design, Request
 from efrps_hw.thermo.windows import Window
 
 
 def _amount(candidate: Candidate, shots: np.ndarray) -> str:
     workload = candidate.workload
-    prices, total = workload.request.prices, shots.sum() + workload.request.budget.reserve
+    prices, (total, money, seconds) = workload.request.prices, spending.bill(workload, shots)
     count = f"{total:,.0f} shots" if total < 1e7 else f"{total:.2g} shots"
-    return f"{count} ({workload.money(shots):,.2f} {prices.currency})" if prices else count
+    costs = [f"{money:,.2f} {prices.currency}"] if prices else []
+    costs += [f"{seconds:.3g} s"] if workload.request.budget.seconds else []
+    return f"{count} ({', '.join(costs)})" if costs else count
 
 
 def _cap(request: Request) -> str:
     budget = request.budget
     caps = [f"shots = {budget.shots:,}"] if budget.shots else []
     caps += [f"money = {budget.money:g}"] if budget.money else []
+    caps += [f"seconds = {budget.seconds:g}"] if budget.seconds else []
     return " and ".join(caps) or f"the default cap of {spending.DEFAULT_CAP:.0e} shots"
 
 
@@ -127,7 +130,7 @@ def require_feasible(candidate: Candidate) -> None:
     for method in workload.design.mitigation.used:
         if reason := method.refusal(workload.cost.fidelity[-1]):
             raise InputError(f"mitigation.methods: '{method.name}' {reason}.")
-    require_short_enough(workload.request, workload.depth)
+    require_short_enough(workload)
     if candidate.shots is not None:
         circuits = workload.circuits(candidate.shots).sum()
         limits.require_at_most("circuits", circuits, limits.MAX_CIRCUITS, "use a smaller budget")

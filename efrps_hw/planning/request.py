@@ -115,6 +115,7 @@ class Request:
     circuits: bool = True
     mitigation: Wishes = field(default_factory=Wishes)
     pinned: Sequence[int | Sequence[int]] | None = None  # the user's choice of qubits
+    equal_shots: bool = False  # whether a job gives all its circuits the same shots
 
     def placed(self, ancillas: int) -> Target:
         """The target with its qubits chosen, if it has a device and they are still free."""
@@ -140,7 +141,22 @@ class Request:
     @property
     def saves_money(self) -> bool:
         """Whether the plan is to save money. A budget of shots alone asks to save shots."""
-        return bool(self.prices and (self.budget.money or self.budget.targets))
+        wanted = self.budget.money or (self.budget.targets and not self.saves_time)
+        return bool(self.prices and wanted)
+
+    @property
+    def saves_time(self) -> bool:
+        """Whether the plan is to save device time."""
+        return bool(self.budget.seconds and not self.budget.money)
+
+    @property
+    def most_shots(self) -> float:
+        """The shots that the budget would buy if circuits had no gates."""
+        budget, device, prices = self.budget, self.device, self.prices
+        seconds = max(device.time_between_shots + device.readout_duration, 1e-9) if device else 1.0
+        price = max(prices.shot + prices.second * seconds, 1e-9) if prices else 1.0
+        bought = (budget.money or np.inf) / price, (budget.seconds or np.inf) / seconds
+        return min(budget.shots or np.inf, *bought, 1e12)
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from efrps_hw import limits
-from efrps_hw.planning import allocation, spending
+from efrps_hw.planning import allocation, equal_shots, spending
 from efrps_hw.planning.goals import Goals, point_goal
 from efrps_hw.planning.layout import Layout
+from efrps_hw.planning.prices import Spent
 from efrps_hw.planning.workload import Workload
 from efrps_hw.thermo.kernels import window_kernel
 from efrps_hw.thermo.microcanonical import weigh
@@ -29,8 +30,12 @@ def pilot(workload: Workload, shots: np.ndarray) -> tuple[Workload, np.ndarray] 
     fewer = replace(design, samples=min(design.samples, PILOT_STATES))
     small = replace(workload, layout=Layout(request.problem, fewer))
     first = np.maximum(np.floor(shots * share), small.least_shots)
-    spent = int(first.sum()), small.money(first)
-    dear = spent[0] > 3 * share * shots.sum() or spent[1] > 3 * share * workload.money(shots)
+    if request.equal_shots:
+        first = equal_shots.levelled(small, first, to_targets=False)
+    spent = spending.bill(small, first, levelled=request.equal_shots)
+    dear = first.sum() > 3 * share * shots.sum() or small.money(first) > 3 * share * workload.money(
+        shots
+    )
     return None if dear or not spending.affordable(workload, shots, spent) else (small, first)
 
 
@@ -54,7 +59,7 @@ def _measured(workload: Workload, signal: Signal) -> tuple[Workload, np.ndarray,
     return about, np.concatenate(seen), np.concatenate(from_shots)
 
 
-def after_pilot(workload: Workload, signal: Signal, spent: tuple[int, float]) -> np.ndarray:
+def after_pilot(workload: Workload, signal: Signal, spent: Spent) -> np.ndarray:
     """The main round, sized by the pilot's values."""
     about = _measured(workload, signal)[0]
     wanted = spending.for_target(
@@ -69,7 +74,7 @@ def after_pilot(workload: Workload, signal: Signal, spent: tuple[int, float]) ->
 
 
 def top_up(
-    workload: Workload, signal: Signal, have: np.ndarray, spent: tuple[int, float]
+    workload: Workload, signal: Signal, have: np.ndarray, spent: Spent
 ) -> tuple[Workload, np.ndarray] | None:
     """More shots, and more states if they are free; or None at the target or the cap."""
     about, seen, from_shots = _measured(workload, signal)

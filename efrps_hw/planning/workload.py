@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -16,7 +16,7 @@ from efrps_hw.planning import allocation, noise_bias
 from efrps_hw.planning.circuit_cost import CircuitCost, CostModel
 from efrps_hw.planning.goals import Goals
 from efrps_hw.planning.layout import Layout
-from efrps_hw.planning.prices import money_per_shot, seconds_per_shot
+from efrps_hw.planning.prices import Spent, money_per_shot, most_native_gates, seconds_per_shot
 from efrps_hw.planning.request import Design, Request
 from efrps_hw.planning.shot_noise import shot_variance
 from efrps_hw.protocols.labels import ECHO, READOUT, SIGNAL, Group, Label
@@ -181,6 +181,36 @@ class Workload:
         return self.cost.depth[self._slots] * scale * (role != READOUT)
 
     @cached_property
+    def native_gates(self) -> np.ndarray:
+        """A bound on each group's gates on one or two qubits. An echo may have one pair more."""
+        gates, mitigation = self.gates + self._each.scale, self.design.mitigation
+        idle = np.clip(self.depth * self.cost.wires - 2 * self.gates, 0, 4 * gates)
+        return most_native_gates(
+            self.cost, gates, idle * any(getattr(m, "adds_pulses", False) for m in mitigation.used)
+        )
+
+    @cached_property
+    def most_shots(self) -> np.ndarray:
+        """The most shots that one circuit of each group may take."""
+        job = self.request.limits
+        most = np.full(len(self.groups), float(job.max_shots or limits.MAX_SHOTS))
+        # A campaign keeps the copies of circuits that it began with.
+        if job.max_gate_shots and self.design.revision > 1:
+            most = np.clip(job.max_gate_shots // self.native_gates, job.min_shots, most)
+        return most
+
+    def listed(self, shots: np.ndarray | None) -> Iterator[tuple[Label, int]]:
+        """Every circuit of a split, with its shots."""
+        for i, group in enumerate(self.groups):
+            job = replace(self.request.limits, max_shots=int(self.most_shots[i]))
+            yield from circuits_of(group, 0 if shots is None else int(shots[i]), self.design, job)
+
+    @cached_property
+    def shot_seconds(self) -> np.ndarray:
+        """The billed time of one shot of each group."""
+        return seconds_per_shot(self.cost.target, self.depth)
+
+    @cached_property
     def shot_prices(self) -> np.ndarray:
         """The charge for one shot of each group."""
         widths = [len(self.layout.protocol.measured(wide)) for wide in (False, True)]
@@ -189,16 +219,17 @@ class Workload:
 
     @cached_property
     def shot_costs(self) -> np.ndarray:
-        """What one more shot costs, in the unit that the plan saves: money or shots."""
+        """What one more shot costs, in the unit that the plan saves: money, time or shots."""
+        if self.request.saves_time:
+            return self.shot_seconds + 1e-12
         if not self.request.saves_money:
             return np.ones(len(self.groups))
-        copies = self.charge / (self.request.limits.max_shots or limits.MAX_SHOTS)
-        return self.shot_prices + copies + 1e-12
+        return self.shot_prices + self.charge / self.most_shots + 1e-12
 
     @property
     def charge(self) -> float:
         """What one more circuit costs, in the same unit."""
-        prices = self.request.prices
+        prices = None if self.request.saves_time else self.request.prices
         if prices is None or self.request.saves_money:
             return prices.circuit if prices else 0.0
         shot = float(self.shot_prices.mean())
@@ -206,26 +237,27 @@ class Workload:
 
     def circuits(self, shots: np.ndarray) -> np.ndarray:
         """Each group's circuits at these shots, or slightly more."""
-        most = self.request.limits.max_shots
-        if not most:
+        job, most = self.request.limits, self.most_shots
+        if not (job.max_shots or job.max_gate_shots):
             return self.base_circuits
         states = np.where(self._each.role == READOUT, 1, self.design.samples)
         return np.maximum(self.base_circuits, states * np.ceil(np.ceil(shots / states) / most))
 
     def money(self, shots: np.ndarray) -> float:
-        """The charge for these shots."""
+        """The charge for these shots and their circuits."""
         charge = self.request.prices.circuit if self.request.prices else 0.0
         return float(charge * self.circuits(shots)[shots > 0].sum() + self.shot_prices @ shots)
 
-    @property
-    def reserve_money(self) -> float:
-        """The most that a check circuit costs."""
+    @cached_property
+    def check_cost(self) -> Spent:
+        """The most that a check circuit takes."""
         prices, shots = self.request.prices, self.request.budget.reserve
-        return prices.circuit + shots * float(self.shot_prices.min()) if prices and shots else 0.0
+        money = prices.circuit + shots * float(self.shot_prices.min()) if prices and shots else 0.0
+        return Spent(shots, money, shots * float(self.shot_seconds.min()))
 
     def seconds(self, shots: np.ndarray) -> float:
-        """The device's running time for these shots."""
-        return float(seconds_per_shot(self.cost.target, self.depth) @ shots)
+        """The billed time of these shots, without the overhead of their jobs."""
+        return float(self.shot_seconds @ shots)
 
     def errors(self, shots: np.ndarray | None) -> np.ndarray:
         """Each quantity's standard error; `None` stands for exact expectation values."""
