@@ -11,6 +11,7 @@ if TYPE_CHECKING:
 
 __all__ = [  # noqa: F405
     "CanonicalPoint",
+    "Drawing",
     "Experiment",
     "Export",
     "FilteredState",
@@ -26,6 +27,7 @@ __all__ = [  # noqa: F405
     "analyze",
     "as_pauli_sum",
     "calibrate",
+    "draw",
     "export",
     "filtered_state",
     "ingest",

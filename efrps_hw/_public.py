@@ -6,6 +6,7 @@ from efrps_hw.analysis.results import Results
 from efrps_hw.api import (
     analyze,
     calibrate,
+    draw,
     export,
     filtered_state,
     ingest,
@@ -24,5 +25,6 @@ from efrps_hw.models.convert import as_pauli_sum
 from efrps_hw.models.pauli import PauliSum
 from efrps_hw.models.readers import read_hamiltonian
 from efrps_hw.planning.plan import Plan, PlannedPoint, PlannedTemperature
+from efrps_hw.report.drawing import Drawing
 from efrps_hw.thermo.canonical import CanonicalPoint
 from efrps_hw.thermo.microcanonical import Point

@@ -33,6 +33,8 @@ from efrps_hw.experiment.experiment import ExperimentLike, as_experiment
 from efrps_hw.experiment.settings import Ensemble, parse_settings
 from efrps_hw.planning.plan import Plan
 from efrps_hw.progress import Progress
+from efrps_hw.report.drawing import Drawing, drawing_of
+from efrps_hw.report.drawing.choice import Wanted, from_campaign, from_experiment
 from efrps_hw.report.files import write_results
 
 if TYPE_CHECKING:
@@ -196,6 +198,38 @@ def status(directory: PathLike) -> Status:
         return status_of(Campaign(opened))
 
 
+def draw(
+    source: ExperimentLike,
+    file: PathLike | None = None,
+    *,
+    gates: bool = False,
+    time: float | None = None,
+    state: int = 0,
+    imaginary: bool = False,
+    circuit: str | None = None,
+) -> Drawing:
+    """One circuit of an experiment's plan, or of a campaign's folder.
+
+    Args:
+        file: Where to save it: as text (.txt), or as a picture (.pdf, .png or .svg).
+        gates: Whether to show each native gate, in place of a sketch of the blocks.
+        time: The circuit whose time is nearest is drawn. By default that is the last time for a
+            sketch, and the first after 0 for gates.
+        imaginary: Whether it measures the imaginary part of the signal.
+        circuit: In a campaign, the id of any circuit, in place of `time`, `state` and `imaginary`.
+    """
+    wanted = Wanted(time, _state_index(state), imaginary, circuit, deepest=not gates)
+    if isinstance(source, str | os.PathLike) and Path(source).is_dir():
+        with store.opened(Path(source)) as opened, opened.transaction():
+            chosen = from_campaign(Campaign(opened), wanted)
+    else:
+        chosen = from_experiment(as_experiment(source), wanted)
+    drawing = drawing_of(chosen, gates)
+    if file is not None:
+        drawing.save(file)
+    return drawing
+
+
 def calibrate(source: PathLike, file: PathLike) -> Path:
     """Turn a vendor's calibration file, or a built-in device's name, into a device file."""
     return _write_new(Path(file), device_to_json(load_device(os.fspath(source), Path())))
@@ -221,10 +255,11 @@ def mitiq_executor(
     sampler: cirq.Sampler | None = None,
     shots: int | None = None,
 ) -> tuple[cirq.Circuit, Callable[[cirq.Circuit], float]]:
-    """One compiled test, and an executor for it that mitiq's functions accept.
+    """One compiled circuit at any time, and an executor for it that mitiq's functions accept.
 
     The executor returns the real or imaginary part of <φ|exp(-i(H - constant) time)|φ>: from a
-    simulation of the experiment's device, or from `sampler`.
+    simulation of the experiment's device, or from `sampler`. The time is cut into equal Trotter
+    steps that are no longer than the plan's.
     """
     from efrps_hw.exchange.executor import circuit_and_executor
 

@@ -87,6 +87,40 @@ def plan(file: File, as_json: AsJson = False) -> None:
 
 
 @app.command()
+def draw(
+    source: Annotated[
+        Path, typer.Argument(metavar="FILE", help="An experiment file, or a campaign's folder.")
+    ],
+    gates: Annotated[bool, typer.Option("--gates", help="Show each native gate.")] = False,
+    time: Annotated[
+        float | None,
+        typer.Option(help="The nearest planned time; by default the last, with --gates the first."),
+    ] = None,
+    state: Annotated[int, typer.Option(help="The random state's number.")] = 0,
+    imaginary: Annotated[bool, typer.Option("--imaginary", help="The imaginary part.")] = False,
+    circuit: Annotated[
+        str | None, typer.Option(metavar="ID", help="Any circuit of a campaign, by its id.")
+    ] = None,
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", metavar="FILE", help="Save as .pdf, .png, .svg or .txt."),
+    ] = None,
+) -> None:
+    """Show a circuit, as a sketch of its blocks or gate by gate."""
+    with _exit_status():
+        drawing = efrps_hw.draw(
+            source,
+            output,
+            gates=gates,
+            time=time,
+            state=state,
+            imaginary=imaginary,
+            circuit=circuit,
+        )
+        print(printable(f"Wrote {output}.") if output else drawing)
+
+
+@app.command()
 def run(
     file: File,
     output: Annotated[

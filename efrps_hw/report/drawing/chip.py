@@ -1,0 +1,78 @@
+"""Where a campaign's sites and ancillas sit on the device."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.sparse import csgraph
+
+from efrps_hw.devices.device import Device
+
+if TYPE_CHECKING:
+    from efrps_hw.report.picture import Picture
+
+_MARGIN = 2  # couplers between the used qubits and the farthest that is shown
+_ROUNDS = 200
+
+
+def _positions(hops: np.ndarray) -> np.ndarray:
+    """[qubit, 2] places whose distances follow these [qubit, qubit] numbers of couplers.
+
+    A line is wound up in rows. Anything else starts from classical scaling, and then lowers
+    the stress Σ (|x_i - x_j| - d_ij)² / d_ij² by majorisation.
+    """
+    count = len(hops)
+    if hops.max() == count - 1:
+        row, column = np.divmod(hops[hops.max(axis=1).argmax()], width := int(count**0.5) + 3)
+        return np.column_stack([np.where(row % 2, width - 1 - column, column), row])
+    centring = np.eye(count) - 1 / count
+    values, vectors = np.linalg.eigh(-centring @ hops**2 @ centring / 2)
+    places = vectors[:, :-3:-1] * np.sqrt(np.maximum(values[:-3:-1], 1e-3))
+    places += 0.01 * np.random.default_rng(0).normal(size=places.shape)
+    weights = (hops > 0) / np.maximum(hops, 1) ** 2
+    inverse = np.linalg.pinv(np.diag(weights.sum(axis=1)) - weights)
+    for _ in range(_ROUNDS):
+        pulls = weights * hops / (np.linalg.norm(places[:, None] - places, axis=2) + 1e-9)
+        places = inverse @ (np.diag(pulls.sum(axis=1)) - pulls) @ places
+    return places
+
+
+def placement(device: Device, qubits: tuple[int, ...], sites: int) -> Picture | None:
+    """The used qubits among their neighbours; None where every pair of qubits is coupled."""
+    from matplotlib.collections import LineCollection
+
+    from efrps_hw.report.picture import COLOURS, canvas
+
+    index = {qubit.number: i for i, qubit in enumerate(device.qubits)}
+    linked = np.zeros((len(index), len(index)))
+    for coupler in device.couplers:
+        a, b = (index[number] for number in coupler.qubits)
+        linked[a, b] = linked[b, a] = 1
+    if linked.sum() == len(index) * (len(index) - 1):
+        return None
+    used = [index[number] for number in qubits]
+    if all(qubit.position for qubit in device.qubits):
+        near = np.arange(len(index))
+        places = np.array([qubit.position for qubit in device.qubits], float)[:, ::-1]
+    else:
+        near = np.flatnonzero(csgraph.shortest_path(linked, indices=used).min(axis=0) <= _MARGIN)
+        hops = csgraph.shortest_path(linked[np.ix_(near, near)])
+        places = _positions(np.minimum(hops, len(near)))
+    at = {device.qubits[i].number: place for i, place in zip(near, places, strict=True)}
+    (left, top), (right, bottom) = places.min(axis=0) - 0.7, places.max(axis=0) + 0.7
+    inches = min(0.45, max(4.2 / (right - left), 0.24))
+    axes = canvas(left, right, top, bottom, inches)
+    for own, colour, width in ((False, "0.85", 1.5), (True, "0.3", 2.5)):
+        pairs = [
+            (at[a], at[b])
+            for a, b in device.coupler
+            if a < b and a in at and b in at and (a in qubits and b in qubits) == own
+        ]
+        axes.add_collection(LineCollection(pairs, colors=colour, linewidths=width, zorder=1))
+    axes.plot(*places.T, "o", color="0.85", markersize=25 * inches)
+    for wire, number in enumerate(qubits):
+        name, colour = (str(wire), COLOURS[0]) if wire < sites else ("a", COLOURS[1])
+        axes.plot(*at[number], "o", color=colour, markersize=54 * inches)
+        axes.text(*at[number], name, ha="center", va="center", color="white", size=26 * inches)
+    return axes.figure
