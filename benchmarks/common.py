@@ -5,8 +5,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from efrps_hw.hamiltonians.spec import build_model
 from efrps_hw.models.pauli import PauliSum
-from efrps_hw.models.spec import build_model
 
 ROOT = Path(__file__).parents[1]
 

@@ -21,9 +21,9 @@ from efrps_hw.errors import InputError
 from efrps_hw.exchange.export import Export
 from efrps_hw.exchange.ingest import Ingested
 from efrps_hw.experiment.experiment import Experiment
-from efrps_hw.models.convert import as_pauli_sum
+from efrps_hw.hamiltonians.convert import as_pauli_sum
+from efrps_hw.hamiltonians.readers import read_hamiltonian
 from efrps_hw.models.pauli import PauliSum
-from efrps_hw.models.readers import read_hamiltonian
 from efrps_hw.planning.plan import Plan, PlannedPoint, PlannedTemperature
 from efrps_hw.report.drawing import Drawing
 from efrps_hw.thermo.canonical import CanonicalPoint

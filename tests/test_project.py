@@ -19,7 +19,7 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 ORDER = [
     *["errors", "limits", "files", "progress", "sheets"],
-    *["models", "ir", "thermo", "states", "protocols"],
+    *["models", "hamiltonians", "ir", "thermo", "states", "protocols"],
     *["devices", "compile", "mitigation", "planning", "simulators", "backends", "experiment"],
     *["campaign", "exchange", "analysis", "report", "api", "_public", "__init__", "cli"],
     "__main__",

@@ -3,8 +3,8 @@
 from efrps_hw.errors import shown
 from efrps_hw.experiment.experiment import Experiment
 from efrps_hw.experiment.operators import is_filter_name
-from efrps_hw.models.reading import RIGHTMOST
-from efrps_hw.models.text import parse_terms
+from efrps_hw.hamiltonians.reading import RIGHTMOST
+from efrps_hw.hamiltonians.text import parse_terms
 
 
 def changed_operator(stored: Experiment, given: Experiment) -> str | None:

@@ -21,11 +21,11 @@ from efrps_hw.errors import InputError, shown
 from efrps_hw.experiment.operators import on_model_qubits
 from efrps_hw.experiment.physics import Filters, filters_of, problem_of
 from efrps_hw.experiment.settings import Ensemble, Settings, lower_keys, parse_settings
-from efrps_hw.models.convert import sdk_reader
-from efrps_hw.models.keys import ModelTable
+from efrps_hw.hamiltonians.convert import sdk_reader
+from efrps_hw.hamiltonians.keys import ModelTable
+from efrps_hw.hamiltonians.spec import count_sites, read_model
+from efrps_hw.hamiltonians.text import parse_terms
 from efrps_hw.models.pauli import PauliSum
-from efrps_hw.models.spec import count_sites, read_model
-from efrps_hw.models.text import parse_terms
 from efrps_hw.planning.request import Problem
 from efrps_hw.simulators.filters import DenseFilters
 

@@ -9,12 +9,12 @@ from collections.abc import Mapping
 from typing import Any
 
 from efrps_hw.errors import InputError, shown
-from efrps_hw.models.convert import is_term_records, read_object, sdk_reader
-from efrps_hw.models.formats.entries import is_label
-from efrps_hw.models.keys import is_list
+from efrps_hw.hamiltonians.convert import is_term_records, read_object, sdk_reader
+from efrps_hw.hamiltonians.formats.entries import is_label
+from efrps_hw.hamiltonians.keys import is_list
+from efrps_hw.hamiltonians.reading import Reading, ReadOptions
+from efrps_hw.hamiltonians.text import parse_terms, read_terms
 from efrps_hw.models.pauli import PauliSum
-from efrps_hw.models.reading import Reading, ReadOptions
-from efrps_hw.models.text import parse_terms, read_terms
 
 
 def on_model_qubits(

@@ -10,9 +10,9 @@ from efrps_hw import limits
 from efrps_hw.backends import BACKENDS
 from efrps_hw.errors import InputError, shown
 from efrps_hw.experiment.settings import Ensemble, Settings
+from efrps_hw.hamiltonians.text import parse_terms
 from efrps_hw.models.algebra import commute
 from efrps_hw.models.pauli import PauliSum, number_operator
-from efrps_hw.models.text import parse_terms
 from efrps_hw.planning.request import Problem
 from efrps_hw.simulators.filters import MAX_QUBITS, DenseFilters, Filter
 from efrps_hw.thermo.windows import WINDOWS, Window

@@ -1,1 +1,1 @@
-"""Pauli sums, lattices, named models and Hamiltonian readers."""
+"""Pauli sums with their algebra and spectral bounds, lattices, and named models."""

@@ -20,7 +20,7 @@ from efrps_hw.compile.to_cirq import to_cirq
 from efrps_hw.devices.device import TWO_QUBIT_GATES, Coupler, Device, Qubit
 from efrps_hw.devices.load import load_device
 from efrps_hw.errors import InputError
-from efrps_hw.models.text import parse_terms
+from efrps_hw.hamiltonians.text import parse_terms
 from efrps_hw.protocols import PROTOCOLS
 from efrps_hw.protocols.protocol import Needs
 from efrps_hw.protocols.trotter import Formula

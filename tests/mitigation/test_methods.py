@@ -16,11 +16,11 @@ from efrps_hw.compile.compiler import Compiler, Target
 from efrps_hw.compile.placement import place
 from efrps_hw.compile.to_cirq import to_cirq
 from efrps_hw.devices.load import load_device
+from efrps_hw.hamiltonians.text import parse_terms
 from efrps_hw.mitigation import METHODS, zne
 from efrps_hw.mitigation.method import Context, Wishes
 from efrps_hw.mitigation.plan import MitigationPlan
 from efrps_hw.mitigation.readout import Calibration
-from efrps_hw.models.text import parse_terms
 from efrps_hw.protocols import PROTOCOLS
 from efrps_hw.protocols.trotter import Formula
 from efrps_hw.states import STATES

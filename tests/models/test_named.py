@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from efrps_hw.hamiltonians.spec import build_model, count_sites
 from efrps_hw.models import lattices
-from efrps_hw.models.spec import build_model, count_sites
 
 X = np.array([[0, 1], [1, 0]])
 Y = np.array([[0, -1j], [1j, 0]])

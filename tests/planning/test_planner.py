@@ -9,8 +9,8 @@ from scipy.optimize import minimize
 
 import efrps_hw as ef
 from efrps_hw.campaign import store
+from efrps_hw.hamiltonians.text import parse_terms
 from efrps_hw.models.bounds import bounds_of
-from efrps_hw.models.text import parse_terms
 from efrps_hw.planning import allocation
 from efrps_hw.planning.forecast import Forecast
 from efrps_hw.planning.trotter_error import trotter_error

@@ -6,9 +6,9 @@ from hypothesis import strategies as st
 from reference import ancilla_mean, conserving_terms, dense, propagator, random_terms, swap_terms
 
 from efrps_hw.compile.exact_cirq import exact_cirq
+from efrps_hw.hamiltonians.text import parse_terms
 from efrps_hw.ir.circuit import Circuit, Repeat
 from efrps_hw.models.pauli import bits, support
-from efrps_hw.models.text import parse_terms
 from efrps_hw.protocols import PROTOCOLS, probes
 from efrps_hw.protocols.protocol import Needs
 from efrps_hw.protocols.trotter import Formula, split

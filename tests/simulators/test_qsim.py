@@ -14,7 +14,7 @@ from reference import (
 
 import efrps_hw as ef
 from efrps_hw.compile.compiler import Compiler, Target
-from efrps_hw.models.text import parse_terms
+from efrps_hw.hamiltonians.text import parse_terms
 from efrps_hw.protocols import PROTOCOLS, probes
 from efrps_hw.protocols.trotter import Formula
 from efrps_hw.simulators import qsim

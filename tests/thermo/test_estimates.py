@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from reference import dense, pulls, random_terms, ring_energies, thermodynamics
 
 import efrps_hw as ef
-from efrps_hw.models.text import parse_terms
+from efrps_hw.hamiltonians.text import parse_terms
 from efrps_hw.planning.layout import Layout
 from efrps_hw.planning.request import Design, Problem
 from efrps_hw.thermo.kernels import window_kernel

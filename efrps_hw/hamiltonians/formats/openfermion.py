@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 
 from efrps_hw.errors import InputError
-from efrps_hw.models import fermions
-from efrps_hw.models.fermions import FermionTerm, jordan_wigner
-from efrps_hw.models.formats.document import Document
-from efrps_hw.models.formats.entries import add_up, as_complex, factor_entry
-from efrps_hw.models.formats.marshalled import unmarshal
-from efrps_hw.models.formats.skipped import (
+from efrps_hw.hamiltonians import fermions
+from efrps_hw.hamiltonians.fermions import FermionTerm, jordan_wigner
+from efrps_hw.hamiltonians.formats.document import Document
+from efrps_hw.hamiltonians.formats.entries import add_up, as_complex, factor_entry
+from efrps_hw.hamiltonians.formats.marshalled import unmarshal
+from efrps_hw.hamiltonians.formats.skipped import (
     FLAGS,
     Line,
     abridged,
@@ -24,8 +24,8 @@ from efrps_hw.models.formats.skipped import (
     split_lead_in,
     with_titles,
 )
-from efrps_hw.models.keys import refuse
-from efrps_hw.models.reading import Reading, ReadOptions
+from efrps_hw.hamiltonians.keys import refuse
+from efrps_hw.hamiltonians.reading import Reading, ReadOptions
 
 _REAL = r"(?:\d++\.?\d*+|\.\d++)(?:e[+-]?\d++)?"
 _NUMBER = rf"(?P<number>\([+-]?{_REAL}j?(?:[+-]{_REAL}j)?\)|[+-]?{_REAL}j?)"

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 from efrps_hw import limits
-from efrps_hw.models.keys import as_size, as_word, refuse
+from efrps_hw.hamiltonians.keys import as_size, as_word, refuse
 from efrps_hw.models.pauli import Pauli, PauliSum, label
 
 # Where qubit 0 is in a dense label such as "XIZ".

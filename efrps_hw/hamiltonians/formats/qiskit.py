@@ -15,13 +15,13 @@ import numpy as np
 
 from efrps_hw import limits
 from efrps_hw.errors import InputError
-from efrps_hw.models.formats import json_terms, sums
-from efrps_hw.models.formats.document import HEAD_CHARACTERS, Document
-from efrps_hw.models.formats.entries import add_up, as_complex, factor_entry
-from efrps_hw.models.formats.python_literal import Call
-from efrps_hw.models.formats.skipped import Line, content_lines, with_titles
-from efrps_hw.models.keys import refuse
-from efrps_hw.models.reading import RIGHTMOST, Reading, ReadOptions, hermitian_sum
+from efrps_hw.hamiltonians.formats import json_terms, sums
+from efrps_hw.hamiltonians.formats.document import HEAD_CHARACTERS, Document
+from efrps_hw.hamiltonians.formats.entries import add_up, as_complex, factor_entry
+from efrps_hw.hamiltonians.formats.python_literal import Call
+from efrps_hw.hamiltonians.formats.skipped import Line, content_lines, with_titles
+from efrps_hw.hamiltonians.keys import refuse
+from efrps_hw.hamiltonians.reading import RIGHTMOST, Reading, ReadOptions, hermitian_sum
 
 _OBSERVABLE = re.compile(r"<SparseObservable with (\d{1,9}) terms? on (\d{1,9}) qubits?:")
 # A SparseObservable's projectors (1 ± P) / 2, by their letters.

@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 from efrps_hw import limits
 from efrps_hw.errors import InputError
-from efrps_hw.models.formats.document import Document
-from efrps_hw.models.formats.entries import LABEL, Entry, add_up, factor_entry, too_many_terms
-from efrps_hw.models.formats.skipped import (
+from efrps_hw.hamiltonians.formats.document import Document
+from efrps_hw.hamiltonians.formats.entries import LABEL, Entry, add_up, factor_entry, too_many_terms
+from efrps_hw.hamiltonians.formats.skipped import (
     FLAGS,
     Line,
     abridged,
@@ -23,8 +23,8 @@ from efrps_hw.models.formats.skipped import (
     split_lead_in,
     with_titles,
 )
-from efrps_hw.models.keys import refuse
-from efrps_hw.models.reading import QubitName, Reading, ReadOptions
+from efrps_hw.hamiltonians.keys import refuse
+from efrps_hw.hamiltonians.reading import QubitName, Reading, ReadOptions
 
 _UNSIGNED = r"(?:\d++\.?\d*+|\.\d++)(?:e[+-]?\d++)?"
 _TOKEN = re.compile(

@@ -6,14 +6,14 @@ from typing import Any
 
 from efrps_hw import files
 from efrps_hw.errors import InputError
-from efrps_hw.models.formats import cirq, openfermion, pennylane, pytket, qiskit
-from efrps_hw.models.formats.document import Document
-from efrps_hw.models.formats.entries import is_label
-from efrps_hw.models.keys import is_list
+from efrps_hw.hamiltonians.formats import cirq, openfermion, pennylane, pytket, qiskit
+from efrps_hw.hamiltonians.formats.document import Document
+from efrps_hw.hamiltonians.formats.entries import is_label
+from efrps_hw.hamiltonians.keys import is_list
+from efrps_hw.hamiltonians.readers import read_document
+from efrps_hw.hamiltonians.reading import Reading, ReadOptions
+from efrps_hw.hamiltonians.text import read_terms
 from efrps_hw.models.pauli import PauliSum, support
-from efrps_hw.models.readers import read_document
-from efrps_hw.models.reading import Reading, ReadOptions
-from efrps_hw.models.text import read_terms
 
 # By the package, and then by the name of the object's class or of one of its bases.
 OBJECTS: dict[str, Mapping[str, Callable[[Any, ReadOptions], Reading]]] = {

@@ -7,13 +7,13 @@ from typing import Any
 
 from efrps_hw import limits
 from efrps_hw.errors import InputError
-from efrps_hw.models.convert import read_object
-from efrps_hw.models.keys import ModelTable, as_number, as_size, is_list
-from efrps_hw.models.lattice_spec import LATTICE_KEYS, build_lattice
+from efrps_hw.hamiltonians.convert import read_object
+from efrps_hw.hamiltonians.keys import ModelTable, as_number, as_size, is_list
+from efrps_hw.hamiltonians.lattice_spec import LATTICE_KEYS, build_lattice
+from efrps_hw.hamiltonians.readers import read_file
+from efrps_hw.hamiltonians.reading import LEFTMOST, QUBIT_ORDERS, Reading, ReadOptions
 from efrps_hw.models.named import MODELS, Model
 from efrps_hw.models.pauli import PauliSum
-from efrps_hw.models.readers import read_file
-from efrps_hw.models.reading import LEFTMOST, QUBIT_ORDERS, Reading, ReadOptions
 
 _PAULI_KEYS = ("kind", "terms", "file", "dataset", "sites", "qubit_order")
 

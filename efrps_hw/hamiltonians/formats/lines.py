@@ -5,9 +5,9 @@ from collections.abc import Iterable, Iterator
 
 from efrps_hw import files, limits
 from efrps_hw.errors import InputError
-from efrps_hw.models.formats import sums
-from efrps_hw.models.formats.document import Document
-from efrps_hw.models.formats.entries import (
+from efrps_hw.hamiltonians.formats import sums
+from efrps_hw.hamiltonians.formats.document import Document
+from efrps_hw.hamiltonians.formats.entries import (
     LABEL,
     MAX_TERM_CHARACTERS,
     UNSIGNED,
@@ -16,7 +16,7 @@ from efrps_hw.models.formats.entries import (
     dense_width,
     too_many_terms,
 )
-from efrps_hw.models.formats.skipped import (
+from efrps_hw.hamiltonians.formats.skipped import (
     FLAGS,
     MAX_TITLES,
     PADDING,
@@ -27,8 +27,8 @@ from efrps_hw.models.formats.skipped import (
     split_lead_in,
     with_titles,
 )
-from efrps_hw.models.keys import refuse
-from efrps_hw.models.reading import Reading, ReadOptions
+from efrps_hw.hamiltonians.keys import refuse
+from efrps_hw.hamiltonians.reading import Reading, ReadOptions
 
 _NUMBER = rf"(?:\([^()]*+\)|[+-]?{UNSIGNED}(?:j|[+-]{UNSIGNED}[ij](?![IXYZ_\d]))?)"
 _COEFFICIENT = rf"""(?P<quote>["']?)(?P<number>{_NUMBER})(?P=quote)"""

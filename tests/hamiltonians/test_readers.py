@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 
 from efrps_hw import limits
 from efrps_hw.errors import InputError
+from efrps_hw.hamiltonians.readers import read_hamiltonian
+from efrps_hw.hamiltonians.text import parse_terms
 from efrps_hw.models.pauli import PauliSum
-from efrps_hw.models.readers import read_hamiltonian
-from efrps_hw.models.text import parse_terms
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 

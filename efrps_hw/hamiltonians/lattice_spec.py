@@ -7,8 +7,8 @@ import numpy as np
 
 from efrps_hw import limits
 from efrps_hw.errors import InputError
+from efrps_hw.hamiltonians.keys import ModelTable, as_integer, as_number, is_list, refuse
 from efrps_hw.models import lattices
-from efrps_hw.models.keys import ModelTable, as_integer, as_number, is_list, refuse
 from efrps_hw.models.lattices import Bond, Lattice
 
 LATTICE_KEYS = ("sites", "lattice", "shape", "periodic", "edges")

@@ -12,11 +12,11 @@ from typing import Any, NamedTuple
 
 from efrps_hw import files, limits
 from efrps_hw.errors import InputError, shown
-from efrps_hw.models.formats.qubit_names import number_qubits, numbering_note
-from efrps_hw.models.formats.skipped import FLAGS, abridged
-from efrps_hw.models.keys import refuse
+from efrps_hw.hamiltonians.formats.qubit_names import number_qubits, numbering_note
+from efrps_hw.hamiltonians.formats.skipped import FLAGS, abridged
+from efrps_hw.hamiltonians.keys import refuse
+from efrps_hw.hamiltonians.reading import RIGHTMOST, QubitName, Reading, ReadOptions, hermitian_sum
 from efrps_hw.models.pauli import Pauli, multiply
-from efrps_hw.models.reading import RIGHTMOST, QubitName, Reading, ReadOptions, hermitian_sum
 
 # Several times the longest term on the most qubits.
 MAX_TERM_CHARACTERS = 20_000

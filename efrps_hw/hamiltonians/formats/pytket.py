@@ -8,12 +8,12 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from efrps_hw.errors import InputError
-from efrps_hw.models.formats import sums
-from efrps_hw.models.formats.document import HEAD_CHARACTERS, PYTKET_OPENING, Document
-from efrps_hw.models.formats.entries import Entry, add_up, as_complex, factor_entry
-from efrps_hw.models.formats.skipped import Line, abridged, content_lines, with_titles
-from efrps_hw.models.keys import refuse
-from efrps_hw.models.reading import QubitName, Reading, ReadOptions
+from efrps_hw.hamiltonians.formats import sums
+from efrps_hw.hamiltonians.formats.document import HEAD_CHARACTERS, PYTKET_OPENING, Document
+from efrps_hw.hamiltonians.formats.entries import Entry, add_up, as_complex, factor_entry
+from efrps_hw.hamiltonians.formats.skipped import Line, abridged, content_lines, with_titles
+from efrps_hw.hamiltonians.keys import refuse
+from efrps_hw.hamiltonians.reading import QubitName, Reading, ReadOptions
 
 _FACTOR = re.compile(r"([IXYZ])(\w++)\[([\d, ]{1,40})\]", re.ASCII)
 _STRING = rf"\(\s*+(?P<string>(?:{_FACTOR.pattern}(?:,\s*+)?)*+)\)\s*+:"

@@ -13,10 +13,10 @@ import numpy as np
 
 from efrps_hw import files, limits
 from efrps_hw.errors import InputError, shown
-from efrps_hw.models.formats import lines, openfermion, pennylane, sums
-from efrps_hw.models.formats.document import Document
-from efrps_hw.models.keys import as_size
-from efrps_hw.models.reading import Reading, ReadOptions, counted
+from efrps_hw.hamiltonians.formats import lines, openfermion, pennylane, sums
+from efrps_hw.hamiltonians.formats.document import Document
+from efrps_hw.hamiltonians.keys import as_size
+from efrps_hw.hamiltonians.reading import Reading, ReadOptions, counted
 
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
 

@@ -12,8 +12,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from efrps_hw.errors import InputError
+from efrps_hw.hamiltonians.spec import build_model, count_sites
 from efrps_hw.models.named import MODELS
-from efrps_hw.models.spec import build_model, count_sites
 
 
 def build(table):
@@ -126,7 +126,7 @@ def test_documented_tables_build(tmp_path):
 
 def test_importing_models_imports_no_sdk():
     code = (
-        "import sys, efrps_hw.models.spec, efrps_hw.models.convert;"
+        "import sys, efrps_hw.hamiltonians.spec, efrps_hw.hamiltonians.convert;"
         "sys.exit(bool({'cirq', 'qiskit', 'openfermion'} & set(sys.modules)))"
     )
     subprocess.run([sys.executable, "-c", code], check=True)

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from efrps_hw.errors import InputError, shown
-from efrps_hw.models.formats.columns import is_remark, role
-from efrps_hw.models.formats.document import Document
-from efrps_hw.models.formats.entries import Entry, add_up, is_label
-from efrps_hw.models.formats.lines import listed_entries
-from efrps_hw.models.formats.skipped import CONSTANT_NAMES, holds_number_or_label
-from efrps_hw.models.keys import as_size, as_word, refuse
-from efrps_hw.models.reading import QUBIT_ORDERS, Reading, ReadOptions
+from efrps_hw.hamiltonians.formats.columns import is_remark, role
+from efrps_hw.hamiltonians.formats.document import Document
+from efrps_hw.hamiltonians.formats.entries import Entry, add_up, is_label
+from efrps_hw.hamiltonians.formats.lines import listed_entries
+from efrps_hw.hamiltonians.formats.skipped import CONSTANT_NAMES, holds_number_or_label
+from efrps_hw.hamiltonians.keys import as_size, as_word, refuse
+from efrps_hw.hamiltonians.reading import QUBIT_ORDERS, Reading, ReadOptions
 
 _SIZES = ("qubits", "n_qubits", "num_qubits", "nqubits", "sites")
 _TERM_COUNTS = ("n_terms", "num_terms", "nterms")

@@ -14,11 +14,11 @@ from collections.abc import Iterable
 
 from efrps_hw import limits
 from efrps_hw.errors import InputError
-from efrps_hw.models import fermions
-from efrps_hw.models.formats.document import HEAD_CHARACTERS, Document
-from efrps_hw.models.formats.skipped import FLAGS, Line, abridged, content_lines, with_titles
-from efrps_hw.models.keys import as_integer, refuse
-from efrps_hw.models.reading import Reading, ReadOptions, counted
+from efrps_hw.hamiltonians import fermions
+from efrps_hw.hamiltonians.formats.document import HEAD_CHARACTERS, Document
+from efrps_hw.hamiltonians.formats.skipped import FLAGS, Line, abridged, content_lines, with_titles
+from efrps_hw.hamiltonians.keys import as_integer, refuse
+from efrps_hw.hamiltonians.reading import Reading, ReadOptions, counted
 
 _OPENING = re.compile(r"^[ \t]*+[&$]FCI\b", FLAGS | re.MULTILINE)
 _CLOSING = re.compile(r"[&$]END|/|\$", FLAGS)

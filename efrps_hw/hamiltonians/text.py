@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 
-from efrps_hw.models.formats.entries import add_up
-from efrps_hw.models.formats.lines import listed_entries
-from efrps_hw.models.keys import is_list, refuse
+from efrps_hw.hamiltonians.formats.entries import add_up
+from efrps_hw.hamiltonians.formats.lines import listed_entries
+from efrps_hw.hamiltonians.keys import is_list, refuse
+from efrps_hw.hamiltonians.reading import Reading, ReadOptions
 from efrps_hw.models.pauli import PauliSum
-from efrps_hw.models.reading import Reading, ReadOptions
 
 
 def read_terms(terms: Sequence[str], options: ReadOptions) -> Reading:

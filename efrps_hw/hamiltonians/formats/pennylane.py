@@ -7,12 +7,12 @@ import numbers
 from collections.abc import Iterator
 from typing import Any
 
-from efrps_hw.models.fermions import jordan_wigner
-from efrps_hw.models.formats import sums
-from efrps_hw.models.formats.entries import add_up, as_complex, factor_entry
-from efrps_hw.models.formats.skipped import Line
-from efrps_hw.models.keys import refuse
-from efrps_hw.models.reading import QubitName, Reading, ReadOptions
+from efrps_hw.hamiltonians.fermions import jordan_wigner
+from efrps_hw.hamiltonians.formats import sums
+from efrps_hw.hamiltonians.formats.entries import add_up, as_complex, factor_entry
+from efrps_hw.hamiltonians.formats.skipped import Line
+from efrps_hw.hamiltonians.keys import refuse
+from efrps_hw.hamiltonians.reading import QubitName, Reading, ReadOptions
 
 
 def from_tree(tree: Any, leaves: list[Any], options: ReadOptions) -> Reading:

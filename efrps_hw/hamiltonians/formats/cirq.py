@@ -6,11 +6,11 @@ What `print` shows is a formula, which `sums` reads. `LineQubit(n)` is qubit n.
 from collections.abc import Iterable
 from typing import Any
 
-from efrps_hw.models.formats.document import Document
-from efrps_hw.models.formats.entries import Entry, add_up, as_complex, factor_entry
-from efrps_hw.models.formats.python_literal import Call
-from efrps_hw.models.keys import refuse
-from efrps_hw.models.reading import QubitName, Reading, ReadOptions
+from efrps_hw.hamiltonians.formats.document import Document
+from efrps_hw.hamiltonians.formats.entries import Entry, add_up, as_complex, factor_entry
+from efrps_hw.hamiltonians.formats.python_literal import Call
+from efrps_hw.hamiltonians.keys import refuse
+from efrps_hw.hamiltonians.reading import QubitName, Reading, ReadOptions
 
 _JSON_LETTERS = {"_PauliX": "X", "_PauliY": "Y", "_PauliZ": "Z"}
 _REMEDY = "save a PauliSum on line, grid or named qubits with cirq.to_json"

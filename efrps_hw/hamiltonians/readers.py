@@ -10,7 +10,7 @@ from pathlib import Path
 
 from efrps_hw import files, limits
 from efrps_hw.errors import InputError
-from efrps_hw.models.formats import (
+from efrps_hw.hamiltonians.formats import (
     cirq,
     columns,
     fcidump,
@@ -23,11 +23,11 @@ from efrps_hw.models.formats import (
     sums,
     unread,
 )
-from efrps_hw.models.formats.document import Document, with_data
-from efrps_hw.models.formats.skipped import comment_notes, with_titles
-from efrps_hw.models.keys import refuse
+from efrps_hw.hamiltonians.formats.document import Document, with_data
+from efrps_hw.hamiltonians.formats.skipped import comment_notes, with_titles
+from efrps_hw.hamiltonians.keys import refuse
+from efrps_hw.hamiltonians.reading import Reading, ReadOptions
 from efrps_hw.models.pauli import PauliSum
-from efrps_hw.models.reading import Reading, ReadOptions
 
 # A format reads a document, refuses it as damaged, or returns None because it is another's.
 Format = Callable[[Document, ReadOptions], Reading | None]

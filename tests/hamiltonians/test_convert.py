@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from efrps_hw.errors import InputError
-from efrps_hw.models.convert import as_pauli_sum
+from efrps_hw.hamiltonians.convert import as_pauli_sum
 
 pytestmark = pytest.mark.filterwarnings("ignore:operator. the qubits are numbered")
 

@@ -9,8 +9,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from efrps_hw.errors import InputError, shown
-from efrps_hw.models.keys import refuse
-from efrps_hw.models.reading import Reading, counted
+from efrps_hw.hamiltonians.keys import refuse
+from efrps_hw.hamiltonians.reading import Reading, counted
 
 FLAGS = re.ASCII | re.IGNORECASE
 MAX_TITLES = 50

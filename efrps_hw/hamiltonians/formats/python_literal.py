@@ -7,7 +7,7 @@ from typing import Any
 
 from efrps_hw import limits
 from efrps_hw.errors import InputError, shown
-from efrps_hw.models.formats.skipped import abridged
+from efrps_hw.hamiltonians.formats.skipped import abridged
 
 # Python's syntax tree takes some hundred bytes for each character.
 _MAX_CHARACTERS = 20_000_000

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from efrps_hw.errors import InputError
-from efrps_hw.models.formats.document import HEAD_CHARACTERS
+from efrps_hw.hamiltonians.formats.document import HEAD_CHARACTERS
 
 _NAMED_MODEL = (
     "give the same system as a named model (kind = heisenberg, xxz, ising, j1j2 or hubbard), "

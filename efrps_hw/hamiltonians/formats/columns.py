@@ -5,12 +5,12 @@ from itertools import islice
 
 from efrps_hw import files, limits
 from efrps_hw.errors import InputError, shown
-from efrps_hw.models.formats.document import Document
-from efrps_hw.models.formats.entries import MAX_TERM_CHARACTERS, Entry, too_many_terms
-from efrps_hw.models.formats.lines import add_up_rows
-from efrps_hw.models.formats.skipped import MAX_TITLES, Line, content_lines, require_titles
-from efrps_hw.models.keys import refuse
-from efrps_hw.models.reading import Reading, ReadOptions
+from efrps_hw.hamiltonians.formats.document import Document
+from efrps_hw.hamiltonians.formats.entries import MAX_TERM_CHARACTERS, Entry, too_many_terms
+from efrps_hw.hamiltonians.formats.lines import add_up_rows
+from efrps_hw.hamiltonians.formats.skipped import MAX_TITLES, Line, content_lines, require_titles
+from efrps_hw.hamiltonians.keys import refuse
+from efrps_hw.hamiltonians.reading import Reading, ReadOptions
 
 _UNIT = r"(?:\s*+[(\[][^)\]]*+[)\]])?"
 _COEFFICIENT = r"coef(?:f|ficient)?s?"

@@ -5,8 +5,8 @@ from collections.abc import Collection, Sequence
 
 from efrps_hw import limits
 from efrps_hw.errors import shown
-from efrps_hw.models.keys import as_integer, refuse
-from efrps_hw.models.reading import QubitName, ReadOptions
+from efrps_hw.hamiltonians.keys import as_integer, refuse
+from efrps_hw.hamiltonians.reading import QubitName, ReadOptions
 
 
 def number_qubits(

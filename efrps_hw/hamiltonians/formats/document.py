@@ -9,8 +9,8 @@ from typing import Any
 
 from efrps_hw import files
 from efrps_hw.errors import InputError
-from efrps_hw.models.formats.python_literal import parse_python
-from efrps_hw.models.formats.skipped import Line, content_lines
+from efrps_hw.hamiltonians.formats.python_literal import parse_python
+from efrps_hw.hamiltonians.formats.skipped import Line, content_lines
 
 # Where a title may stand above a format's opening, that opening is within this many characters.
 HEAD_CHARACTERS = 10_000

@@ -8,9 +8,9 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import product
 
 from efrps_hw import limits
-from efrps_hw.models.keys import as_integer
+from efrps_hw.hamiltonians.keys import as_integer
+from efrps_hw.hamiltonians.reading import Reading, ReadOptions, hermitian_sum
 from efrps_hw.models.pauli import Pauli
-from efrps_hw.models.reading import Reading, ReadOptions, hermitian_sum
 
 # A mode, and True for c† or False for c.
 Ladder = tuple[int, bool]

@@ -1,0 +1,1 @@
+"""Hamiltonians as users give them: the `[model]` table, files, and the objects of SDKs."""
