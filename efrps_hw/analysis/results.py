@@ -22,8 +22,10 @@ from efrps_hw.planning.request import Problem
 from efrps_hw.planning.trotter_error import trotter_error
 from efrps_hw.thermo import canonical
 from efrps_hw.thermo.canonical import CanonicalPoint
+from efrps_hw.thermo.checks import Check
 from efrps_hw.thermo.microcanonical import Point, estimate
-from efrps_hw.thermo.sources import Levels, Samples, Signal
+from efrps_hw.thermo.signal import Signal
+from efrps_hw.thermo.sources import Levels, Samples
 
 # Beyond this forecast relative error, rare states carry the weight and a sample may miss them.
 _SKEWED = 0.3
@@ -36,7 +38,8 @@ class Results:
 
     `raw` has the points from the same counts without mitigation, if there was any.
     `filtered_states` names the saved vectors, each with its `energy`, `tau`, `norm` and
-    `mean_energy`. `directory` is None after a run that kept no folder.
+    `mean_energy`. `directory` is None after a run that kept no folder. `checks` are the tests of
+    the signal against the known mean, variance and bounds of the spectrum.
     """
 
     points: tuple[Point, ...]
@@ -46,6 +49,7 @@ class Results:
     raw: tuple[Point, ...] = ()
     filtered_states: tuple[dict[str, Any], ...] = ()
     directory: Path | None = field(default=None, compare=False)
+    checks: tuple[Check, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
         """The results as JSON data."""
@@ -73,7 +77,7 @@ def _covariance_points(campaign: Campaign, problem: Problem) -> list[Point]:
     points = []
     for energy, window in problem.points:
         source = Samples(dense.traces(energy, window.tau, problem.operators, vectors), exact)
-        points.append(estimate(source, energy, window, problem.system, cumulative=False)[0])
+        points.append(estimate(source, energy, window, problem.meaning, cumulative=False)[0])
     return points
 
 
@@ -100,10 +104,10 @@ def _data_warnings(campaign: Campaign, data: Measured, status: Status) -> list[s
     for name in sorted(set(campaign.store.bit_orders) - set(campaign.store.confirmed_orders)):
         found.append(
             f"The bit order of the counts read as '{name}' is unconfirmed; ingest the check "
-            "circuit's counts from the same source."
+            "circuit's counts from the same source. If that is done, export again for another."
         )
-    if isinstance(data.source, Signal) and len(data.source.values) < _FEW_STATES:
-        basis = "the forecast" if len(data.source.values) == 1 else "very few states"
+    if isinstance(data.source, Signal) and data.source.states < _FEW_STATES:
+        basis = "the forecast" if data.source.states == 1 else "very few states"
         found.append(
             f"The spread between states rests on {basis}, so the error bars are wide and rough; "
             "use more samples."
@@ -184,14 +188,13 @@ def analyse(campaign: Campaign, ensemble: Ensemble) -> Analysis:
         source: Signal | Levels | None = data.source
         if source is None:
             raise InputError(f"{campaign.store.directory} has no data yet. {status.advice}")
-        found = [estimate(source, *point, problem.system) for point in problem.points]
+        found = [estimate(source, *point, problem.meaning) for point in problem.points]
         points, causes = [point for point, _ in found], [cause for _, cause in found]
-        qubits = problem.hamiltonian.qubits
         temperatures = [
-            canonical.estimate(source, *point, qubits) for point in problem.temperatures
+            canonical.estimate(source, *point, problem.meaning)[0] for point in problem.temperatures
         ]
         if data.raw:
-            raw = [estimate(data.raw, *point, problem.system)[0] for point in problem.points]
+            raw = [estimate(data.raw, *point, problem.meaning)[0] for point in problem.points]
     warnings = _data_warnings(campaign, data, status) + _point_warnings(
         campaign, problem, points, causes
     )
@@ -207,5 +210,6 @@ def analyse(campaign: Campaign, ensemble: Ensemble) -> Analysis:
         tuple(temperatures),
         tuple(raw),
         directory=campaign.store.directory,
+        checks=data.checks,
     )
     return Analysis(campaign, problem, data, results)

@@ -10,7 +10,7 @@ from efrps_hw.experiment.experiment import Experiment
 from efrps_hw.models.pauli import support
 from efrps_hw.planning.plan import PlannedPoint
 from efrps_hw.planning.planner import Candidate
-from efrps_hw.thermo.microcanonical import RESOLUTION
+from efrps_hw.thermo.quantities import RESOLUTION
 
 REMEDIES = {
     "truncation": ("Truncation (the last time is too early)", "raise evolution.max_time"),

@@ -12,7 +12,7 @@ from efrps_hw.mitigation.histograms import Histograms, mean_over_states
 from efrps_hw.mitigation.method import Evidence
 from efrps_hw.planning.layout import Layout
 from efrps_hw.protocols.labels import READOUT, SIGNAL, CircuitCounts, Group
-from efrps_hw.thermo.sources import Signal
+from efrps_hw.thermo.signal import Signal
 
 # A signal counts as lost unless its surviving share stands this many standard errors above zero.
 _SIGNIFICANCE = 4.0

@@ -19,7 +19,7 @@ from efrps_hw.planning.prices import Spent, job_overhead
 from efrps_hw.planning.reach import require_reachable
 from efrps_hw.planning.workload import Workload
 from efrps_hw.protocols.labels import CHECK
-from efrps_hw.thermo.sources import Signal
+from efrps_hw.thermo.signal import Signal
 
 MOST_ROUNDS = 12
 

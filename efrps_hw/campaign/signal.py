@@ -1,5 +1,6 @@
 """What a campaign has stored, as a source of traces."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -8,40 +9,82 @@ import numpy as np
 from efrps_hw.backends.backend import SPECTRUM, state_name
 from efrps_hw.campaign.campaign import Campaign
 from efrps_hw.campaign.combine import Combiner, Survival
+from efrps_hw.models.algebra import powers
 from efrps_hw.planning.rounds import PILOT_STATES
-from efrps_hw.thermo.sources import Levels, Signal
+from efrps_hw.thermo.checks import Check, KnownMoments, checked
+from efrps_hw.thermo.kernels import Kernel
+from efrps_hw.thermo.signal import LEAST_CONTROLLED_STATES, Signal
+from efrps_hw.thermo.sources import Columns, Levels
 
 
 @dataclass(frozen=True, eq=False)
 class Measured:
-    """The source; and for counts, the uncorrected signal and what mitigation saw."""
+    """The traces, and their self-checks; for counts, also the uncorrected signal and what
+    mitigation saw."""
 
     source: Signal | Levels | None
     raw: Signal | None = None
     survival: Survival | None = None
     pilot_only: bool = False
     lacks_calibration: bool = False
+    checks: tuple[Check, ...] = ()
 
 
-def measured(campaign: Campaign) -> Measured:
-    """Recompute the signal from the store."""
-    store, problem, backend = campaign.store, campaign.experiment.problem, campaign.backend
-    if backend.gives_levels:
-        table = store.array(SPECTRUM)
-        return Measured(None if table is None else Levels(table[0], table[1:]))
-    layout, design = campaign.layout, store.design
-    blank = Signal(
-        layout.grid,
-        layout.plain_columns,
+def _blank(campaign: Campaign, columns: Columns, states: int) -> Signal:
+    """A signal with all that is known before any data."""
+    problem, backend, design = campaign.experiment.problem, campaign.backend, campaign.store.design
+    grid, (_, dense_filters) = campaign.layout.grid, campaign.experiment.filters
+    # Campaigns of the first revision keep the plain means over states that they have reported.
+    controlled = design.revision > 1 and not dense_filters and states >= LEAST_CONTROLLED_STATES
+    return Signal(
+        grid,
+        columns,
         np.zeros(0),
-        rounding=store.rounding or backend.rounding,
+        rounding=campaign.store.rounding or backend.rounding,
         distortion=problem.distortion(design.order, design.step) if backend.runs_circuits else None,
-        forecast_spread=partial(problem.spread.of, design.kind),
+        forecast_spread=partial(problem.spread.at_weight, design.kind, controlled),
+        controls=problem.spread.controls(design.kind, states, grid, columns)
+        if controlled
+        else None,
+        forecast=None if dense_filters else problem.forecast.levels,
+        dimension=2.0**problem.hamiltonian.qubits,
     )
-    if not store.measured_channels:
-        arrays = [store.array(state_name(index)) for index in range(design.samples)]
-        rows = [array.ravel() for array in arrays if array is not None]
-        return Measured(replace(blank, values=np.array(rows)) if rows else None)
+
+
+def _checked(campaign: Campaign, signal: Signal) -> tuple[Signal, tuple[Check, ...]]:
+    """The signal with the bias that its self-checks find, and those checks."""
+    if signal.states < LEAST_CONTROLLED_STATES and signal.forecast_spread:
+        signal = replace(signal, forecast_spread=_uncontrolled(campaign))
+    problem = campaign.experiment.problem
+    forecast = problem.forecast
+    # Moments within a filter need the powers of H, and those within any other are not known.
+    if signal.forecast is None or (forecast.share < 1 and len(powers(problem.hamiltonian)) < 2):
+        return signal, ()
+    trotter = signal.distortion.stretch if signal.distortion else 0.0
+    known = KnownMoments(forecast.levels, forecast.rougher, len(forecast.moments), trotter)
+    return checked(signal, known, min(window.tau for _, window in problem.points))
+
+
+def _uncontrolled(campaign: Campaign) -> Callable[[Kernel, np.ndarray, float], np.ndarray]:
+    return partial(campaign.experiment.problem.spread.at_weight, campaign.store.design.kind, False)
+
+
+def _from_arrays(campaign: Campaign) -> Measured:
+    """From each state's stored signal."""
+    store, columns = campaign.store, campaign.layout.plain_columns
+    arrays = [store.array(state_name(index)) for index in range(store.design.samples)]
+    if all(array is None for array in arrays):
+        return Measured(None)
+    absent = np.full(len(columns.time), np.nan)
+    values = np.array([absent if array is None else array.ravel() for array in arrays])
+    signal = replace(_blank(campaign, columns, len(values)), values=values)
+    signal, checks = _checked(campaign, signal)
+    return Measured(signal, checks=checks)
+
+
+def _from_counts(campaign: Campaign) -> Measured:
+    """From the main circuits' counts, or the pilot's while there are no others."""
+    store, layout, design = campaign.store, campaign.layout, campaign.store.design
     results = list(store.results(pilot=False))
     pilot_only = not any(result.label.group.has_state for result in results)
     if pilot_only:
@@ -49,9 +92,19 @@ def measured(campaign: Campaign) -> Measured:
     if not results:
         return Measured(None)
     states = min(design.samples, PILOT_STATES) if pilot_only else design.samples
-    combiner, blank = Combiner(layout, results, states), replace(blank, columns=layout.columns)
-    signal = combiner.mitigated(blank)
+    combiner, blank = Combiner(layout, results, states), _blank(campaign, layout.columns, states)
+    signal, raw = combiner.mitigated(blank), None
     if campaign.request.noisy:
-        signal = replace(signal, residue=campaign.workload().residue(signal.values))
-    raw = combiner.raw(blank) if design.mitigation.methods else None
-    return Measured(signal, raw, combiner.survival, pilot_only, not combiner.usable)
+        signal = replace(signal, noise=campaign.workload().residue(signal.values))
+    if design.mitigation.methods:
+        raw, _ = _checked(campaign, combiner.raw(blank))
+    signal, checks = _checked(campaign, signal)
+    return Measured(signal, raw, combiner.survival, pilot_only, not combiner.usable, checks)
+
+
+def measured(campaign: Campaign) -> Measured:
+    """Recompute the traces from the store."""
+    if campaign.backend.gives_levels:
+        table = campaign.store.array(SPECTRUM)
+        return Measured(None if table is None else Levels(table[0], table[1:]))
+    return _from_counts(campaign) if campaign.store.measured_channels else _from_arrays(campaign)

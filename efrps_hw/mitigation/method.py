@@ -82,6 +82,7 @@ class Method:
         role: The role of the circuits that it adds.
         needs_gates: Whether a noiseless simulator must run its circuits gate by gate.
         post_selects: Whether the protocol is to verify that the sites return to 0…0.
+        adds_pulses: Whether it puts up to two gates into each stretch in which a qubit idles.
         signed: Whether each circuit is a random term of a sum, and has a factor.
         variance_power: It multiplies a shot's variance by F^-power, for a circuit of fidelity F.
             A method with a power restores the signal's size.
@@ -95,6 +96,7 @@ class Method:
     role: ClassVar[str | None] = None
     needs_gates: ClassVar[bool] = True
     post_selects: ClassVar[bool] = False
+    adds_pulses: ClassVar[bool] = False
     signed: ClassVar[bool] = False
     variance_power: ClassVar[int] = 0
     restores_contrast: ClassVar[bool] = False

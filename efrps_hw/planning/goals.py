@@ -40,10 +40,10 @@ def point_goal(
     if share < _EMPTY * problem.forecast.share:
         means = np.zeros_like(means)
         means[0, COUNT] = _EMPTY * problem.forecast.share
-    found = linearise(means, energy, window, problem.system)
+    found = linearise(means, energy, window, problem.meaning)
     units = {"entropy": 1.0, "beta": window.tau}
     units |= {f"<{name}>": operator.norm for name, operator in problem.observables}
-    gradients = np.array([found[name][1] for name in units])
+    gradients = np.array([found[name].gradient for name in units])
     return Goal(kernel, tuple(units), gradients, np.array(list(units.values())), share)
 
 
@@ -58,8 +58,9 @@ def _canonical_goal(problem: Problem, beta: float, tau: float) -> Goal:
     cut, origin = canonical.cut_kernel(bounds, 1e-9, tau, beta, 0.9 * depth)
     kernel = Kernel(cut.energy, cut.time, cut.centre, Gaussian(tau))
     means = problem.forecast.levels.means(kernel)
-    _, gradients = canonical.linearise(np.where(means == 0, 1e-100, means), beta, origin)
-    return Goal(kernel, ("log_z", "energy"), gradients[:2], np.array([1, bounds.deviation]), 1.0)
+    found = canonical.linearise(np.where(means == 0, 1e-100, means), beta, origin, problem.meaning)
+    gradients = np.array([found[name].gradient for name in ("log_z", "energy")])
+    return Goal(kernel, ("log_z", "energy"), gradients, np.array([1, bounds.deviation]), 1.0)
 
 
 class Goals:

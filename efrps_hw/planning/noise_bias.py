@@ -5,7 +5,7 @@ import numpy as np
 from efrps_hw.planning.circuit_cost import CircuitCost
 from efrps_hw.planning.layout import Layout
 from efrps_hw.planning.shot_noise import readout_contrast
-from efrps_hw.thermo.noise_bias import Residue
+from efrps_hw.thermo.noise_bias import NoiseBias
 
 # Shots in which an error struck still add to the signal, and rescaling magnifies what they add.
 # This share of a typical signal remains, by (the evolution is uncontrolled, shots are verified).
@@ -14,7 +14,7 @@ _UNKNOWN = {(True, True): 0.05, (True, False): 0.1, (False, True): 0.25, (False,
 _LEAST_SIGNAL = 0.15
 
 
-def residue(layout: Layout, cost: CircuitCost, sizes: np.ndarray) -> Residue:
+def residue(layout: Layout, cost: CircuitCost, sizes: np.ndarray) -> NoiseBias:
     """For columns whose signals have these typical [column] sizes."""
     plan, protocol, scores = layout.design.mitigation, layout.protocol, layout.column_squares**0.5
     fidelity = cost.fidelity[layout.column_slots]
@@ -30,4 +30,4 @@ def residue(layout: Layout, cost: CircuitCost, sizes: np.ndarray) -> Residue:
     unknown = share * (1 - fidelity) * gain * np.maximum(sizes, _LEAST_SIGNAL * scores)
     offset = cost.offset * scores * gain**2 * (not any(m.removes_offset for m in plan.used))
     survival[0], offset[0], unknown[0] = 1, 0, 0  # K(0) needs no circuit
-    return Residue(survival, offset, unknown)
+    return NoiseBias(survival, offset, unknown)

@@ -26,7 +26,7 @@ from efrps_hw.protocols.trotter import Formula
 from efrps_hw.states import STATES
 from efrps_hw.states.kind import RandomStates
 from efrps_hw.thermo.grid import Grid
-from efrps_hw.thermo.microcanonical import System
+from efrps_hw.thermo.quantities import SeriesMeaning
 from efrps_hw.thermo.trotter_bias import Distortion
 from efrps_hw.thermo.windows import Window
 
@@ -57,10 +57,10 @@ class Problem:
         return tuple(PauliSum(operator.qubits, operator.terms) for operator in given)
 
     @cached_property
-    def system(self) -> System:
+    def meaning(self) -> SeriesMeaning:
         """What the estimator needs to know of the series."""
         named = tuple((name, operator.constant) for name, operator in self.observables)
-        return System(self.hamiltonian.qubits, self.hamiltonian.constant, named, self.uses_l)
+        return SeriesMeaning(self.hamiltonian.qubits, self.hamiltonian.constant, named, self.uses_l)
 
     @cached_property
     def forecast(self) -> Forecast:
@@ -70,7 +70,7 @@ class Problem:
     @cached_property
     def spread(self) -> Spread:
         """The forecast spread between states."""
-        return Spread(self.forecast, self.phase_levels)
+        return Spread(self.forecast, self.states)
 
     def distortion(self, order: int, step: float) -> Distortion:
         """The Trotter error of one formula."""

@@ -11,8 +11,8 @@ from efrps_hw.planning.layout import Layout
 from efrps_hw.planning.prices import Spent
 from efrps_hw.planning.workload import Workload
 from efrps_hw.thermo.kernels import window_kernel
-from efrps_hw.thermo.microcanonical import weigh
-from efrps_hw.thermo.sources import Signal
+from efrps_hw.thermo.quantities import weight_of
+from efrps_hw.thermo.signal import Signal
 
 PILOT_STATES = 32
 # No round more than multiplies the shots by this, so that each rests on enough data.
@@ -46,7 +46,8 @@ def _measured(workload: Workload, signal: Signal) -> tuple[Workload, np.ndarray,
     for energy, window in problem.points:
         kernel = window_kernel(window, energy)
         means = signal.means(kernel)
-        resolved, error, _ = weigh(signal, kernel, means)
+        weight = weight_of(signal, kernel, means)
+        resolved, error = weight.resolved, np.hypot(weight.estimate.error, weight.estimate.bias)
         if not resolved:  # the forecast, scaled down to what the data still allow
             most = max(means[0, 0], 0) + 2 * error
             means = problem.forecast.levels.means(kernel)

@@ -20,7 +20,7 @@ from efrps_hw.planning.prices import Spent, money_per_shot, most_native_gates, s
 from efrps_hw.planning.request import Design, Request
 from efrps_hw.planning.shot_noise import shot_variance
 from efrps_hw.protocols.labels import ECHO, READOUT, SIGNAL, Group, Label
-from efrps_hw.thermo.noise_bias import Residue
+from efrps_hw.thermo.noise_bias import NoiseBias
 
 # An echo is measured to at least this signal-to-noise ratio, or its time would be cut.
 _ECHO_RATIO = 8.0
@@ -288,7 +288,7 @@ class Workload:
             ),
         }
 
-    def residue(self, values: np.ndarray | None = None) -> Residue:
+    def residue(self, values: np.ndarray | None = None) -> NoiseBias:
         """What noise is expected to leave in each column, given its [state, column] values."""
         layout = self.layout
         scores = np.sqrt(layout.column_squares)

@@ -13,7 +13,8 @@ from efrps_hw.models.bounds import bounds_of
 from efrps_hw.protocols.labels import ECHO, SIGNAL
 from efrps_hw.thermo.canonical import CanonicalPoint
 from efrps_hw.thermo.microcanonical import Point, estimate
-from efrps_hw.thermo.sources import Levels, Signal, Source
+from efrps_hw.thermo.signal import Signal
+from efrps_hw.thermo.sources import Levels, Traces
 from efrps_hw.thermo.windows import Window
 
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7")
@@ -40,8 +41,8 @@ def column(points: Sequence[Point] | Sequence[CanonicalPoint], name: str) -> np.
     return np.array([getattr(point, name) for point in points], float)
 
 
-def _curve(analysis: Analysis, source: Source, energies: np.ndarray, window: Window) -> list[Point]:
-    system = analysis.problem.system
+def _curve(analysis: Analysis, source: Traces, energies: np.ndarray, window: Window) -> list[Point]:
+    system = analysis.problem.meaning
     return [estimate(source, energy, window, system, cumulative=False)[0] for energy in energies]
 
 

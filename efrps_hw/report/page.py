@@ -52,7 +52,7 @@ def _comparison(analysis: Analysis, exact: Levels | None) -> Sheet:
     ):
         forecast = forecasts.get((energy, window.tau))
         truth = (
-            estimate(exact, energy, window, analysis.problem.system, cumulative=False)[0]
+            estimate(exact, energy, window, analysis.problem.meaning, cumulative=False)[0]
             if exact
             else None
         )

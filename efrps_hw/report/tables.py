@@ -66,7 +66,10 @@ def result_sheets(results: Results) -> list[Sheet]:
     sheets = [Sheet("Microcanonical results", header, rows)]
     if observables := list(results.points[0].observables):
         rows = [
-            [*place(p), *(measure(**p.observables[name]) for name in observables)]
+            [
+                *place(p),
+                *(measure(o["value"], o["error"]) for o in map(p.observables.get, observables)),
+            ]
             for p in results.points
         ]
         sheets.append(Sheet("Observables", ["energy", "tau", *observables], rows))

@@ -1,26 +1,38 @@
-"""The canonical ensemble, from Z_τ = ∫ exp(-βE) g_τ(E) dE = exp(β² / 4τ²) Z."""
+"""The canonical ensemble, from Z_τ = ∫ exp(-βE) g_τ(E) dE = exp(β² / 4τ²) Z.
 
-from dataclasses import dataclass
+With <·> the mean under exp(-βE) g_τ(E), and g_τ the density of states in a Gaussian window:
+
+    ln Z = ln Z_τ - β² / 4τ²          energy         <E> + β / 2τ²
+    entropy = ln Z + β × energy       heat capacity  β² (<E²> - <E>² - 1 / 2τ²)
+
+An observable is Tr[O exp(-βH)] / Z, in which the window's factor cancels. The energy is in the
+unit of H, and the rest are pure numbers.
+"""
+
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from efrps_hw.models.bounds import SpectralBounds
+from efrps_hw.thermo import quantities
 from efrps_hw.thermo.kernels import Kernel, canonical_kernel
-from efrps_hw.thermo.microcanonical import TINY
-from efrps_hw.thermo.sources import Levels, Signal
+from efrps_hw.thermo.quantities import TINY, Linearised, SeriesMeaning, Weight, ratio
+from efrps_hw.thermo.signal import Signal
+from efrps_hw.thermo.sources import Levels
 
 _CUTS = 10
-# Beyond this error in ln Z, ratios to Z are too far from linear for an error bar.
-_LARGEST_ERROR = 0.2
+# Beyond this relative error of Z, ratios to Z are too far from linear for an error bar.
+LARGEST_ERROR = 0.2
 
 
 @dataclass(frozen=True)
 class CanonicalPoint:
     """The result at one (beta, tau), or None throughout where it is `unresolved`.
 
-    A `…_tau` value is the paper's τ-dependent one, and has the error of the corrected value.
-    These errors include the estimated systematic ones, which exp(-βE) magnifies.
+    Each `…_error` is one standard error, and each `…_bias` adds up the estimated systematic
+    errors. A `…_tau` value is the paper's τ-dependent one, with the same error and bias.
+    `observables` maps each name to its `value`, `error` and `bias`.
     """
 
     beta: float
@@ -38,6 +50,16 @@ class CanonicalPoint:
     energy_tau: float | None = None
     entropy_tau: float | None = None
     heat_capacity_tau: float | None = None
+    log_z_bias: float | None = None
+    energy_bias: float | None = None
+    entropy_bias: float | None = None
+    heat_capacity_bias: float | None = None
+    observables: dict[str, dict[str, float | None]] = field(default_factory=dict)
+
+    @property
+    def temperature(self) -> float:
+        """1 / beta."""
+        return 1 / self.beta if self.beta else np.inf
 
 
 def cut_kernel(
@@ -53,67 +75,91 @@ def cut_kernel(
     return canonical_kernel(tau, beta, min(edges), max(edges), origin), origin
 
 
-def linearise(means: np.ndarray, beta: float, origin: float) -> tuple[np.ndarray, np.ndarray]:
-    """τ-dependent ln(Z / D), energy, entropy - ln D and heat capacity, with their gradients."""
-    total = means[0, 0]
-    first, second = means[0, 1:] / total
-    d_log, d_first, d_second = np.array([[1, 0, 0], [-first, 1, 0], [-second, 0, 1]]) / total
-    values = [
-        np.log(total) - beta * origin,
-        first + origin,
-        np.log(total) + beta * first,
-        beta**2 * (second - first**2),
-    ]
-    gradients = np.zeros((4, *means.shape))
-    gradients[:, 0] = [
-        d_log,
-        d_first,
-        d_log + beta * d_first,
-        beta**2 * (d_second - 2 * first * d_first),
-    ]
-    return np.array(values), gradients
+def linearise(
+    means: np.ndarray, beta: float, origin: float, meaning: SeriesMeaning
+) -> dict[str, Linearised]:
+    """The τ-dependent ln Z, energy, entropy and variance of the energy, and the observables.
+
+    `means` are the [series, row] traces of a canonical kernel about this origin.
+    """
+    log_n, first, second = quantities.log_weight(means), ratio(means, 0, 1), ratio(means, 0, 2)
+    log_total = log_n.value + meaning.qubits * float(np.log(2))
+    return {
+        "log_z": Linearised(log_total - beta * origin, log_n.gradient),
+        "energy": Linearised(first.value + origin, first.gradient),
+        "entropy": Linearised(
+            log_total + beta * first.value, log_n.gradient + beta * first.gradient
+        ),
+        "variance": Linearised(
+            second.value - first.value**2, second.gradient - 2 * first.value * first.gradient
+        ),
+    } | quantities.observables(means, meaning)
 
 
 def _best_cut(signal: Signal, beta: float, tau: float) -> tuple[Kernel, float]:
     """Noise beyond the band edge grows as exp(-βE), so the integral is cut where noise and the
     bound on what is cut off are least together.
 
-    Absolute errors decide. A relative one would favour a cut whose noise happens to raise Z.
+    Absolute errors decide, and none that depends on the value found: anything else would favour
+    a cut whose noise happens to raise Z, or one that happens to hide the spread.
     """
     grid = signal.grid
     unit = np.zeros((1, len(grid.sizes), 3))
     unit[0, 0, 0] = 1
 
     def log_error(choice: tuple[Kernel, float]) -> float:
-        found = signal.errors(choice[0], unit)
-        return float(np.log(np.hypot(found.standard, found.bias)[0] + TINY)) - beta * choice[1]
+        kernel, origin = choice
+        found = signal.additive_errors(kernel, unit)
+        return float(np.log(np.hypot(found.standard, found.bias)[0] + TINY)) - beta * origin
 
     depths = np.linspace(1, 0.3, _CUTS)
     return min((cut_kernel(grid.bounds, grid.step, tau, beta, d) for d in depths), key=log_error)
 
 
-def estimate(source: Signal | Levels, beta: float, tau: float, qubits: int) -> CanonicalPoint:
-    """One temperature."""
-    if isinstance(source, Levels):
-        held = source.energies[source.shares[0] > 0]
+def _within_reach(traces: Signal | Levels, kernel: Kernel, weight: Weight) -> bool:
+    """Whether Z is known well enough for ratios to it.
+
+    Shot noise and biases add to Z whatever its size, so a test of the measured Z alone would pass
+    the runs in which they happen to raise it. They are tested against the forecast Z as well,
+    which no shot can move.
+    """
+    found = weight.estimate
+    if not (weight.resolved and np.hypot(found.error, found.bias) < LARGEST_ERROR * found.value):
+        return False
+    if not (isinstance(traces, Signal) and traces.forecast):
+        return True
+    return bool(weight.from_shots < LARGEST_ERROR * traces.forecast.means(kernel)[0, 0])
+
+
+def estimate(
+    traces: Signal | Levels, beta: float, tau: float, meaning: SeriesMeaning
+) -> tuple[CanonicalPoint, set[str]]:
+    """The point, and the causes of the biases that hide it or exceed one of its error bars."""
+    if isinstance(traces, Levels):
+        held = traces.energies[traces.shares[0] > 0]
         edge = float((held.max() if beta < 0 else held.min()) if len(held) else 0)
         origin = edge - beta / (4 * tau**2)
         kernel = canonical_kernel(tau, beta, edge, edge, origin)
     else:
-        kernel, origin = _best_cut(source, beta, tau)
-    means = source.means(kernel)
-    if not means[0, 0] > TINY:
-        return CanonicalPoint(beta, tau)
-    values, gradients = linearise(means, beta, origin)
-    found = source.errors(kernel, gradients)
-    errors = np.hypot(found.standard, found.bias)
-    if not errors[0] < _LARGEST_ERROR:
-        return CanonicalPoint(beta, tau)
-    values = values + np.array([1, 0, 1, 0]) * qubits * np.log(2)
-    smoothing = np.array([beta**2 / 4, -beta / 2, -(beta**2) / 4, beta**2 / 2]) / tau**2
-    fields: dict[str, Any] = {}
-    for i, name in enumerate(("log_z", "energy", "entropy", "heat_capacity")):
-        fields[name] = float(values[i] - smoothing[i])
-        fields[f"{name}_error"] = float(errors[i])
-        fields[f"{name}_tau"] = float(values[i])
-    return CanonicalPoint(beta, tau, "ok", **fields)
+        kernel, origin = _best_cut(traces, beta, tau)
+    means = traces.means(kernel)
+    weight = quantities.weight_of(traces, kernel, means)
+    if not _within_reach(traces, kernel, weight):
+        return CanonicalPoint(
+            beta, tau, observables=quantities.observable_fields(meaning, {})
+        ), set()
+    found = quantities.estimates(traces, kernel, linearise(means, beta, origin, meaning))
+    variance = quantities.variance_estimate(found.pop("variance"), found["energy"])
+    found["heat_capacity"] = variance.scaled(beta**2 * variance.value, beta**2)
+    smoothing = {
+        "log_z": beta**2 / (4 * tau**2),
+        "energy": -beta / (2 * tau**2),
+        "entropy": -(beta**2) / (4 * tau**2),
+        "heat_capacity": beta**2 / (2 * tau**2),
+    }
+    fields: dict[str, Any] = {"observables": quantities.observable_fields(meaning, found)}
+    for name, shift in smoothing.items():
+        fields |= found[name].fields(name)
+        fields |= {name: found[name].value - shift, f"{name}_tau": found[name].value}
+    causes = [each.leading_biases(1 / tau if n == "energy" else 1.0) for n, each in found.items()]
+    return CanonicalPoint(beta, tau, "ok", **fields), set().union(*causes)

@@ -1,10 +1,11 @@
-"""Thermodynamics at one energy, from the traces n = Tr g(H - E) / D and their kin.
+"""Thermodynamics at one energy E, from the weight n = Tr g(H - E) / D of a window g and its kin.
 
     entropy       S = ln(D n)              density of states  D n τ / √π
     beta          β = ∂ ln n / ∂E          mean energy        Tr[H g] / Tr g
     energy width  the standard deviation of H under g
 
-The K-and-L estimator takes Tr[H g] from the measured series L, and β = 2τ² (mean energy - E).
+S is a pure number; β and the density are in the inverse of the unit of H. The K-and-L estimator
+takes Tr[H g] from the measured series L, and β = 2τ² (mean energy - E).
 """
 
 from dataclasses import dataclass, field
@@ -12,44 +13,27 @@ from typing import Any
 
 import numpy as np
 
+from efrps_hw.thermo import quantities
 from efrps_hw.thermo.kernels import (
     COUNT,
     FIRST,
     SECOND,
     SLOPE,
-    Kernel,
     cumulative_kernel,
     window_kernel,
 )
-from efrps_hw.thermo.sources import Signal, Source
+from efrps_hw.thermo.quantities import RESOLUTION, Estimate, Linearised, SeriesMeaning, ratio
+from efrps_hw.thermo.signal import Signal
+from efrps_hw.thermo.sources import Traces
 from efrps_hw.thermo.windows import ROOT_PI, Window
-
-# A weight counts as resolved this many standard errors above its bias bounds.
-RESOLUTION = 3.0
-TINY = 1e-140
-# These can turn nothing into something, and the one that is only estimated counts double.
-# Trotter error only distorts what is there.
-_SPURIOUS = {"truncation": 1, "aliasing": 1, "missing": 1, "noise": 2}
-# Noise moves weight out of the band, but no more than about this share into one window.
-_MOST_FROM_NOISE = 0.05
-
-
-@dataclass(frozen=True)
-class System:
-    """What the series mean. With `uses_l`, the last series is H without its constant."""
-
-    qubits: int
-    constant: float
-    observables: tuple[tuple[str, float], ...] = ()  # each one's name and constant
-    uses_l: bool = False
 
 
 @dataclass(frozen=True)
 class Point:
     """The result at one (energy, tau). A value that the data cannot give is None.
 
-    Each `…_error` is one standard error. `entropy_bias` and `beta_bias` add up the estimated
-    systematic errors. `observables` maps each name to its `value` and `error`.
+    Each `…_error` is one standard error, and each `…_bias` adds up the estimated systematic
+    errors. `observables` maps each name to its `value`, `error` and `bias`.
     """
 
     energy: float
@@ -70,103 +54,87 @@ class Point:
     entropy_bias: float | None = None
     beta_bias: float | None = None
     observables: dict[str, dict[str, float | None]] = field(default_factory=dict)
+    dos_bias: float | None = None
+    mean_energy_bias: float | None = None
+    energy_width_bias: float | None = None
+    cumulative_bias: float | None = None
 
 
 def linearise(
-    means: np.ndarray, energy: float, window: Window, system: System
-) -> dict[str, tuple[float, np.ndarray]]:
-    """Each quantity's value, and its gradient with respect to the [series, row] means."""
-    count = means[0, COUNT]
-
-    def ratio(series: int, row: int) -> tuple[float, np.ndarray]:
-        gradient = np.zeros_like(means)
-        gradient[series, row] = 1 / count
-        gradient[0, COUNT] -= means[series, row] / count**2
-        return means[series, row] / count, gradient
-
-    logarithm = np.zeros_like(means)
-    logarithm[0, COUNT] = 1 / count
+    means: np.ndarray, energy: float, window: Window, meaning: SeriesMeaning
+) -> dict[str, Linearised]:
+    """Each quantity from the [series, row] traces of a window's kernel; the entropy comes first."""
+    log_n = quantities.log_weight(means)
     found = {
-        "entropy": (np.log(count) + system.qubits * np.log(2), logarithm),
-        "beta": ratio(0, SLOPE),
+        "entropy": Linearised(log_n.value + meaning.qubits * float(np.log(2)), log_n.gradient),
+        "beta": ratio(means, 0, SLOPE),
     }
     if window.positive:
-        (first, d_first), (second, d_second) = ratio(0, FIRST), ratio(0, SECOND)
-        found["mean_energy"] = (energy + first, d_first)
-        found["variance"] = (second - first**2, d_second - 2 * first * d_first)
-    if system.uses_l:
-        value, gradient = ratio(-1, COUNT)
-        found["mean_energy"] = (value + system.constant, gradient)
+        first, second = ratio(means, 0, FIRST), ratio(means, 0, SECOND)
+        found["mean_energy"] = Linearised(energy + first.value, first.gradient)
+        found["variance"] = Linearised(
+            second.value - first.value**2, second.gradient - 2 * first.value * first.gradient
+        )
+    if meaning.uses_l:
+        mean = found["mean_energy"] = ratio(means, -1, COUNT, meaning.constant)
         scale = 2 * window.tau**2
-        found["beta"] = (scale * (value + system.constant - energy), scale * gradient)
-    for series, (name, constant) in enumerate(system.observables, 1):
-        value, gradient = ratio(series, COUNT)
-        found[f"<{name}>"] = (value + constant, gradient)
-    return found
-
-
-def weigh(source: Source, kernel: Kernel, means: np.ndarray) -> tuple[bool, float, set[str]]:
-    """Whether the first trace can be told from zero; its error with all biases; and the biases
-    that hide it."""
-    unit = np.zeros((1, *means.shape))
-    unit[0, 0, 0] = 1
-    errors = source.errors(kernel, unit)
-    bounds = {name: _SPURIOUS.get(name, 0) * bias[0] for name, bias in errors.biases.items()}
-    bounds["noise"] = min(bounds.get("noise", 0.0), _MOST_FROM_NOISE)
-    standard, hidden = float(errors.standard[0]), sum(bounds.values())
-    resolved = means[0, 0] > RESOLUTION * standard + hidden + TINY
-    culprits = {name for name, bound in bounds.items() if bound > max(standard, hidden / 4)}
-    return bool(resolved), float(np.hypot(standard, errors.bias[0])), culprits
+        found["beta"] = Linearised(scale * (mean.value - energy), scale * mean.gradient)
+    return found | quantities.observables(means, meaning)
 
 
 def estimate(
-    source: Source, energy: float, window: Window, system: System, *, cumulative: bool = True
+    traces: Traces,
+    energy: float,
+    window: Window,
+    meaning: SeriesMeaning,
+    *,
+    cumulative: bool = True,
 ) -> tuple[Point, set[str]]:
-    """The point, and the names of the biases that exceed one of its error bars."""
-    kernel = window_kernel(window, energy)
-    means = source.means(kernel)
-    values: dict[str, Any] = {
-        "observables": {name: {"value": None, "error": None} for name, _ in system.observables}
-    }
-    if cumulative:
-        values.update(_cumulative(source, energy, window.tau, system))
-    resolved, _, culprits = weigh(source, kernel, means)
-    if not resolved:
-        return Point(energy, window.tau, **values), culprits
-    found = linearise(means, energy, window, system)
-    errors = source.errors(kernel, np.array([gradient for _, gradient in found.values()]))
-    culprits = set()
-    for i, (name, (value, _)) in enumerate(found.items()):
-        value, error, bias = float(value), float(errors.standard[i]), float(errors.bias[i])
-        if name == "variance":
-            if value > max(RESOLUTION * error + bias, 0) or (value >= 0 and error == bias == 0):
-                width = value**0.5
-                values.update(energy_width=width, energy_width_error=error / (2 * width or 1))
-            continue
-        if bias > error + 1e-6 * max(abs(value), window.tau):
-            culprits |= {cause for cause, part in errors.biases.items() if part[i] > bias / 4}
-        if name.startswith("<"):
-            values["observables"][name[1:-1]] = {"value": value, "error": error}
-        else:
-            values.update({name: value, f"{name}_error": error})
-        if name in ("entropy", "beta"):
-            values[f"{name}_bias"] = bias
-    dos = float(means[0, COUNT]) * 2.0**system.qubits * window.tau / ROOT_PI
-    values.update(dos=dos, dos_error=dos * values["entropy_error"])
-    return Point(energy, window.tau, "ok", **values), culprits
+    """The point, and the causes of the biases that hide it or exceed one of its error bars."""
+    kernel, tau = window_kernel(window, energy), window.tau
+    means = traces.means(kernel)
+    fields: dict[str, Any] = _cumulative(traces, energy, tau, meaning) if cumulative else {}
+    weight = quantities.weight_of(traces, kernel, means)
+    if not weight.resolved:
+        absent = quantities.observable_fields(meaning, {})
+        return Point(energy, tau, observables=absent, **fields), weight.hidden_by
+    found = quantities.estimates(traces, kernel, linearise(means, energy, window, meaning))
+    if variance := found.pop("variance", None):
+        fields |= _width(quantities.variance_estimate(variance, found["mean_energy"]))
+    causes: set[str] = set()
+    for name, each in found.items():
+        causes |= each.leading_biases({"beta": tau, "mean_energy": 1 / tau}.get(name, 1.0))
+        if not name.startswith("<"):
+            fields |= each.fields(name)
+    scale = 2.0**meaning.qubits * tau / ROOT_PI
+    fields |= weight.estimate.scaled(weight.estimate.value * scale, scale).fields("dos")
+    fields["observables"] = quantities.observable_fields(meaning, found)
+    return Point(energy, tau, "ok", **fields), causes
 
 
-def _cumulative(source: Source, energy: float, tau: float, system: System) -> dict[str, float]:
-    """W = Σ erfc((E_n - E) τ) / 2. The grid is not planned for it, so its error holds its bias."""
+def _width(variance: Estimate) -> dict[str, float]:
+    """The root of a variance that can be told from zero, with the slope towards its lower end."""
+    lowest = variance.value - RESOLUTION * variance.error - variance.bias
+    if lowest < 0:
+        return {}
+    width = variance.value**0.5
+    lower = (variance.value - variance.error - variance.bias) ** 0.5
+    return variance.scaled(width, 1 / (width + lower or 1)).fields("energy_width")
+
+
+def _cumulative(
+    traces: Traces, energy: float, tau: float, meaning: SeriesMeaning
+) -> dict[str, float]:
+    """The number of states below E, W = Σ erfc((E_n - E) τ) / 2, if it can be told from zero."""
     floor = ceiling = energy
-    if isinstance(source, Signal):  # the box spans the spectrum, or one period if that is less
-        bounds = source.grid.bounds
+    if isinstance(traces, Signal):  # the box spans the spectrum, or one period if that is less
+        bounds = traces.grid.bounds
         middle = (bounds.low + bounds.high) / 2
-        reach = min(bounds.high - middle + 6 / tau, np.pi / source.grid.step)
+        reach = min(bounds.high - middle + 6 / tau, np.pi / traces.grid.step)
         floor, ceiling = middle - reach, min(max(energy, middle - reach), middle + reach)
     kernel = cumulative_kernel(tau, energy, floor, ceiling)
-    means = source.means(kernel)
-    resolved, error, _ = weigh(source, kernel, means)
-    scale = 2.0**system.qubits
-    found = {"cumulative": float(means[0, 0]) * scale, "cumulative_error": error * scale}
-    return found if resolved else {}
+    weight = quantities.weight_of(traces, kernel, traces.means(kernel))
+    share, states = weight.estimate, 2.0**meaning.qubits
+    return (
+        share.scaled(share.value * states, states).fields("cumulative") if weight.resolved else {}
+    )

@@ -6,7 +6,7 @@ import numpy as np
 
 
 @dataclass(frozen=True, eq=False)
-class Residue:
+class NoiseBias:
     """What device noise is expected to do to each column, after any mitigation.
 
     A share `survival` is left, readout adds an `offset`, and an error of either sign and of

@@ -10,7 +10,7 @@ from efrps_hw.planning.layout import Layout
 from efrps_hw.planning.request import Design, Problem
 from efrps_hw.thermo.kernels import window_kernel
 from efrps_hw.thermo.microcanonical import estimate
-from efrps_hw.thermo.sources import Signal
+from efrps_hw.thermo.signal import Signal
 from efrps_hw.thermo.windows import Gaussian, Kaiser, Rectangle
 
 QUANTITIES = ("dos", "entropy", "beta", "mean_energy", "energy_width")
@@ -60,7 +60,7 @@ def test_the_bounds_on_aliasing_and_truncation_hold(seed, tau, step, last):
 
 def test_a_complete_signal_gives_every_quantity():
     signal, problem, energies = signal_of(random_terms(3, 4), 4, 0.1, 120, np.full((2, 16), 1 / 16))
-    point, causes = estimate(signal, 0.4, Gaussian(0.9), problem.system)
+    point, causes = estimate(signal, 0.4, Gaussian(0.9), problem.meaning)
     assert {name: getattr(point, name) for name in QUANTITIES} == pytest.approx(
         thermodynamics(energies, 0.4, 0.9), abs=1e-9
     )
@@ -76,7 +76,7 @@ def test_error_bars_stay_honest_with_few_states(states, noise):
         signal, problem, energies = signal_of(random_terms(3, 4), 4, 0.3, 14, rows)
         noisy = signal.values + noise * rng.normal(size=signal.values.shape)
         signal = Signal(signal.grid, signal.columns, noisy, noise**2)
-        point, _ = estimate(signal, 0.4, Gaussian(0.5), problem.system, cumulative=False)
+        point, _ = estimate(signal, 0.4, Gaussian(0.5), problem.meaning, cumulative=False)
         found += [np.abs(pulls([point], energies))] if point.status == "ok" else []
     assert len(found) > 150
     assert 0.6 <= np.mean(np.array(found) < 1) <= (0.76 if states > 4 else 0.93)

@@ -1,0 +1,184 @@
+"""Self-checks of a signal against what Pauli algebra knows. They need no model of the noise.
+
+The first moments of H fix K(t) at early times, and its bounds say where there are no states. A
+coherent over-rotation stretches the spectrum and fails the first test. A decohered signal is flat
+in energy and fails both. What a failed check has seen is carried on to later times, as a bias.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from efrps_hw.thermo.kernels import Kernel, window_kernel
+from efrps_hw.thermo.signal import Signal
+from efrps_hw.thermo.sources import Levels
+from efrps_hw.thermo.windows import Gaussian
+
+# A check fails this many errors beyond its tolerance: by chance, about one run in a thousand.
+SIGNIFICANCE = 3.5
+# Times are tested up to this many 1 / σ, and while the moments fix K to this share of K(0).
+_LATEST, _LOOSEST = 3.0, 0.15
+
+
+@dataclass(frozen=True)
+class Check:
+    """One test of the measured signal.
+
+    Attributes:
+        name: "mean" or "variance" of the spectrum, in the units of H and H²; or "bounds", the
+            share of all states that a window finds where there are none.
+        expected: The exact value.
+        measured: The signal's value. Those of the mean and the variance are linear in its
+            departure from the exact signal, so they are rough where that is large.
+        error: One standard error of `measured`.
+        tolerance: What the time grid, the Trotter step and unknown higher moments can explain.
+        passed: Whether the two differ by less than the tolerance and 3.5 errors.
+    """
+
+    name: str
+    expected: float
+    measured: float
+    error: float
+    tolerance: float
+    passed: bool
+
+    @staticmethod
+    def of(name: str, expected: float, measured: float, error: float, tolerance: float) -> "Check":
+        """The check with its verdict."""
+        passed = bool(abs(measured - expected) <= tolerance + SIGNIFICANCE * error)
+        return Check(name, *map(float, (expected, measured, error, tolerance)), passed)
+
+    @property
+    def unexplained(self) -> float:
+        """The departure beyond the tolerance."""
+        return max(abs(self.measured - self.expected) - self.tolerance, 0.0)
+
+
+@dataclass(frozen=True, eq=False)
+class KnownMoments:
+    """A `spectrum` whose first `count` moments are exact, and a `rougher` one, on the same
+    energies, with two fewer. Trotter error may move levels by the share `trotter` of σ."""
+
+    spectrum: Levels
+    rougher: Levels
+    count: int
+    trotter: float = 0.0
+
+    @property
+    def density(self) -> np.ndarray:
+        """[level] weights that add up to one."""
+        return self.spectrum.shares[0] / self.spectrum.shares[0].sum()
+
+    @property
+    def mean(self) -> float:
+        """The mean of the spectrum."""
+        return float(self.density @ self.spectrum.energies)
+
+    @property
+    def deviation(self) -> float:
+        """σ, the standard deviation of the spectrum."""
+        return float(np.sqrt(self.density @ (self.spectrum.energies - self.mean) ** 2))
+
+    def uncertainty(self, times: np.ndarray) -> np.ndarray:
+        """[time] how far K(t) / K(0) may lie from that of `spectrum`.
+
+        Only the part of exp(-iEt) that no polynomial of degree `count` fits can differ. By Cauchy
+        and Schwarz, it adds its norm times the relative error of the density. That error is taken
+        as twice what the last two moments changed, from 0.05 to 1.
+        """
+        x, root = (self.spectrum.energies - self.mean) / self.deviation, np.sqrt(self.density)
+        basis = np.linalg.qr(np.polynomial.hermite_e.hermevander(x, self.count) * root[:, None]).Q
+        waves = np.exp(-1j * np.outer(x, self.deviation * times)) * root[:, None]
+        unfitted = np.linalg.norm(waves - basis @ (basis.T @ waves), axis=0)
+        rougher = self.rougher.shares[0] / self.rougher.shares[0].sum()
+        change = 2 * np.linalg.norm(root - np.sqrt(rougher)) if self.count > 2 else 1.0
+        # The spectrum matches its moments to about 1e-3 only, where they are those of few levels.
+        return unfitted * np.clip(2 * change, 0.05, 1) + 1e-3 * self.deviation * times
+
+
+def _moment_checks(signal: Signal, known: KnownMoments) -> list[Check]:
+    """Fit a shift δ and a stretch ε of the spectrum to the real and imaginary parts at early times,
+    by weighted least squares. The mean moves by δ, and the variance by 2εσ²."""
+    grid, columns, sigma = signal.grid, signal.columns, known.deviation
+    early = np.flatnonzero(grid.times * sigma <= _LATEST)[1:]
+    early = early[:: len(early) // 16 + 1]
+    early = early[known.uncertainty(grid.times[early]) < _LOOSEST]
+    index, part = np.tile(early, 2), np.repeat([1, -1j], len(early))
+    times, share = grid.times[index], known.spectrum.shares[0].sum()
+    turn = part * np.exp(1j * grid.bounds.mean * times)
+    own = (columns.series == 0) & (columns.time == index[:, None])
+    weights = (turn[:, None] * columns.coefficient).real * own / share
+    used = np.abs(weights) > 1e-9
+    whole = used.any(axis=1) & ~(used & (signal.counts == 0)).any(axis=1)
+    if not whole.any():
+        return []
+    weights, times, turn = weights[whole], times[whole], turn[whole]
+    energies = known.spectrum.energies
+    waves = turn[:, None] * np.exp(-1j * np.outer(times, energies)) * known.density
+    moves = np.column_stack([np.full(len(energies), sigma), energies - known.mean])
+    slopes = (-1j * times[:, None] * (waves @ moves)).real  # by δ / σ and by ε
+    unknown = known.uncertainty(times)
+    coefficient = min((0.0, 1.0), key=lambda b: signal.random_errors(weights, b).standard.sum())
+    precision = 1 / (signal.random_errors(weights, coefficient).standard ** 2 + unknown**2)
+    information = slopes.T * precision @ slopes + 0.01 * np.eye(2)
+    fit = np.linalg.solve(information, slopes.T * precision)
+    found = fit @ (signal.sum_of(weights, coefficient) - waves.sum(axis=1).real)
+    spread: np.ndarray | float = 0.0
+    if signal.forecast_spread and not (signal.controlled and coefficient):
+
+        def rows(x: np.ndarray) -> np.ndarray:
+            parts = (turn[:, None] * np.exp(-1j * np.outer(times, x))).real
+            return np.vstack([np.ones(len(x)), fit @ parts / share])
+
+        gradients = np.zeros((2, len(grid.sizes), 3))
+        gradients[:, 0, 1:] = np.eye(2)
+        kernel = Kernel(rows, rows, known.mean, Gaussian(1 / sigma))
+        spread = signal.forecast_spread(kernel, gradients, share)
+    errors = signal.random_errors(fit @ weights, coefficient, forecast=spread).standard
+    tolerance = np.abs(fit) @ unknown + 2 * known.trotter
+    if signal.simulation_error is not None:
+        tolerance += np.abs(fit @ weights) @ signal.simulation_error
+    scales = {"mean": (known.mean, sigma), "variance": (sigma**2, 2 * sigma**2)}
+    seen = np.diag(np.linalg.inv(information)) < 1  # a real signal says nothing of the mean
+    return [
+        Check.of(name, exact, exact + unit * found[i], unit * errors[i], unit * tolerance[i])
+        for i, (name, (exact, unit)) in enumerate(scales.items())
+        if seen[i]
+    ]
+
+
+def _bounds_check(signal: Signal, tau: float, trotter: float) -> list[Check]:
+    """The window beyond the spectrum that is furthest from empty: one just past each bound, and one
+    half a period of the time grid from the middle."""
+    bounds, window = signal.grid.bounds, Gaussian(tau)
+    margin = 3 / tau + 2 * trotter * (bounds.high - bounds.low)
+    opposite = (bounds.low + bounds.high) / 2 + np.pi / signal.grid.step
+    plain = replace(signal, noise=None, distortion=None, forecast_spread=None, controls=None)
+    unit = np.zeros((1, len(signal.grid.sizes), 4))
+    unit[0, 0, 0] = 1
+    found = []
+    for energy in (bounds.low - margin, bounds.high + margin, opposite):
+        # Against an ideal of zero, the bound on aliasing holds all that the window may see.
+        kernel = replace(window_kernel(window, energy), ideal=lambda x: np.zeros((4, len(x))))
+        errors = plain.errors(kernel, unit)
+        weight, tolerance = plain.means(kernel)[0, 0], errors.bias[0] * (1 + 10 * trotter)
+        found.append(Check.of("bounds", 0.0, weight, errors.standard[0], tolerance + 1e-4))
+    return [min(found, key=lambda check: (check.passed, check.tolerance + check.error))]
+
+
+def checked(signal: Signal, known: KnownMoments, tau: float) -> tuple[Signal, tuple[Check, ...]]:
+    """The checks, and the signal with a bias for what they found. `tau` is the window's.
+
+    After a failure, a share ℓ(t) = (|δ| + 1.5 |ε| σ) t of the signal's envelope counts as wrong: a
+    shift turns K by δt, and a stretch changes a Gaussian by ε σ² t², where σt is 1 to 2. Weight
+    beyond the bounds, as a share of what a dead signal would put there, is a floor under ℓ. The
+    phase of that error is unknown, so the mean of |cos|, 2 / π, counts at each time.
+    """
+    checks = (*_moment_checks(signal, known), *_bounds_check(signal, tau, known.trotter))
+    if all(check.passed for check in checks):
+        return signal, checks
+    grid, found = signal.grid, {check.name: check.unexplained for check in checks}
+    rate = found.get("mean", 0.0) + 0.75 * found.get("variance", 0.0) / known.deviation
+    dead = grid.step * float(Gaussian(tau).transform(np.zeros(1))[0]) * grid.sizes[0]
+    lost = np.minimum(np.maximum(rate * grid.times, found["bounds"] / dead), 1) * (grid.times > 0)
+    return replace(signal, discrepancy=2 / np.pi * lost * signal.envelope(1 - lost)), checks

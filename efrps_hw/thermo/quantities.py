@@ -1,0 +1,177 @@
+"""What both ensembles share: ratios of traces, the test for a weight, and nonlinear errors.
+
+Every quantity is the logarithm of a weight n = Tr f(H) / D, or a ratio of traces to that weight.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from efrps_hw.thermo.error_bars import logarithm_factor, ratio_factor
+from efrps_hw.thermo.kernels import Kernel
+from efrps_hw.thermo.sources import Errors, Traces
+
+# A weight counts as resolved this many standard errors above its bias bounds. Shot noise, unlike
+# the spread between states, can put weight into an empty window, and there are many such windows.
+RESOLUTION, _RESOLUTION_IN_SHOTS = 3.0, 4.0
+TINY = 1e-140
+# These can turn nothing into something, and those that are only estimated count more.
+# Trotter error only distorts what is there.
+_SPURIOUS = {
+    "truncation": 1,
+    "aliasing": 1,
+    "missing": 1,
+    "noise": 1.5,
+    "simulation": 1.5,
+    "checks": 1.5,
+}
+
+
+@dataclass(frozen=True)
+class SeriesMeaning:
+    """What a signal's series are: K, then the observables, then with `uses_l` H itself.
+
+    The series leave out constants, so these are kept here: that of H, and each observable's
+    beside its name.
+    """
+
+    qubits: int
+    constant: float
+    observables: tuple[tuple[str, float], ...] = ()
+    uses_l: bool = False
+
+
+class Linearised(NamedTuple):
+    """A quantity's value, and its [series, row] gradient with respect to the traces."""
+
+    value: float
+    gradient: np.ndarray
+
+
+class Estimate(NamedTuple):
+    """A value with one standard error and its systematic errors by cause, all in its own unit."""
+
+    value: float
+    error: float
+    biases: dict[str, float]
+
+    @property
+    def bias(self) -> float:
+        """All systematic errors together."""
+        return float(sum(self.biases.values()))
+
+    def fields(self, name: str) -> dict[str, float]:
+        """As the fields `name`, `name_error` and `name_bias` of a point."""
+        return {name: self.value, f"{name}_error": self.error, f"{name}_bias": self.bias}
+
+    def scaled(self, value: float, factor: float) -> "Estimate":
+        """The estimate of a function that has this value and this slope."""
+        biases = {cause: factor * bias for cause, bias in self.biases.items()}
+        return Estimate(value, factor * self.error, biases)
+
+    def leading_biases(self, unit: float) -> set[str]:
+        """If the bias exceeds the error and a millionth of `unit`, its main causes."""
+        if self.bias <= self.error + 1e-6 * unit:
+            return set()
+        return {cause for cause, bias in self.biases.items() if bias > self.bias / 4}
+
+
+def log_weight(means: np.ndarray) -> Linearised:
+    """ln n, where n is the first of the [series, row] traces."""
+    gradient = np.zeros_like(means)
+    gradient[0, 0] = 1 / means[0, 0]
+    return Linearised(float(np.log(means[0, 0])), gradient)
+
+
+def ratio(means: np.ndarray, series: int, row: int, constant: float = 0.0) -> Linearised:
+    """A trace divided by n, plus a constant."""
+    value, gradient = means[series, row] / means[0, 0], np.zeros_like(means)
+    gradient[series, row] = 1 / means[0, 0]
+    gradient[0, 0] -= value / means[0, 0]
+    return Linearised(float(value + constant), gradient)
+
+
+def observables(means: np.ndarray, meaning: SeriesMeaning) -> dict[str, Linearised]:
+    """Tr[O f] / Tr f for each observable, under the key "<name>"."""
+    return {
+        f"<{name}>": ratio(means, series, 0, constant)
+        for series, (name, constant) in enumerate(meaning.observables, 1)
+    }
+
+
+def observable_fields(
+    meaning: SeriesMeaning, found: dict[str, Estimate]
+) -> dict[str, dict[str, float | None]]:
+    """A point's `observables`, with None for those that were not found."""
+    table: dict[str, dict[str, float | None]] = {}
+    for name, _ in meaning.observables:
+        table[name] = dict.fromkeys(("value", "error", "bias"))
+        if estimate := found.get(f"<{name}>"):
+            table[name] = {"value": estimate.value, "error": estimate.error, "bias": estimate.bias}
+    return table
+
+
+class Weight(NamedTuple):
+    """n = Tr f(H) / D, whether it can be told from zero, and the biases that do most to hide it."""
+
+    estimate: Estimate
+    from_shots: float
+    spurious: float  # the most that biases can have added
+    resolved: bool
+    hidden_by: set[str]
+
+
+def weight_of(traces: Traces, kernel: Kernel, means: np.ndarray) -> Weight:
+    """Test the first of the [series, row] traces against its error and its biases."""
+    unit = np.zeros((1, *means.shape))
+    unit[0, 0, 0] = 1
+    errors = traces.errors(kernel, unit)
+    standard, shots = float(errors.standard[0]), float(errors.from_shots[0])
+    biases = {cause: float(bias[0]) for cause, bias in errors.biases.items()}
+    bounds = {cause: _SPURIOUS.get(cause, 0) * bias for cause, bias in biases.items()}
+    spurious = sum(bounds.values())
+    noise = np.hypot(
+        RESOLUTION * standard, (_RESOLUTION_IN_SHOTS**2 - RESOLUTION**2) ** 0.5 * shots
+    )
+    return Weight(
+        Estimate(float(means[0, 0]), standard, biases),
+        shots,
+        spurious,
+        bool(means[0, 0] > noise + spurious + TINY),
+        {cause for cause, bound in bounds.items() if bound > max(standard, spurious / 4)},
+    )
+
+
+def estimates(traces: Traces, kernel: Kernel, found: dict[str, Linearised]) -> dict[str, Estimate]:
+    """The errors of ln n, which comes first, and of ratios to n, beyond first order.
+
+    To first order, a weight that noise has raised would make every error look small. So each
+    error and bias is widened for the smaller n that the errors of n itself allow.
+    """
+    errors: Errors = traces.errors(kernel, np.array([each.gradient for each in found.values()]))
+    relative = float(errors.standard[0])
+    widening = ratio_factor(relative, errors.correlation) * np.ones(len(found))
+    widening[0] = logarithm_factor(relative)
+    lost = min(float(errors.bias[0]), 0.75)
+    growth = np.full(len(found), 1 / (1 - lost))
+    growth[0] = -np.log1p(-lost) / lost if lost else 1.0
+    return {
+        name: Estimate(
+            each.value,
+            float(errors.standard[i] * widening[i]),
+            {cause: float(bias[i] * growth[i]) for cause, bias in errors.biases.items()},
+        )
+        for i, (name, each) in enumerate(found.items())
+    }
+
+
+def variance_estimate(variance: Estimate, mean: Estimate) -> Estimate:
+    """<x²> - <x>² is off by the square of the error of <x> too, which first order leaves out.
+
+    At three errors of the mean, that adds 9 error², or 3 error² to each error of the variance.
+    """
+    biases = {
+        cause: bias + mean.biases[cause] * mean.bias for cause, bias in variance.biases.items()
+    }
+    return Estimate(variance.value, variance.error + 3 * mean.error**2, biases)
