@@ -1,0 +1,177 @@
+"""Seeded random experiments against dense matrices: is any `ok` number wrong?
+
+    python benchmarks/trust.py RESULTS.jsonl [--first 0] [--count 2000] [--families a,b]
+
+It uses the public API alone, so it runs on any release. Results are appended to the file, and
+a second call runs only what the file lacks. `--baseline FILE` compares with the results of
+another release on the same seeds.
+"""
+
+import argparse
+import json
+import tempfile
+import time
+from collections import defaultdict
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from trust_cases import FAMILIES, Case, draw, schedule
+from trust_dense import canonical_values, microcanonical_values, spectrum_of
+
+import efrps_hw as ef
+
+Record = dict[str, Any]
+# Deviations below this share of a value are the rounding of the reference.
+ROUNDING = 1e-9
+
+
+def _compared(point: Any, exact: dict[str, float]) -> dict[str, list[float]]:
+    """For each quantity that the point gives: its deviation from exact, its error and its bias."""
+    observables = getattr(point, "observables", {})
+    found = {}
+    for name, truth in exact.items():
+        if name in observables:
+            value, error, bias = (observables[name].get(key) for key in ("value", "error", "bias"))
+        else:
+            value, error, bias = (getattr(point, name + s, None) for s in ("", "_error", "_bias"))
+        if value is not None:
+            deviation = value - truth if abs(value - truth) > ROUNDING * (1 + abs(truth)) else 0.0
+            found[name] = [deviation, error, bias or 0.0]
+    return found
+
+
+def run_case(case: Case, keep: Path | None = None) -> Record:
+    """Run one experiment, and compare each of its points with the dense matrix."""
+    record: Record = {"family": case.family, "seed": case.seed, "tags": case.tags, "points": []}
+    start = time.process_time()
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = keep / f"{case.family}-{case.seed}" if keep else None
+        try:
+            if folder and (folder / "results.json").exists():
+                results = ef.analyze(folder, report=False)
+            else:
+                results = ef.run(case.experiment(Path(scratch)), folder, report=False)
+        except ef.InputError as refusal:
+            return record | {"refused": str(refusal), "seconds": time.process_time() - start}
+    spectrum = spectrum_of(case)
+    for point in results.points:
+        exact = microcanonical_values(spectrum, point.energy, point.tau, case.window)
+        values = _compared(point, exact) if point.status == "ok" else {}
+        record["points"].append({"ensemble": "micro", "status": point.status, "values": values})
+    for thermal in results.canonical:
+        values = _compared(thermal, canonical_values(spectrum, thermal.beta))
+        record["points"].append({"ensemble": "canon", "status": thermal.status, "values": values})
+    return record | {"warnings": len(results.warnings), "seconds": time.process_time() - start}
+
+
+def excess(deviation: float, error: float, bias: float) -> float:
+    """By how many errors a value lies further from the exact one than its bias."""
+    return max(abs(deviation) - bias, 0.0) / max(error, 1e-300)
+
+
+def _values(records: list[Record]) -> Iterator[tuple[Record, int, str, list[float]]]:
+    for record in records:
+        for index, point in enumerate(record["points"]):
+            for name, numbers in point["values"].items():
+                yield record, index, name, numbers
+
+
+def figures(records: list[Record], baseline: dict[tuple[str, int], Record]) -> dict[str, float]:
+    """The figures of one group of experiments. Those that do not apply are NaN.
+
+    `within_3` and `worst` count errors beyond the bias. `covered` is the share of values without
+    device noise that lie within one error, of those whose error exceeds their bias. `bias_ratio`
+    is the median stated bias of S under noise over the root-mean-square true one, whose square
+    is the mean of deviation² - error². `stay_ok` is the share of the baseline's points with
+    every value right that are still `ok`.
+    """
+    values = list(_values(records))
+    excesses = np.array([excess(*numbers) for *_, numbers in values] or [np.nan])
+    quiet = [n for record, _, _, n in values if "noiseless" in record["tags"] and n[1] > n[2]]
+    noisy = [n for r, _, name, n in values if "noiseless" not in r["tags"] and name == "entropy"]
+    ratio = np.nan
+    if noisy:
+        deviation, error, bias = np.array(noisy).T
+        true = np.mean(deviation**2 - error**2)
+        ratio = np.median(bias) / np.sqrt(true) if true > 0 else np.nan
+    stays = []
+    for record in records:
+        for i, old in enumerate(
+            baseline.get((record["family"], record["seed"]), {}).get("points", [])
+        ):
+            if old["status"] == "ok" and all(excess(*n) <= 3 for n in old["values"].values()):
+                stays.append(bool(record["points"]) and record["points"][i]["status"] == "ok")
+    statuses = [point["status"] == "ok" for record in records for point in record["points"]]
+    return {
+        "runs": len(records),
+        "refused": sum("refused" in record for record in records),
+        "ok": float(np.mean(statuses or [np.nan])),
+        "values": len(values),
+        "within_3": float(np.mean(excesses <= 3)) if values else np.nan,
+        "worst": float(excesses.max()),
+        "covered": float(np.mean([abs(d) <= e for d, e, _ in quiet] or [np.nan])),
+        "bias_ratio": float(ratio),
+        "stay_ok": float(np.mean(stays or [np.nan])),
+        "seconds": float(np.mean([record["seconds"] for record in records])),
+    }
+
+
+def show(records: list[Record], baseline: dict[tuple[str, int], Record], worst: int) -> None:
+    """A line for each family, for each feature that cuts across families, and for all."""
+    groups = defaultdict(list)
+    for record in records:
+        groups[record["family"]].append(record)
+    for tag in sorted({tag for record in records for tag in record["tags"]}):
+        groups[f"({tag})"] = [record for record in records if tag in record["tags"]]
+    groups["all"] = records
+    formats = {"ok": ".0%", "within_3": ".2%", "worst": ".3g", "covered": ".0%", "stay_ok": ".1%"}
+    formats |= {"bias_ratio": ".2f", "seconds": ".2f"}
+    table = {name: figures(members, baseline) for name, members in groups.items()}
+    print(f"{'':<22}" + "".join(f"{key:>11}" for key in table["all"]))
+    for name, line in table.items():
+        cells = ("" if np.isnan(v) else format(v, formats.get(k, "d")) for k, v in line.items())
+        print(f"{name:<22}" + "".join(f"{cell:>11}" for cell in cells))
+    shown = set()
+    for record, index, name, numbers in sorted(_values(records), key=lambda v: -excess(*v[-1])):
+        if len(shown) < worst and (key := (record["family"], record["seed"])) not in shown:
+            shown.add(key)
+            deviation, error, bias = numbers
+            print(
+                f"{excess(*numbers):8.3g} errors: {record['family']} {record['seed']}, "
+                f"{record['points'][index]['ensemble']} {index}, {name} off by {deviation:.2g} ± "
+                f"{error:.2g}, bias {bias:.2g}; {' '.join(record['tags'])}"
+            )
+
+
+def load(file: Path | None) -> dict[tuple[str, int], Record]:
+    """The records of a results file, by family and seed."""
+    lines = file.read_text().splitlines() if file and file.exists() else []
+    return {(r["family"], r["seed"]): r for r in map(json.loads, lines)}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("results", type=Path)
+    parser.add_argument("--first", type=int, default=0, help="the first seed")
+    parser.add_argument("--count", type=int, default=2000, help="how many experiments")
+    parser.add_argument("--families", default=",".join(FAMILIES), help="run only these")
+    parser.add_argument("--baseline", type=Path, help="results of another release")
+    parser.add_argument(
+        "--keep", type=Path, help="keep campaigns here, and only analyse them again"
+    )
+    parser.add_argument("--worst", type=int, default=5, help="how many of the worst runs to list")
+    options = parser.parse_args()
+    done, families = load(options.results), options.families.split(",")
+    wanted = [key for key in schedule(options.first, options.count) if key[0] in families]
+    with options.results.open("a") as file:
+        for key in wanted:
+            if key not in done:
+                done[key] = run_case(draw(*key), options.keep)
+                print(json.dumps(done[key]), file=file, flush=True)
+    show([done[key] for key in wanted], load(options.baseline), options.worst)
+
+
+if __name__ == "__main__":
+    main()
