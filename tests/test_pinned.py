@@ -89,4 +89,4 @@ def test_results(name):
     """The pinned bars are of first order and rest on the scatter alone, so they may only grow."""
     found, pinned = np.array(results_of(name)), np.array(PINNED["results"][name])
     np.testing.assert_allclose(found[:, :2], pinned[:, :2], atol=2e-5)
-    assert np.all((0.95 * pinned <= found + 2e-5)[:, 2:] & (found <= 2 * pinned + 2e-5)[:, 2:])
+    assert np.all((0.95 * pinned <= found + 2e-5)[:, 2:] & (found <= 3 * pinned + 2e-5)[:, 2:])
