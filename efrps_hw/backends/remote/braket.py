@@ -1,0 +1,183 @@
+"""An Amazon Braket device: hardware, a managed simulator, the local simulator or an emulator."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from datetime import UTC, datetime
+from typing import Any
+
+import numpy as np
+
+from efrps_hw.backends.remote import gates
+from efrps_hw.backends.remote.jobs import Counts, Job, State
+from efrps_hw.backends.remote.service import (
+    Service,
+    Status,
+    Untraceable,
+    failure,
+    lineage,
+    noise_label,
+)
+from efrps_hw.compile.dialects import DIALECTS
+from efrps_hw.compile.dialects.statements import comments
+from efrps_hw.compile.native import NativeCircuit
+from efrps_hw.compile.to_cirq import count_outcomes
+from efrps_hw.devices.device import Device
+
+_LOCAL = {"braket.LocalSimulator", "braket.Emulator"}
+_FAMILIES = {"prx": gates.phased_x, "rz_rx": gates.RZ_RX, "gpi": gates.gpi}
+_TAG = "efrps"
+# A search for a task starts this long before we sent it, in case the clocks differ.
+_CLOCK_SECONDS = 3600
+
+
+def service_for(source: Any) -> Service | None:
+    """The service for a Braket device, or None for any other object."""
+    return BraketService(source) if "braket.Device" in lineage(source) else None
+
+
+class BraketService(Service):
+    """One task for each circuit. On AWS, a task carries our tag and can be found by it."""
+
+    def __init__(self, source: Any) -> None:
+        self.source, self.paid = source, _LOCAL.isdisjoint(lineage(source))
+        self.session = getattr(source, "aws_session", None)
+        self.noise = getattr(source, "_noise_model", None)
+        name = getattr(source, "arn", source.name)
+        self.identity = f"Braket's {name}{noise_label(self.noise and self.noise.to_dict())}"
+        if self.session is not None:
+            self.searchable, self.jobs_in_flight = True, 32
+        # Hardware and its emulators take physical qubits and native gates, in a verbatim box.
+        self.verbatim = "braket.Emulator" in lineage(source) or _has_native_gates(source)
+
+    def _labels(self, circuit: NativeCircuit) -> Sequence[int]:
+        return circuit.qubits if self.verbatim else range(len(circuit.qubits))
+
+    def translate(self, circuit: NativeCircuit, device: Device | None, name: str) -> Any:
+        if self.verbatim:
+            DIALECTS["braket"].check(device)
+        labels = self._labels(circuit)
+        listed = [
+            _as_listed(gate._replace(wires=tuple(labels[wire] for wire in gate.wires)), device)
+            if self.verbatim
+            else _RENAMED.get(gate.name, gate)._replace(wires=gate.wires)
+            for gate in self._gates(circuit, device)
+        ]
+        read = [labels[wire] for wire in circuit.measured]
+        # The SDK adds its noise to a Circuit alone. Otherwise it would turn one into this very
+        # Program, and building it first takes ten times as long.
+        if self.noise:
+            return _circuit(listed, read, self.verbatim)
+        return _program(listed, read, comments(name, None), None if self.verbatim else len(labels))
+
+    def _gates(self, circuit: NativeCircuit, device: Device | None) -> list[gates.Gate]:
+        if self.verbatim and device:
+            family = device.one_qubit_gate
+        else:  # prx takes the fewest gates, and the local simulator's time goes to reading them
+            family = "prx" if circuit.gate in ("cz", "zz") and not self.paid else "rz_rx"
+        # The verbatim box stops the optimiser; barriers only hold pulses in time. IonQ has none.
+        barriers = self.verbatim and len(circuit.pulses) > 0 and family != "gpi"
+        listed = gates.in_order(circuit, _FAMILIES[family], barriers=barriers)
+        # Braket drops a qubit that no gate touches, and renumbers the rest.
+        touched = {wire for gate in listed if gate.name != gates.BARRIER for wire in gate.wires}
+        idle = sorted(set(range(len(circuit.qubits))) - touched)
+        return listed + [g._replace(wires=(wire,)) for wire in idle for g in _IDENTITY[family]]
+
+    def submit(self, job: Job, programs: Sequence[Any]) -> Any:
+        tags = {"tags": {_TAG: job.tag}} if self.searchable else {}
+        return self.source.run(programs[0], shots=job.shots, **tags)
+
+    def job_id(self, handle: Any) -> str | None:
+        return str(handle.id) if self.paid else None
+
+    def find(self, job: Job) -> Any:
+        if self.session is None:
+            return super().find(job)
+        from braket.aws import AwsQuantumTask
+
+        arn = job.id or self._search(job)
+        return AwsQuantumTask(arn, aws_session=self.session) if arn else None
+
+    def _search(self, job: Job) -> str | None:
+        """Braket cannot filter by tag, so this reads through the device's recent tasks."""
+        assert self.session is not None
+        since = datetime.fromtimestamp(job.sent - _CLOCK_SECONDS, UTC)
+        filters = [
+            {"name": "deviceArn", "operator": "EQUAL", "values": [self.source.arn]},
+            {"name": "createdAt", "operator": "GT", "values": [f"{since:%Y-%m-%dT%H:%M:%SZ}"]},
+        ]
+        pages = self.session.braket_client.get_paginator("search_quantum_tasks")
+        for page in pages.paginate(filters=filters):
+            for task in page["quantumTasks"]:
+                if task.get("tags", {}).get(_TAG) == job.tag:
+                    return str(task["quantumTaskArn"])
+        return None
+
+    def status(self, handle: Any) -> Status:
+        # result() gives None both for a failed task and for one that waited five days.
+        try:
+            state = handle.state()
+        except Exception as fault:
+            if "ResourceNotFoundException" in str(fault):
+                raise Untraceable("this account has no such task") from fault
+            raise
+        if state == "FAILED":
+            return failure((handle.metadata() or {}).get("failureReason"))
+        ended = {"COMPLETED": State.DONE, "CANCELLED": State.CANCELLED}
+        return Status(ended.get(state, State.OPEN))
+
+    def counts(self, handle: Any, circuits: Sequence[NativeCircuit]) -> list[Counts]:
+        result, (circuit,) = handle.result(), circuits
+        labels, columns = self._labels(circuit), [int(q) for q in result.measured_qubits]
+        order = [columns.index(labels[wire]) for wire in circuit.measured]
+        return [count_outcomes(np.asarray(result.measurements).astype(int)[:, order])]
+
+
+_RENAMED = {"cx": gates.Gate("cnot", ()), "sqrt_iswap": gates.Gate("xy", (), (math.pi / 2,))}
+_IDENTITY = {
+    "prx": [gates.Gate("prx", (), (0.0, 0.0))],
+    "rz_rx": [gates.Gate("rz", (), (0.0,))],
+    "gpi": [gates.Gate("gpi", (), (0.0,))] * 2,
+}
+
+
+def _has_native_gates(source: Any) -> bool:
+    try:
+        return bool(source.properties.paradigm.nativeGateSet)
+    except (AttributeError, NotImplementedError):
+        return False
+
+
+def _as_listed(gate: gates.Gate, device: Device | None) -> gates.Gate:
+    """A pair in its coupler's order: Braket's check wants it even of a symmetric gate."""
+    if device and len(gate.wires) == 2 and gate.wires in device.coupler:
+        return gate._replace(wires=device.coupler[gate.wires[0], gate.wires[1]].qubits)
+    return gate
+
+
+def _program(listed: Sequence[gates.Gate], read: Sequence[int], head: str, size: int | None) -> Any:
+    """Gates on a register of this `size`, or with none in a verbatim box on physical qubits."""
+    from braket.ir.openqasm import Program
+
+    qubit = ("q[{}]" if size else "${}").format
+    body = "".join(
+        f"{name}{'(' + ', '.join(map(repr, angles)) + ')' if angles else ''} "
+        f"{', '.join(map(qubit, on))};\n"
+        for name, on, angles in listed
+    )
+    body = f"qubit[{size}] q;\n{body}" if size else f"#pragma braket verbatim\nbox {{\n{body}}}\n"
+    readout = "".join(f"c[{k}] = measure {qubit(label)};\n" for k, label in enumerate(read))
+    return Program(source=f"OPENQASM 3.0;\n{head}bit[{len(read)}] c;\n{body}{readout}")
+
+
+def _circuit(listed: Sequence[gates.Gate], read: Sequence[int], verbatim: bool) -> Any:
+    from braket.circuits import Circuit
+
+    body = Circuit()
+    for name, on, angles in listed:
+        if name == gates.BARRIER:
+            body.barrier(on)
+        else:
+            getattr(body, name)(*on, *angles)
+    return (Circuit().add_verbatim_box(body) if verbatim else body).measure(list(read))
