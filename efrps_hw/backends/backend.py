@@ -5,10 +5,12 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar, NamedTuple, Protocol, TypeVar
+from typing import ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 
+from efrps_hw.backends.remote.jobs import Job, Journal
+from efrps_hw.backends.remote.service import Service
 from efrps_hw.devices.device import Device, JobLimits
 from efrps_hw.planning.circuits import Circuits
 from efrps_hw.planning.request import Design, Problem, Request
@@ -33,7 +35,7 @@ def chunks(items: Sequence[_Item], size: int) -> list[Sequence[_Item]]:
 
 @dataclass(frozen=True)
 class Options:
-    """The `[backend]` table with its device read; and an export's dialect or the user's sampler."""
+    """The `[backend]` table with its device read; and an export's dialect or the user's service."""
 
     device: Device | None = None
     noise: bool = True
@@ -41,11 +43,14 @@ class Options:
     threads: int | None = None
     precision: str | None = None
     dialect: str | None = None
-    sampler: Any = None
+    service: Service | None = None
 
 
 class PlannedCircuit(NamedTuple):
-    """A circuit with the `shots` that it has. With none `planned`, it is to give probabilities."""
+    """A circuit with the `shots` that it has. With none `planned`, it is to give probabilities.
+
+    `ordered` counts further shots, in jobs that are in flight or held.
+    """
 
     id: str
     label: Label
@@ -53,6 +58,12 @@ class PlannedCircuit(NamedTuple):
     planned: int
     shots: int = 0
     answered: bool = False
+    ordered: int = 0
+
+    @property
+    def sent(self) -> bool:
+        """Whether any of its shots were ordered, so that more shots take another job."""
+        return self.answered or self.ordered > 0
 
     @property
     def missing(self) -> bool:
@@ -62,12 +73,13 @@ class PlannedCircuit(NamedTuple):
 
 @dataclass
 class TaskResult:
-    """What is stored in one transaction: arrays by name, (circuit id, shots, counts) to add, and
-    the rounding error of the values if it is not the backend's usual one."""
+    """What is stored in one transaction: arrays by name, (circuit id, shots, counts) to add, the
+    rounding error of the values if it is not the backend's usual one, and the job that ended."""
 
     arrays: dict[str, np.ndarray] = field(default_factory=dict)
     counts: list[tuple[str, int, Mapping[int, float]]] = field(default_factory=list)
     rounding: float | None = None
+    job: Job | None = None
 
     @staticmethod
     def of_signals(states: Sequence[int], signals: np.ndarray) -> TaskResult:
@@ -78,16 +90,6 @@ class TaskResult:
 
 # Work that depends on its own arguments alone, so that any process can run it.
 Task = Callable[[], TaskResult]
-
-
-class Journal(Protocol):
-    """The store's record of jobs that were sent."""
-
-    def jobs(self) -> dict[str, list[str]]:
-        """The service's ids of each job, by its key."""
-
-    def note_job(self, key: str, ids: list[str]) -> None:
-        """Remember a job, so that a resumed run fetches it and does not pay again."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,6 +152,16 @@ class Backend(ABC):
     def paid(self) -> bool:
         """Whether its shots cost money, so that they need a cap and a folder."""
         return bool(self.options.project)
+
+    @property
+    def may_be_paid(self) -> bool:
+        """Whether its shots may cost money, so that the lack of a cap or a folder is warned of."""
+        return self.paid
+
+    @property
+    def identity(self) -> str | None:
+        """The machine, if the experiment does not say which. Two are never pooled."""
+        return None
 
     @property
     def gate(self) -> str:

@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 
 from efrps_hw.backends.backend import Backend, TaskResult, Work
+from efrps_hw.backends.remote.google import GoogleService
+from efrps_hw.backends.sampler import run_on
 from efrps_hw.errors import InputError
 from efrps_hw.planning.circuits import random_for
 from efrps_hw.planning.request import Design, Request
@@ -21,21 +23,12 @@ class Google(Backend):
             )
 
     def run(self, work: Work) -> Iterator[TaskResult]:
-        from efrps_hw.backends.google_engine import Job, open_engine, run_jobs
+        from efrps_hw.backends.google_engine import open_engine
 
-        options, circuits, journal = self.options, work.circuits, work.journal
-        assert options.device is not None
-        seed = int(random_for(circuits.fingerprint).integers(2**31))
-        engine = open_engine(
-            options.device, project=options.project, noise=options.noise, seed=seed
-        )
-        keyed = {f"{c.id}-{c.shots}-{c.planned}": c for c in work.missing}
-        jobs = (
-            Job(key, circuits.build(c.id, c.label)[0], c.planned - c.shots)
-            for key, c in keyed.items()
-        )
-        answers = run_jobs(
-            engine, options.device, jobs, known=journal.jobs(), submitted=journal.note_job
-        )
-        for key, counts in work.progress.track(answers, len(keyed), "Circuits"):
-            yield TaskResult(counts=[(keyed[key].id, sum(counts.values()), counts)])
+        options, device = self.options, self.options.device
+        assert device is not None and device.processor is not None
+        seed = int(random_for(work.circuits.fingerprint).integers(2**31))
+        engine = open_engine(device, project=options.project, noise=options.noise, seed=seed)
+        processor = engine.get_processor(device.processor)
+        service = GoogleService(engine, processor, device.processor, paid=self.paid)
+        return run_on(service, self, work)

@@ -1,48 +1,24 @@
-"""Run circuits through Google's engine interface, on a virtual processor or the real service.
+"""Google's engines: the real service, and virtual processors with a device's noise.
 
 This module imports Cirq, so import it only where it is used.
 """
 
 import hashlib
 import math
-import time
-import uuid
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterable
 from typing import Any
 
 import cirq
 import cirq_google
 import qsimcirq
 from cirq_google import engine as engines
-from cirq_google.cloud import quantum
 
-from efrps_hw import limits
-from efrps_hw.compile.native import NativeCircuit
-from efrps_hw.compile.to_cirq import MEASUREMENT_KEY, count_outcomes, to_cirq
+from efrps_hw.backends.remote.google import GoogleService
 from efrps_hw.devices.builtin import GOOGLE_GATES
 from efrps_hw.devices.decay import decay_rates
 from efrps_hw.devices.device import Device
 from efrps_hw.errors import InputError, shown
-from efrps_hw.planning.batches import batches
-from efrps_hw.simulators import noise_model
-
-# The most circuits in flight at once, whatever the device allows.
-BATCH_CIRCUITS = 32
-# The wait before the second attempt. It doubles with each further one.
-RETRY_SECONDS = 0.5
-
-_FAILED = (quantum.ExecutionStatus.State.FAILURE, quantum.ExecutionStatus.State.CANCELLED)
-
-
-@dataclass(frozen=True)
-class Job:
-    """Shots of one circuit. `key` is unique to this request, and becomes the engine's job id."""
-
-    key: str
-    circuit: NativeCircuit
-    shots: int
 
 
 def open_engine(
@@ -144,153 +120,8 @@ class _VirtualProcessor(engines.SimulatedLocalProcessor):
         self._sampler = engines.ValidatingSampler(device=self.get_device(), sampler=sampler)
         job = await super().run_sweep_async(program, **options)
         self.recent.append(job.program().id())
-        if len(self.recent) > 2 * BATCH_CIRCUITS:
+        if len(self.recent) > 2 * GoogleService.jobs_in_flight:
             self.remove_program(self.recent.popleft())
         return job
 
 
-@dataclass(eq=False)
-class _Ticket:
-    """A job on its way: its ids on the engine, the engine's handle, and its latest fault."""
-
-    job: Job
-    ids: list[str] | None
-    handle: engines.AbstractJob | None = None
-    fault: Exception | None = None
-
-
-def run_jobs(
-    engine: engines.AbstractEngine,
-    device: Device,
-    jobs: Iterable[Job],
-    *,
-    known: Mapping[str, list[str]],
-    submitted: Callable[[str, list[str]], None],
-    attempts: int = 3,
-) -> Iterator[tuple[str, dict[int, int]]]:
-    """Run jobs in batches, and yield each one's key and counts exactly once.
-
-    Bit k of an outcome is wire `measured[k]`. A job is sent again only when the engine says
-    that it failed or does not exist. After any other fault, its results are fetched again.
-
-    Args:
-        known: [program id, job id] by key, from an earlier run. Those jobs are not sent again.
-        submitted: Told a job's key and ids just before it is sent, so that no kill can leave a
-            paid job unrecorded. A job that is sent again gets new ids.
-        attempts: Tries for each job.
-
-    Raises:
-        RuntimeError: A job has no result after its last attempt. The other results of its
-            batch have been yielded.
-    """
-    if attempts < 1:
-        raise InputError(f"attempts: {attempts} is too few; give 1 or more.")
-    processor = engine.get_processor(_processor_id(device))
-    for batch in _batches(jobs, device):
-        waiting = [_Ticket(job, known.get(job.key)) for job in batch]
-        for attempt in range(attempts):
-            if attempt and waiting:
-                time.sleep(RETRY_SECONDS * 2 ** (attempt - 1))
-            for ticket in waiting:
-                if _must_send(engine, ticket):
-                    _send(processor, device, ticket, submitted)
-            for ticket in list(waiting):
-                if (counts := _fetch(ticket)) is not None:
-                    waiting.remove(ticket)
-                    yield ticket.job.key, counts
-        if waiting:
-            fault = waiting[0].fault
-            raise RuntimeError(
-                f"{len(waiting)} of {len(batch)} jobs in a batch on {device.processor} gave no "
-                f"result in {attempts} attempts. Job {waiting[0].job.key} ended with "
-                f"{shown(fault, 400)}. Run again to resume."
-            ) from fault
-
-
-def _batches(jobs: Iterable[Job], device: Device) -> Iterator[list[Job]]:
-    """Jobs in groups within the device's limits, which the virtual engines do not all check."""
-    stated = device.limits
-    circuits = min(stated.job_circuits or BATCH_CIRCUITS, BATCH_CIRCUITS)
-    shots = stated.job_shots or limits.MAX_SHOTS
-
-    def checked(job: Job) -> Job:
-        _require_runnable(job, device, min(stated.max_shots or shots, shots))
-        return job
-
-    return batches(
-        map(checked, jobs), lambda job: job.shots, replace(stated, job_circuits=circuits)
-    )
-
-
-def _require_runnable(job: Job, device: Device, most_shots: int) -> None:
-    noise_model.require_fit(job.circuit, device)
-    if not job.circuit.measured:
-        raise InputError(f"job {job.key}: its circuit measures nothing; measure at least one wire.")
-    if not device.limits.min_shots <= job.shots <= most_shots:
-        raise InputError(
-            f"job {job.key}: {job.shots:,} shots are outside the limits of {device.name}; give "
-            f"from {device.limits.min_shots:,} to {most_shots:,}."
-        )
-    if device.limits.max_moments:
-        limits.require_at_most(
-            f"moments of a circuit on {device.name}",
-            2 * job.circuit.depth + 2,
-            device.limits.max_moments,
-            "use a longer Trotter step or a shorter max_time",
-        )
-
-
-def _must_send(engine: engines.AbstractEngine, ticket: _Ticket) -> bool:
-    """Whether it is certain that no result will come without sending. Else find the job."""
-    ticket.handle = None
-    if not ticket.ids:
-        return True
-    try:
-        handle = engine.get_program(ticket.ids[0]).get_job(ticket.ids[1])
-        if handle.execution_status() in _FAILED:
-            return True
-        ticket.handle = handle
-    except Exception as fault:
-        ticket.fault = fault
-        # A virtual engine raises KeyError; the service's client wraps an HTTP status.
-        statuses = [getattr(error, "code", None) for error in (fault, fault.__cause__)]
-        return isinstance(fault, KeyError) or 404 in statuses
-    return False
-
-
-def _send(
-    processor: engines.AbstractProcessor,
-    device: Device,
-    ticket: _Ticket,
-    submitted: Callable[[str, list[str]], None],
-) -> None:
-    job = ticket.job
-    program = to_cirq(job.circuit, device)
-    # A fresh program id keeps two campaigns in one project from sharing shots.
-    ticket.ids = [f"efrps-{uuid.uuid4().hex}", job.key]
-    submitted(job.key, list(ticket.ids))
-    try:
-        ticket.handle = processor.run_sweep(
-            program,
-            program_id=ticket.ids[0],
-            job_id=ticket.ids[1],
-            repetitions=int(job.shots),
-            device_config_name="",
-        )
-    except Exception as fault:
-        ticket.fault = fault
-
-
-def _fetch(ticket: _Ticket) -> dict[int, int] | None:
-    if ticket.handle is None:
-        return None
-    try:
-        bits = ticket.handle.results()[0].measurements[MEASUREMENT_KEY]
-    except Exception as fault:
-        ticket.fault = fault
-        return None
-    wanted = ticket.job.shots, len(ticket.job.circuit.measured)
-    if bits.shape != wanted:
-        ticket.fault = ValueError(f"got (shots, bits) = {bits.shape} where {wanted} was asked for")
-        return None
-    return count_outcomes(bits)

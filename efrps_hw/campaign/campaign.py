@@ -30,6 +30,12 @@ class Campaign:
         origin = store.origin
         options = replace(self.experiment.options, dialect=origin.dialect)
         self.backend = backend or BACKENDS[origin.backend](options)
+        self.notices: list[str] = []  # warnings about this command alone
+
+    @property
+    def cautions(self) -> list[str]:
+        """What the results must say about paying."""
+        return [*self.notices, *dict.fromkeys(self.store.cautions)]
 
     @cached_property
     def request(self) -> Request:

@@ -62,6 +62,8 @@ class Fields(ABC):
 
     experiment: Field[dict[str, Any]] = Field("experiment")  # see `to_stored`
     origin: Field[Origin] = Field("route", None, _read_origin, _write_origin)
+    identity: Field[str | None] = Field("identity")  # see `Backend.identity`
+    cautions: Field[tuple[str, ...]] = Field("cautions", (), tuple)  # of shots paid twice
     versions: Field[dict[str, str]] = Field("versions")
     plan: Field[Plan] = Field("plan", None, plan_from_dict, Plan.to_dict)
     design: Field[Design] = Field("design", None, _read_design, asdict)  # rounds may extend it

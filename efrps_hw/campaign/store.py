@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import sqlite3
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -14,6 +15,7 @@ from filelock import FileLock, Timeout
 
 from efrps_hw import files
 from efrps_hw.backends.backend import PlannedCircuit, TaskResult
+from efrps_hw.backends.remote.jobs import HELD, Job, Order, State
 from efrps_hw.campaign.fields import Fields
 from efrps_hw.errors import InputError
 from efrps_hw.protocols.labels import CircuitCounts, Group, Label
@@ -25,6 +27,10 @@ _DRAFT = DATABASE + files.PARTIAL_SUFFIX
 _APPLICATION = 0x45465250
 # The column `twist` holds the index of the filter angle.
 _LABEL = "role, time, imaginary, setting, twist, scale, state, instance, pilot"
+_JOURNAL = """CREATE TABLE journal (
+    tag TEXT PRIMARY KEY, orders TEXT NOT NULL, sent REAL NOT NULL, id TEXT, state TEXT NOT NULL,
+    reason TEXT NOT NULL
+)"""
 _SCHEMA = f"""
 PRAGMA application_id = {_APPLICATION};
 PRAGMA user_version = {FORMAT};
@@ -35,7 +41,7 @@ CREATE TABLE circuits (
     factor REAL NOT NULL, planned INTEGER NOT NULL, shots INTEGER NOT NULL DEFAULT 0, counts TEXT
 );
 CREATE TABLE arrays (name TEXT PRIMARY KEY, shape TEXT NOT NULL, data BLOB NOT NULL);
-CREATE TABLE jobs (key TEXT PRIMARY KEY, ids TEXT NOT NULL);
+{_JOURNAL};
 CREATE TABLE receipts (file INTEGER, circuit TEXT, digest TEXT, job TEXT);
 CREATE INDEX receipts_by_circuit ON receipts (circuit);
 """
@@ -79,12 +85,15 @@ class Store(Fields):
 
     def circuits(self) -> list[PlannedCircuit]:
         """All circuits, in the order in which they were planned."""
+        ordered: Counter[str] = Counter()
+        for job in self.unsettled_jobs():
+            ordered.update({order.circuit: order.shots for order in job.orders})
         rows = self._db.execute(
             f"SELECT id, factor, planned, shots, counts IS NOT NULL, {_LABEL} FROM circuits "
             "ORDER BY rowid"
         )
         return [
-            PlannedCircuit(name, _label(label), factor, planned, shots, bool(answered))
+            PlannedCircuit(name, _label(label), factor, planned, shots, bool(answered), ordered[name])
             for name, factor, planned, shots, answered, *label in rows
         ]
 
@@ -112,6 +121,8 @@ class Store(Fields):
     def save(self, result: TaskResult) -> None:
         """Store what a backend found, whole or not at all."""
         with self.transaction():
+            if result.job:  # before the counts, by which a migration tells the open jobs
+                self.note_job(result.job)
             for name, array in result.arrays.items():
                 self.put_array(name, array)
             for answer in result.counts:
@@ -147,13 +158,65 @@ class Store(Fields):
         """The names of the stored arrays."""
         return frozenset(name for (name,) in self._db.execute("SELECT name FROM arrays"))
 
-    def jobs(self) -> dict[str, list[str]]:
-        """The engine's ids of each job that was sent."""
-        return {key: json.loads(ids) for key, ids in self._db.execute("SELECT key, ids FROM jobs")}
+    def unsettled_jobs(self) -> list[Job]:
+        """The jobs that are in flight or held, oldest first."""
+        if not self._has_journal():
+            return self._jobs_of_format_1()
+        states = (State.OPEN, *HELD)
+        rows = self._db.execute(
+            "SELECT tag, orders, sent, id, state, reason FROM journal "
+            f"WHERE state IN ({', '.join('?' * len(states))}) ORDER BY sent",
+            states,
+        )
+        return [
+            Job(tag, tuple(Order(*o) for o in json.loads(orders)), sent, name, State(state), reason)
+            for tag, orders, sent, name, state, reason in rows
+        ]
 
-    def note_job(self, key: str, ids: list[str]) -> None:
+    def note_job(self, job: Job) -> None:
         """Remember a job, so that a resumed run fetches it and does not pay again."""
-        self._db.execute("REPLACE INTO jobs VALUES (?, ?)", (key, json.dumps(ids)))
+        with self.transaction():
+            for each in (*self._start_journal(), job):
+                self._db.execute(
+                    "REPLACE INTO journal VALUES (?, ?, ?, ?, ?, ?)",
+                    (each.tag, json.dumps(each.orders), each.sent, each.id, each.state, each.reason),
+                )
+
+    def note_caution(self, text: str) -> None:
+        """Remember a warning for the results."""
+        self.cautions = (*self.cautions, text)
+
+    def _has_journal(self) -> bool:
+        query = "SELECT 1 FROM sqlite_master WHERE name = 'journal'"
+        return self._db.execute(query).fetchone() is not None
+
+    def _start_journal(self) -> list[Job]:
+        """Migrate a store of format 1, and return the open jobs that its journal must take over."""
+        if self._has_journal():
+            return []
+        jobs = self._jobs_of_format_1()
+        self._db.execute(_JOURNAL)
+        self._db.execute(f"PRAGMA user_version = {FORMAT}")
+        return jobs
+
+    def _jobs_of_format_1(self) -> list[Job]:
+        """Google's jobs whose counts are not stored.
+
+        Format 1 noted [program id, job id] under "circuit-start-end", and never closed a job. Of
+        the jobs with one start, only the last can have been stored; it was if there are more shots.
+        """
+        stored = dict(self._db.execute("SELECT id, shots FROM circuits"))
+        jobs, last_end = [], Counter[tuple[str, int]]()
+        for key, ids in self._db.execute("SELECT key, ids FROM jobs ORDER BY rowid"):
+            (circuit, start, end), (program, name) = key.split("-"), json.loads(ids)
+            order = Order(circuit, int(start), int(end) - int(start))
+            jobs.append((int(end), order, Job(program, (order,), 0.0, name)))
+            last_end[circuit, order.start] = max(last_end[circuit, order.start], int(end))
+        return [
+            job
+            for end, order, job in jobs
+            if stored[order.circuit] <= order.start or end < last_end[order.circuit, order.start]
+        ]
 
     def receipts(self, circuit: str) -> list[tuple[int, str, str | None]]:
         """File number, digest and vendor's job id of each result that a circuit was given."""

@@ -2,10 +2,7 @@
 
 import json
 import re
-import shutil
-import sqlite3
 import warnings
-from contextlib import closing
 from pathlib import Path
 
 import numpy as np

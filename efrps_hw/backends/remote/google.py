@@ -29,6 +29,7 @@ def service_for(source: Any) -> Service | None:
     if "cirq_google.EngineProcessor" not in lineage(processor):
         return None
     service = GoogleService(processor.engine(), processor, processor.processor_id, paid=True)
+    service.identity += f" in the project {processor.project_id}"
     service.needs_cap, service.jobs_in_flight = False, source.max_concurrent_jobs
     names = ("device_config_name", "run_name", "snapshot_id")
     service.configuration = {name: getattr(source, name) for name in names}

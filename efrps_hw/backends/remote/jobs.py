@@ -75,3 +75,6 @@ class Journal(Protocol):
 
     def note_job(self, job: Job) -> None:
         """Store a job durably, in place of any with its tag."""
+
+    def note_caution(self, text: str) -> None:
+        """Store a warning that the campaign's results are to carry."""

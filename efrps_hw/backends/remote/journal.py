@@ -12,15 +12,18 @@ from __future__ import annotations
 import time
 import uuid
 from collections import Counter, deque
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from functools import cache
+from typing import Any, NamedTuple, NoReturn
 
 from efrps_hw.backends.remote.jobs import HELD, Counts, Job, JobError, Journal, Order, State
 from efrps_hw.backends.remote.service import Service, Status, Untraceable, failure
+from efrps_hw.compile.dialects.size import qubit_instructions
 from efrps_hw.compile.native import NativeCircuit
 from efrps_hw.devices.device import Device, JobLimits
 from efrps_hw.errors import InputError, shown
+from efrps_hw.planning.batches import batches
 
 # Sendings of one circuit in one run, while its jobs fail by the service's fault.
 ATTEMPTS = 3
@@ -30,7 +33,7 @@ PATIENCE = 8
 FIRST_PAUSE_SECONDS, LONGEST_PAUSE_SECONDS = 0.25, 30.0
 
 
-class Progress(NamedTuple):
+class Shots(NamedTuple):
     """A circuit's shots: those that are stored, and those that are planned in all."""
 
     stored: int
@@ -67,7 +70,6 @@ class Dispatcher:
     Attributes:
         build: Gives the circuit with an id.
         limits: Those of the device and the service together.
-        warn: Told what may have been paid for in vain.
     """
 
     service: Service
@@ -75,15 +77,15 @@ class Dispatcher:
     build: Callable[[str], NativeCircuit]
     device: Device | None
     limits: JobLimits
-    warn: Callable[[str], None]
     _flights: list[_Flight] = field(default_factory=list)
     _unsent: deque[Order] = field(default_factory=deque)
+    _lacking: Counter[str] = field(default_factory=Counter)  # planned, less stored and ordered
     _sendings: Counter[str] = field(default_factory=Counter)
     _problems: list[str] = field(default_factory=list)
     _bad_ends: int = 0  # jobs in a row that gave no counts
     _refusal: Exception | None = None  # what stopped the sending
 
-    def run(self, circuits: Mapping[str, Progress]) -> Iterator[Finished]:
+    def run(self, circuits: Mapping[str, Shots]) -> Iterator[Finished]:
         """Fetch the open jobs, send what is lacking beyond them, and yield each job as it ends.
 
         Raises:
@@ -101,41 +103,47 @@ class Dispatcher:
                     yield finished
         self._report()
 
-    def _resume(self, circuits: Mapping[str, Progress]) -> None:
-        ordered: Counter[str] = Counter()
+    def _resume(self, circuits: Mapping[str, Shots]) -> None:
+        self._lacking.update({name: each.planned - each.stored for name, each in circuits.items()})
         for job in self.journal.unsettled_jobs():
-            for order in job.orders:
-                ordered[order.circuit] += order.shots
+            self._lacking.subtract({order.circuit: order.shots for order in job.orders})
             if job.state in (State.OPEN, State.LOST):  # the right account may find a lost one
                 self._flights.append(_Flight(job))
         orders = [
-            Order(name, stored + ordered[name], planned - stored - ordered[name])
-            for name, (stored, planned) in circuits.items()
+            Order(name, each.planned - self._lacking[name], self._lacking[name])
+            for name, each in circuits.items()
         ]
         if self.service.circuits_per_job > 1:
             orders.sort(key=lambda order: order.shots)
-        self._unsent.extend(order for order in orders if order.shots >= self.limits.min_shots)
+        self._order(orders)
+
+    def _order(self, orders: Iterable[Order]) -> None:
+        """Queue as much of each order as its circuit lacks."""
+        for name, start, wanted in orders:
+            if (shots := min(wanted, self._lacking[name])) >= self.limits.min_shots:
+                self._lacking[name] -= shots
+                self._unsent.append(Order(name, start, shots))
 
     def _may_send(self) -> bool:
         return bool(self._unsent) and self._refusal is None and self._bad_ends < PATIENCE
 
     def _next_batch(self) -> tuple[list[Order], list[NativeCircuit]]:
         """The next orders of equal shots that fit into one job."""
-        limits, shots = self.limits, self._unsent[0].shots
-        most = min(
-            self.service.circuits_per_job,
-            limits.job_circuits or self.service.circuits_per_job,
-            max(limits.job_shots // shots, 1) if limits.job_shots else len(self._unsent),
+        build, most = cache(self.build), self.service.circuits_per_job
+        jobs = batches(
+            self._unsent,
+            lambda order: order.shots,
+            replace(self.limits, job_circuits=min(self.limits.job_circuits or most, most)),
+            lambda order: max(qubit_instructions(build(order.circuit)).values()),
+            equal_shots=True,
         )
-        orders: list[Order] = []
-        while self._unsent and self._unsent[0].shots == shots and len(orders) < most:
-            orders.append(self._unsent.popleft())
-        return orders, [self.build(order.circuit) for order in orders]
+        orders = [self._unsent.popleft() for _ in next(jobs)]
+        return orders, [build(order.circuit) for order in orders]
 
     def _send(self) -> None:
         service = self.service
-        orders, circuits = self._next_batch()
         try:
+            orders, circuits = self._next_batch()
             programs = [
                 service.translate(circuit, self.device, order.circuit)
                 for order, circuit in zip(orders, circuits, strict=True)
@@ -181,7 +189,7 @@ class Dispatcher:
             status = self._untraceable(flight.job, str(fault))
         except Exception as fault:
             if not self.service.paid:
-                raise
+                self._stop_with(fault)
             self._bear(flight, fault)
             return None
         flight.faults = 0
@@ -212,10 +220,10 @@ class Dispatcher:
             return Status(State.DROPPED, reason)
         if job.id is not None:
             return Status(State.LOST, reason)
-        self.warn(
+        self.journal.note_caution(
             f"A run stopped while it sent a job of {job.shots:,} shots, and "
-            f"{self.service.identity} cannot be searched for it. It is sent again, so these "
-            "shots may be paid twice."
+            f"{self.service.identity} cannot be searched for it. It was sent again, so these "
+            "shots may have been paid twice."
         )
         return Status(State.DROPPED, reason)
 
@@ -236,12 +244,18 @@ class Dispatcher:
         if any(self._sendings[order.circuit] >= ATTEMPTS for order in job.orders):
             self._problems.append(f"{_name(job)} failed {ATTEMPTS} times: {shown(job.reason, 400)}")
         else:
-            self._unsent.extend(job.orders)
+            self._lacking.update({order.circuit: order.shots for order in job.orders})
+            self._order(job.orders)
+
+    def _stop_with(self, fault: Exception) -> NoReturn:
+        """A plain sampler's or a simulator's fault is passed on as it is."""
+        if isinstance(fault, InputError) or not self.service.searchable:
+            raise fault
+        raise JobError(f"{self.service.identity} refused a job: {shown(fault, 400)}") from fault
 
     def _report(self) -> None:
         if self._refusal is not None:
-            self._refusal.add_note("All counts that came are stored; run again to resume.")
-            raise self._refusal
+            self._stop_with(self._refusal)
         held = [job for job in self.journal.unsettled_jobs() if job.state in HELD]
         blocked = [job for job in held if job.state is not State.SHORT]
         sentences = []
@@ -257,7 +271,7 @@ class Dispatcher:
                 "(--resend) to order those shots anew, or analyze what is stored."
             )
         if self._problems or self._unsent:
-            sentences.append("All counts that came are stored; run again to resume.")
+            sentences.append("Other shots are still missing; run again to fetch or send them.")
         if sentences:
             raise JobError(f"{self.service.identity}: {' '.join(sentences)}")
 

@@ -14,6 +14,7 @@ from efrps_hw.compile.dialects import DIALECTS
 from efrps_hw.compile.dialects.statements import needs_barriers
 from efrps_hw.compile.native import NativeCircuit
 from efrps_hw.devices.device import Device
+from efrps_hw.devices.live.pytket import numbered_nodes
 from efrps_hw.errors import InputError
 
 _LOCAL = {
@@ -40,7 +41,8 @@ class PytketService(Service):
     """One job for each circuit. pytket has no tags, so a job is found by its handle alone."""
 
     def __init__(self, backend: Any) -> None:
-        self.backend, classes = backend, lineage(backend)
+        self.source = self.backend = backend
+        classes = lineage(backend)
         self.paid = _LOCAL.isdisjoint(classes) and not getattr(backend, "is_local_emulator", False)
         try:
             info = backend.backend_info
@@ -54,7 +56,7 @@ class PytketService(Service):
             self.gate, self.limits = "zz", DIALECTS["quantinuum"].limits
         # A fully connected machine has nodes too, but takes circuits on the default register.
         layout = info.architecture if info else None
-        self.nodes = {n.index[0]: n for n in layout.nodes} if hasattr(layout, "coupling") else {}
+        self.nodes = numbered_nodes(info) if hasattr(layout, "coupling") else {}
         if self.paid and backend.persistent_handles:
             self.jobs_in_flight = 16
 

@@ -35,6 +35,7 @@ class Service(ABC):
     Any method may raise when a connection drops. Only `submit` may cost money.
 
     Attributes:
+        source: The SDK's object, if it may state a device.
         identity: Names the machine. Counts of different identities are never pooled.
         paid: False only for a simulator that is known to run on this computer.
         needs_cap: Whether a paid run without a cap or a folder is refused, or only warned of.
@@ -47,6 +48,7 @@ class Service(ABC):
     """
 
     identity: str
+    source: Any = None
     paid: bool = True
     needs_cap: bool = True
     gate: str = "cz"
