@@ -35,7 +35,13 @@ TABLES = {
     "model": {"terms": ["0.9 Z0", "0.5 X0 X1"]},
     "ensemble": {"energy": 0.2, "tau": 0.4},
     "states": {"kind": "product", "samples": 2},
-    "evolution": {"protocol": "hadamard", "order": 1, "step": 0.6, "time_step": 0.6, "max_time": 1.8},
+    "evolution": {
+        "protocol": "hadamard",
+        "order": 1,
+        "step": 0.6,
+        "time_step": 0.6,
+        "max_time": 1.8,
+    },
 }
 FAULTS = {"delay": 0.05, "latency": 0.004, "fail": 0.1, "cancel": 0.05, "drop": 0.04}
 _DEADLINE_SECONDS = 120

@@ -123,5 +123,3 @@ class _VirtualProcessor(engines.SimulatedLocalProcessor):
         if len(self.recent) > 2 * GoogleService.jobs_in_flight:
             self.remove_program(self.recent.popleft())
         return job
-
-

@@ -20,7 +20,7 @@ from efrps_hw.campaign.fields import Origin
 from efrps_hw.campaign.store import Store
 from efrps_hw.campaign.summary import Planned, make_plan
 from efrps_hw.devices.resume import device_to_resume_with
-from efrps_hw.errors import InputError, shown
+from efrps_hw.errors import InputError, printable, shown
 from efrps_hw.experiment.changes import changed_operator
 from efrps_hw.experiment.experiment import Experiment, from_stored, to_stored
 from efrps_hw.planning import rounds
@@ -34,7 +34,7 @@ def _fill(experiment: Experiment, backend: Backend, planned: Planned, store: Sto
     target = candidate.workload.cost.target if candidate else request.target
     store.experiment, store.design, store.plan = to_stored(experiment), design, planned.plan
     store.origin = Origin(backend.name, backend.options.dialect, target.gate, target.qubits)
-    store.sampled = request.budget.given
+    store.sampled, store.identity = request.budget.given, backend.identity
     versions = {name: metadata.version(name) for name in _PACKAGES}
     store.versions = {"python": platform.python_version(), **versions}
     if candidate:
@@ -75,6 +75,15 @@ def _difference(old: Any, new: Any, place: str = "") -> str | None:
     return f"{place} was {shown(old)} and is now {shown(new)}"
 
 
+def _require_same_machine(store: Store, backend: Backend) -> None:
+    if store.identity and backend.identity and store.identity != backend.identity:
+        raise InputError(
+            f"sampler: {store.directory} holds a campaign on {printable(store.identity)}, not on "
+            f"{printable(backend.identity)}, and their counts cannot be pooled; use that backend, "
+            "or a new folder."
+        )
+
+
 def _resume(store: Store, experiment: Experiment, backend: Backend) -> Campaign:
     earlier, named = from_stored(store.experiment), experiment.device
     if earlier.device and named and (device := device_to_resume_with(earlier.device, named)):
@@ -113,6 +122,9 @@ def open_campaign(experiment: Experiment, backend: Backend, directory: Path) -> 
         backend.require_runnable(planned.design, planned.request)
         fill = partial(_fill, experiment, backend, planned)
     with stores.locked(directory, fill) as store:
+        _require_same_machine(store, backend)
         campaign = _resume(store, experiment, backend)
+        if backend.identity != store.identity:  # format 1 kept none
+            store.identity = backend.identity
         _write_copies(store)
         yield campaign

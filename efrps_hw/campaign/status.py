@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING
 
 from efrps_hw.backends.backend import state_name
+from efrps_hw.backends.remote.jobs import Job, State
 from efrps_hw.campaign.campaign import Campaign
 from efrps_hw.protocols.labels import CHECK
 from efrps_hw.sheets import Sheet, Tabular, frame
@@ -66,6 +68,20 @@ def missing_states(campaign: Campaign) -> list[int]:
     return [index for index in states if state_name(index) not in stored]
 
 
+def _advice_on_jobs(jobs: list[Job]) -> str:
+    """What became of the jobs that are not done, and what to do about it."""
+    states, sentences = Counter(job.state for job in jobs), []
+    if waiting := states.pop(State.OPEN, 0):
+        sentences.append(f"{waiting:,} job(s) are in flight; run again to fetch them.")
+    if states:
+        held = ", ".join(
+            f"{count:,} {'with fewer shots than ordered' if state is State.SHORT else state}"
+            for state, count in states.items()
+        )
+        sentences.append(f"Jobs are held ({held}); run with resend=True to order their shots anew.")
+    return " ".join(sentences)
+
+
 def status_of(campaign: Campaign) -> Status:
     """Count what is stored."""
     store, backend, mode = campaign.store, campaign.backend, campaign.backend.name
@@ -92,7 +108,7 @@ def status_of(campaign: Campaign) -> Status:
         advice += (
             "Ingest their results, or export again to list only those."
             if backend.deferred
-            else resume
+            else _advice_on_jobs(store.unsettled_jobs()) or resume
         )
     elif backend.deferred and campaign.request.budget.targets:
         advice = "This round is complete. Export with --next for another, if the target needs one."

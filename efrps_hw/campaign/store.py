@@ -93,7 +93,9 @@ class Store(Fields):
             "ORDER BY rowid"
         )
         return [
-            PlannedCircuit(name, _label(label), factor, planned, shots, bool(answered), ordered[name])
+            PlannedCircuit(
+                name, _label(label), factor, planned, shots, bool(answered), ordered[name]
+            )
             for name, factor, planned, shots, answered, *label in rows
         ]
 
@@ -179,7 +181,14 @@ class Store(Fields):
             for each in (*self._start_journal(), job):
                 self._db.execute(
                     "REPLACE INTO journal VALUES (?, ?, ?, ?, ?, ?)",
-                    (each.tag, json.dumps(each.orders), each.sent, each.id, each.state, each.reason),
+                    (
+                        each.tag,
+                        json.dumps(each.orders),
+                        each.sent,
+                        each.id,
+                        each.state,
+                        each.reason,
+                    ),
                 )
 
     def note_caution(self, text: str) -> None:

@@ -2,7 +2,9 @@
 
 import json
 import re
+import sqlite3
 import warnings
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -54,7 +56,10 @@ def test_each_vendor_pages_few_lines_agree_with_exact(page, tmp_path, monkeypatc
     monkeypatch.chdir(tmp_path)
     (code,) = re.findall(r"```py\n(.*?)```", (ROOT / f"docs/vendors/{page}.md").read_text(), re.S)
     names = {"SMALL": SMALL}
-    exec(code.replace('"experiment.toml"', "SMALL").replace("sampler=", "report=False, sampler="), names)
+    exec(
+        code.replace('"experiment.toml"', "SMALL").replace("sampler=", "report=False, sampler="),
+        names,
+    )
     assert_near_exact(names["results"])
     assert ef.status("campaign").complete and 15_000 < names["results"].shots <= 20_000
 
@@ -110,7 +115,7 @@ def test_an_unknown_cirq_sampler_gets_a_warning_instead(tmp_path):
         run(TABLES, None, cirq.Simulator())
 
 
-def test_a_folder_with_nothing_ordered_takes_another_backend(queue, tmp_path):
+def test_a_folder_refuses_another_backend_and_resends_on_request(queue, tmp_path):
     queue.cancel = 1.0
     with pytest.raises(ef.JobError, match="cancelled"):
         run(CAPPED, tmp_path / "c", stand_in.ibm(queue))
@@ -118,7 +123,7 @@ def test_a_folder_with_nothing_ordered_takes_another_backend(queue, tmp_path):
     queue.cancel, other = 0.0, stand_in.ibm(queue, "ibm_other")
     with pytest.raises(ef.InputError, match="ibm_stand_in.*not.*ibm_other"):
         run(CAPPED, tmp_path / "c", other)
-    assert run(CAPPED, tmp_path / "c", other, resend=True).shots == queue.paid()
+    assert run(CAPPED, tmp_path / "c", stand_in.ibm(queue), resend=True).shots == queue.paid()
 
 
 def test_a_raised_budget_counts_the_fees_and_least_shots_of_jobs_in_flight(queue, tmp_path):
@@ -144,6 +149,41 @@ def test_a_short_pilot_does_not_hold_up_the_rounds(queue, tmp_path):
         assert store.rounds > 0
     assert ef.status(tmp_path / "c").shots == queue.paid() - 1
     assert any("fewer shots" in warning for warning in results.warnings)
+
+
+def test_googles_jobs_of_format_1_are_fetched_and_not_paid_again(queue, tmp_path, monkeypatch):
+    """Two circuits are stored and the rest in flight. One job was forgotten at a raised budget."""
+    import cirq_google
+
+    engine = stand_in.google(queue).processor.engine()
+    monkeypatch.setattr(cirq_google, "get_engine", lambda project: engine)
+    tables = {**CAPPED, "backend": {"kind": "google", "project": "p", "noise": False}}
+    folder, queue.paused = tmp_path / "c", True
+    with pytest.raises(KeyboardInterrupt):
+        ef.run(tables, folder)
+    queue.paused = False
+    with stores.locked(folder) as store:
+        jobs = store.unsettled_jobs()
+        rows = [(job.orders[0].key, json.dumps([job.tag, job.orders[0].key])) for job in jobs]
+        for job in jobs[:2]:
+            name = job.orders[0].circuit
+            store.add(name, job.shots, queue.measured()[name])
+    queue.submit("forgotten", [(name, 7, 1)])
+    with closing(sqlite3.connect(folder / stores.DATABASE)) as db, db:
+        db.executescript(
+            "DROP TABLE journal; PRAGMA user_version = 1;"
+            "CREATE TABLE jobs (key TEXT PRIMARY KEY, ids TEXT NOT NULL)"
+        )
+        forgotten = f"{name}-0-7", json.dumps(["forgotten", f"{name}-0-7"])
+        db.executemany("INSERT INTO jobs VALUES (?, ?)", [forgotten, *rows])
+    before = (folder / stores.DATABASE).read_bytes()
+    assert f"{len(jobs) - 1} job(s) are in flight" in ef.status(folder).advice
+    assert (folder / stores.DATABASE).read_bytes() == before
+
+    assert ef.run(tables, folder, report=False).shots == queue.paid()
+    assert len(queue) == len(jobs) + 1
+    raised = ef.run({**tables, "budget": {"shots": 5000}}, folder, report=False)
+    assert 4000 < raised.shots == queue.paid() <= 5000
 
 
 @pytest.mark.parametrize("face", ["ibm", "braket", "google"])

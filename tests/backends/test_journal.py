@@ -10,7 +10,7 @@ from stand_in import FACES, Queue
 
 from efrps_hw.backends.remote import journal, service_for
 from efrps_hw.backends.remote.jobs import HELD, JobError, State
-from efrps_hw.backends.remote.journal import Dispatcher, Progress
+from efrps_hw.backends.remote.journal import Dispatcher, Shots
 from efrps_hw.compile.native import PAULIS, NativeCircuit
 from efrps_hw.devices.device import JobLimits
 
@@ -40,14 +40,15 @@ class Notebook:
     def note_job(self, job):
         self.jobs[job.tag] = job
 
+    def note_caution(self, text):
+        self.warnings.append(text)
+
     def run(self, source, plan=PLAN, limits=None, listing_seconds=0.0):
         service = service_for(source)
         service.listing_seconds = listing_seconds
-        progress = {c: Progress(self.counts.get(c, Counter()).total(), n) for c, n in plan.items()}
-        limits, warn = limits or JobLimits(), self.warnings.append
-        for job, counts in Dispatcher(service, self, lambda _: CIRCUIT, None, limits, warn).run(
-            progress
-        ):
+        progress = {c: Shots(self.counts.get(c, Counter()).total(), n) for c, n in plan.items()}
+        limits = limits or JobLimits()
+        for job, counts in Dispatcher(service, self, lambda _: CIRCUIT, None, limits).run(progress):
             self.note_job(job)
             for name, found in counts.items():
                 self.counts[name].update(found)
@@ -198,7 +199,7 @@ def test_sending_stops_when_job_after_job_is_cancelled(book, queue):
 
 def test_a_refused_submission_stops_the_sending_with_the_sdks_own_error(book, queue, monkeypatch):
     spoil(queue, monkeypatch, ValueError("no such gate"), arrives=False)
-    with pytest.raises(ValueError, match="no such gate"):
+    with pytest.raises(JobError, match="refused a job.*no such gate"):
         book.run(stand_in.ibm(queue))
     assert len(queue) == 0
 
@@ -213,7 +214,10 @@ def test_nothing_is_paid_for_if_it_cannot_be_noted(book, queue, monkeypatch):
     assert len(queue) == 0
 
 
-@pytest.mark.parametrize("limits", [JobLimits(job_circuits=2), JobLimits(job_shots=59)])
+@pytest.mark.parametrize(
+    "limits",
+    [JobLimits(job_circuits=2), JobLimits(job_shots=59), JobLimits(job_qubit_instructions=200)],
+)
 def test_a_job_has_equal_shots_and_keeps_to_the_limits(limits, book, queue):
     sampler = stand_in.ibm(queue)
     sampler.options.environment.job_tags = ["mine"]
