@@ -17,6 +17,7 @@ __all__ = [  # noqa: F405
     "FilteredState",
     "Ingested",
     "InputError",
+    "JobError",
     "PauliSum",
     "Plan",
     "PlannedPoint",

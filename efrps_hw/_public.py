@@ -16,6 +16,7 @@ from efrps_hw.api import (
     run,
     status,
 )
+from efrps_hw.backends.remote.jobs import JobError
 from efrps_hw.campaign.status import Status
 from efrps_hw.errors import InputError
 from efrps_hw.exchange.export import Export

@@ -15,9 +15,9 @@ from efrps_hw import files
 from efrps_hw.analysis.filtered import FilteredState, filtered_state_of
 from efrps_hw.analysis.results import Results, analyse
 from efrps_hw.backends.export import Exporter
-from efrps_hw.backends.sampler import Sampler
 from efrps_hw.campaign import store
 from efrps_hw.campaign.campaign import Campaign
+from efrps_hw.campaign.direct import backend_for, check_paying
 from efrps_hw.campaign.run import run_campaign
 from efrps_hw.campaign.start import open_campaign
 from efrps_hw.campaign.status import Status, status_of
@@ -82,9 +82,10 @@ def run(
     *,
     workers: int = 1,
     scheduler: str | None = None,
-    sampler: cirq.Sampler | None = None,
+    sampler: object | None = None,
     report: bool = True,
     progress: bool = False,
+    resend: bool = False,
 ) -> Results:
     """Plan, run and analyse. On the same `directory` again, run only what is missing.
 
@@ -93,21 +94,19 @@ def run(
         workers: Processes on this machine. A script that uses several needs the usual
             `if __name__ == "__main__":` guard.
         scheduler: The address of a Dask scheduler.
-        sampler: Runs the literal circuits, in place of the experiment's backend.
+        sampler: A Qiskit backend or `SamplerV2`, a Braket device, a pytket backend or a Cirq
+            sampler. It runs the circuits, in place of the experiment's backend.
         report: Whether to write report.html.
         progress: Whether to show progress on standard error.
+        resend: Whether to order anew the shots of jobs that were cancelled, invalid or lost.
     """
-    checked, display = as_experiment(experiment), Progress(progress)
-    options = replace(checked.options, sampler=sampler)
-    backend = checked.backend if sampler is None else Sampler(options)
+    kept, display = None if directory is None else Path(directory), Progress(progress)
+    checked, backend = backend_for(as_experiment(experiment), sampler, kept)
     if backend.needs_shots and (workers != 1 or scheduler):
         raise InputError(
             f"workers: '{backend.name}' runs its circuits from one process; use 1 and no scheduler."
         )
-    if directory is None and backend.paid:
-        raise InputError(
-            "directory is missing; counts from a real device must be kept, so name one."
-        )
+    notices = check_paying(checked, backend, kept)
     with ExitStack() as stack:
         pool = stack.enter_context(workers_for(workers, scheduler))
         if not scheduler:
@@ -118,7 +117,8 @@ def run(
         campaign = stack.enter_context(open_campaign(checked, backend, folder))
         for note in campaign.store.plan.notes:
             display.note(note)
-        run_campaign(campaign, pool, display)
+        campaign.notices += notices
+        run_campaign(campaign, pool, display, resend)
         analysis = analyse(campaign, Ensemble())
         if directory is None:
             return replace(analysis.results, directory=None)

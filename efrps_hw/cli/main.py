@@ -136,11 +136,18 @@ def run(
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler.")
     ] = None,
+    resend: Annotated[
+        bool, typer.Option("--resend", help="Order the shots of cancelled or invalid jobs anew.")
+    ] = False,
 ) -> None:
     """Plan, run, analyse and report. Run again, it resumes."""
     with _exit_status():
         folder = output or Path(f"{file.stem}.campaign")
-        _show(efrps_hw.run(file, folder, workers=workers, scheduler=scheduler, progress=True))
+        _show(
+            efrps_hw.run(
+                file, folder, workers=workers, scheduler=scheduler, progress=True, resend=resend
+            )
+        )
 
 
 @app.command()

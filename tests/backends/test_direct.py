@@ -157,7 +157,7 @@ def test_googles_jobs_of_format_1_are_fetched_and_not_paid_again(queue, tmp_path
 
     engine = stand_in.google(queue).processor.engine()
     monkeypatch.setattr(cirq_google, "get_engine", lambda project: engine)
-    tables = {**CAPPED, "backend": {"kind": "google", "project": "p", "noise": False}}
+    tables = {**CAPPED, "backend": {"kind": "google", "project": "p"}, "mitigation": {"methods": []}}
     folder, queue.paused = tmp_path / "c", True
     with pytest.raises(KeyboardInterrupt):
         ef.run(tables, folder)

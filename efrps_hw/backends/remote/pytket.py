@@ -41,13 +41,13 @@ class PytketService(Service):
     """One job for each circuit. pytket has no tags, so a job is found by its handle alone."""
 
     def __init__(self, backend: Any) -> None:
-        self.source = self.backend = backend
-        classes = lineage(backend)
+        self.backend, classes = backend, lineage(backend)
         self.paid = _LOCAL.isdisjoint(classes) and not getattr(backend, "is_local_emulator", False)
         try:
             info = backend.backend_info
         except NotImplementedError:
             info = None
+        self.source = backend if info else None
         names = (info.name, info.device_name) if info else (type(backend).__name__,)
         self.identity = f"pytket's {' '.join(filter(None, names))}"
         self.types = {kind.name for kind in info.gate_set} if info else set()
