@@ -42,7 +42,7 @@ def committed(campaign: Campaign, workload: Workload) -> tuple[np.ndarray, Spent
         else:
             have[index[group]] += entry.planned
             surplus[index[group]] += max(entry.shots - entry.planned, 0)
-            finished += entry.answered
+            finished += entry.sent
     prices, check = campaign.request.prices, workload.check_cost
     money = store.overhead_money + checks * check.money + workload.shot_prices @ surplus
     money += prices.circuit * finished if prices else 0.0
@@ -86,7 +86,7 @@ def assign(
             name = circuits.identify(label)
             _, factor = circuits.build(name, label) if signed else (None, 1.0)
             entries.append(PlannedCircuit(name, label, factor, count))
-        elif count > old.planned and count - old.shots >= request.limits.min_shots:
+        elif count > old.planned and count - old.shots - old.ordered >= request.limits.min_shots:
             entries.append(old._replace(planned=count))
 
     def before(entries: list[PlannedCircuit]) -> np.ndarray:
@@ -101,7 +101,7 @@ def assign(
         extra = job_overhead(request, jobs)
     if shots is not None and pilot:
         extra = extra.plus(Spent(0, workload.money(shots), workload.seconds(shots)))
-    resent = sum(entry.answered for entry in entries)
+    resent = sum(entry.sent for entry in entries)
     with store.transaction():
         store.plan_circuits(entries)
         store.overhead_money += extra.money + resent * (request.prices or Prices()).circuit
