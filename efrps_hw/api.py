@@ -70,10 +70,12 @@ def init(file: PathLike = "experiment.toml") -> Path:
     return _write_new(Path(file), template.read_text("utf-8"))
 
 
-def plan(experiment: ExperimentLike) -> Plan:
-    """The cost and the predicted errors. Nothing runs, and nothing is written."""
-    checked = as_experiment(experiment)
-    return make_plan(checked, checked.backend).plan
+def plan(experiment: ExperimentLike, *, sampler: object | None = None) -> Plan:
+    """The cost and the predicted errors. Nothing runs, and nothing is written.
+
+    With a `sampler`, it is the plan of `run` on that object.
+    """
+    return make_plan(*backend_for(as_experiment(experiment), sampler)).plan
 
 
 def run(

@@ -133,7 +133,7 @@ def ibm(queue, name="ibm_stand_in"):
             return [handle(job) for tag, job in queue.tags().items() if tag in job_tags][:limit]
 
         def job(self, job):
-            if job not in queue.tags().values():
+            if int(job) > len(queue):
                 raise RuntimeJobNotFound(job)
             return handle(job)
 

@@ -71,7 +71,7 @@ def test_the_device_comes_from_the_object_once(tmp_path):
     planned = ef.plan(CAPPED, sampler=backend)
     first = run(CAPPED, folder, backend)
     device = json.loads((folder / "device.json").read_text())
-    assert device["two_qubit_gate"] == "cx" and first.shots == planned.shots and planned.mitigation
+    assert device["two_qubit_gate"] == "cx" and first.shots == planned.shots and planned.methods
     recalibrated = FakeManilaV2()
     recalibrated.target["cx"][0, 1].error = 0.03
     assert run({**TABLES, "budget": {"shots": 6000}}, folder, recalibrated).shots > first.shots
@@ -157,7 +157,11 @@ def test_googles_jobs_of_format_1_are_fetched_and_not_paid_again(queue, tmp_path
 
     engine = stand_in.google(queue).processor.engine()
     monkeypatch.setattr(cirq_google, "get_engine", lambda project: engine)
-    tables = {**CAPPED, "backend": {"kind": "google", "project": "p"}, "mitigation": {"methods": []}}
+    tables = {
+        **CAPPED,
+        "backend": {"kind": "google", "project": "p"},
+        "mitigation": {"methods": []},
+    }
     folder, queue.paused = tmp_path / "c", True
     with pytest.raises(KeyboardInterrupt):
         ef.run(tables, folder)
