@@ -199,8 +199,10 @@ def device_to_dict(device: Device) -> dict[str, Any]:
     if _FORMAT_2_KEYS.isdisjoint([*data, *data["limits"]]):
         data["format"] = 1
     numbers = [qubit.number for qubit in device.qubits]
-    data["qubit_defaults"], qubits = _factor(device.qubits, _QUBIT_DEFAULTS, "number")
-    data["coupler_defaults"], couplers = _factor(device.couplers, _COUPLER_DEFAULTS, "qubits")
+    data["qubit_defaults"], qubits = _split_defaults(device.qubits, _QUBIT_DEFAULTS, "number")
+    data["coupler_defaults"], couplers = _split_defaults(
+        device.couplers, _COUPLER_DEFAULTS, "qubits"
+    )
     data["qubits"] = len(qubits) if qubits == list(range(len(qubits))) else qubits
     data["couplers"] = couplers
     for name, layout in _LAYOUTS.items():
@@ -232,7 +234,7 @@ def _stated(record: Any) -> dict[str, Any]:
     }
 
 
-def _factor(
+def _split_defaults(
     records: Sequence[object], shareable: Mapping[str, Check], identity: str
 ) -> tuple[dict[str, Any], list[Any]]:
     """The values that all records share, and what is left of each record."""

@@ -153,7 +153,7 @@ def ingest_files(
             )
         records = [record.with_shots(shots) for record in records] if shots else records
         loaded.append(list(zip(_match(campaign, known, file, batch), records, strict=True)))
-    tally: Counter[str] = Counter()
+    totals: Counter[str] = Counter()
     with store.transaction():
         orders = BitOrders(campaign, [run for runs in loaded for run in runs])
         for runs in loaded:
@@ -170,12 +170,12 @@ def ingest_files(
                     (entry, {outcome: int(n) for outcome, n in counts.items()}, record.job)
                 )
             repeats, number = _repeats(campaign, results), store.result_files + 1
-            tally["repeated"] += len(repeats)
+            totals["repeated"] += len(repeats)
             if len(repeats) < len(results):
                 store.result_files = number
                 for i, (entry, whole, job) in enumerate(results):
                     store.note_receipt(number, entry.id, digest(sorted(whole.items())), job)
                     if i not in repeats:
                         store.add(entry.id, sum(whole.values()), whole)
-                        tally.update(added=1, shots=sum(whole.values()))
-    return Ingested(tally["added"], tally["shots"], tally["repeated"], status_of(campaign))
+                        totals.update(added=1, shots=sum(whole.values()))
+    return Ingested(totals["added"], totals["shots"], totals["repeated"], status_of(campaign))

@@ -43,7 +43,8 @@ def likeliest(runs: Iterable[tuple[NativeCircuit, Sequence[Mapping[int, float]]]
     Args:
         runs: Circuits, shallowest first, each with its counts as every order reads them.
     """
-    scores, shots, gates = [], [], 0
+    scores, gates = [], 0
+    shots: list[float] = []
     for circuit, readings in runs:
         gates += (len(circuit.pairs) + len(circuit.qubits)) * max(1, 2 ** len(circuit.qubits) >> 10)
         if len(circuit.qubits) > _MOST_WIRES or gates > _MOST_GATES:

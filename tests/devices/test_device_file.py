@@ -167,3 +167,11 @@ def test_the_example_in_the_docs_loads():
     page = (SHIPPED.parent / "docs" / "devices.md").read_text(encoding="utf-8")
     example = page.split("```json")[1].split("```")[0]
     assert device_from_dict(json.loads(example), "docs").noisy
+
+
+def test_a_file_of_format_2_opens():
+    device = load_device("device.json", Path(__file__).parents[1] / "fixtures" / "format-2")
+    assert (device.time_between_shots, device.job_overhead) == (2e-4, 1.5)
+    assert device.limits == JobLimits(
+        max_gates=900, max_duration=3e-5, max_gate_shots=500_000, job_qubit_instructions=70_000
+    )

@@ -168,14 +168,16 @@ def test_the_counts_decide_what_a_format_1_check_cannot(tmp_path, monkeypatch, s
     assert run.warns() and ef.export(TABLES, run.folder).circuits == 1
 
 
+def blank_circuit(qubits, measured):
+    no_gates = np.zeros((0, 2), int), np.zeros(0), PAULIS[[0] * len(qubits)]
+    return replace(NativeCircuit.build("cz", tuple(qubits), *no_gates), measured=tuple(measured))
+
+
 @settings(derandomize=True, deadline=None, max_examples=60)
 @given(st.integers(2, 24).flatmap(lambda n: st.permutations(range(n))), st.integers(0, 2**32))
 def test_a_checks_pattern_changes_under_every_usual_order(measured, seed):
     wires = len(measured)
-    blank = NativeCircuit.build(
-        "cz", tuple(range(wires)), np.zeros((0, 2), int), np.zeros(0), PAULIS[[0] * wires]
-    )
-    blank = replace(blank, measured=tuple(measured))
+    blank = blank_circuit(range(wires), measured)
     pattern = check.check_pattern(f"check{seed}", check.check_label(1, False), blank)
     bits = {qubit: pattern >> k & 1 for k, qubit in enumerate(measured)}
     orders = [measured[::-1], sorted(measured), sorted(measured)[::-1]]
@@ -184,6 +186,16 @@ def test_a_checks_pattern_changes_under_every_usual_order(measured, seed):
         orders += [measured[16:] + measured[8:16] + measured[:8]]
     for order in orders:
         assert order == measured or [bits[q] for q in order] != list(bits.values())
+
+
+@pytest.mark.parametrize(
+    ("width", "patterns"),
+    [(4, [7, 2, 2]), (8, [7, 149, 149]), (9, [7, 404, 368]), (21, [996359, 883239, 1698372])],
+)
+def test_the_patterns_that_stored_checks_rest_on(width, patterns):
+    blank = blank_circuit(range(3 * width, 0, -3), (width - 1, *range(width - 1)))
+    labels = [check.check_label(1, False)._replace(instance=kind) for kind in range(3)]
+    assert [check.check_pattern("check01234567", label, blank) for label in labels] == patterns
 
 
 def test_ideal_probabilities_match_dense_matrices(exported):

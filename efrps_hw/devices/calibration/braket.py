@@ -62,7 +62,7 @@ def _number(name: object, where: str) -> int:
     return int(str(name))
 
 
-def _loss(fidelities: list[_Node]) -> float | None:
+def _infidelity(fidelities: list[_Node]) -> float | None:
     """One minus the lowest of the fidelities that were measured.
 
     Rigetti writes 0.0 for a benchmark that it has not run, so that counts only if it is all
@@ -72,9 +72,10 @@ def _loss(fidelities: list[_Node]) -> float | None:
     return 1 - min(filter(None, given), default=0.0) if given else None
 
 
-def _device_loss(root: _Node, standard: str, provider: str) -> float | None:
-    loss = _loss([entry["fidelity"] for entry in root["standardized"][standard].listed()])
-    return _loss([root["provider"]["fidelity"][provider]["mean"]]) if loss is None else loss
+def _device_infidelity(root: _Node, standard: str, provider: str) -> float | None:
+    """The whole device's infidelity, under Braket's `standard` key or else the maker's own."""
+    loss = _infidelity([entry["fidelity"] for entry in root["standardized"][standard].listed()])
+    return _infidelity([root["provider"]["fidelity"][provider]["mean"]]) if loss is None else loss
 
 
 def _device_time(root: _Node, standard: str, provider: str) -> float | None:
@@ -97,11 +98,11 @@ def _qubit(node: _Node, overall: QubitFigures) -> QubitFigures:
         elif kind == "readout_error_1_to_0":
             qubit.misread_1 = fidelity.rate()
         elif kind == "readout":
-            qubit.misread = _loss([fidelity])
+            qubit.misread = _infidelity([fidelity])
         elif "benchmarking" in kind or not kind:
             gates.append(fidelity)
     if gates:
-        qubit.error = figures.pauli_error(_loss(gates), 1)
+        qubit.error = figures.pauli_error(_infidelity(gates), 1)
     return qubit
 
 
@@ -115,13 +116,13 @@ def _gates(root: _Node, native: str, edges: list[tuple[int, int]]) -> list[GateF
         measured = [entry for entry in own if entry["fidelity"].rate()]
         for entry in measured or own:
             backwards = entry["direction"]["control"].count(pair[0]) == pair[1]
-            error = figures.pauli_error(_loss([entry["fidelity"]]), 2)
+            error = figures.pauli_error(_infidelity([entry["fidelity"]]), 2)
             gates.append(GateFigures((pair[1], pair[0]) if backwards else pair, error, duration))
     if edges:
         linked = set(map(frozenset, edges))
         gates = [gate for gate in gates if frozenset(gate.qubits) in linked]
     stated = {frozenset(gate.qubits) for gate in gates}
-    overall = figures.pauli_error(_device_loss(root, "twoQubitGateFidelity", "2Q"), 2)
+    overall = figures.pauli_error(_device_infidelity(root, "twoQubitGateFidelity", "2Q"), 2)
     return gates + [GateFigures(e, overall, duration) for e in edges if frozenset(e) not in stated]
 
 
@@ -176,10 +177,10 @@ def read(data: dict[str, Any], path: Path, name: str | None = None) -> Device:
             f"of {', '.join(_TWO_QUBIT)} and one of {', '.join(_ONE_QUBIT)}."
         )
     overall = QubitFigures(
-        error=figures.pauli_error(_device_loss(root, "singleQubitFidelity", "1Q"), 1),
+        error=figures.pauli_error(_device_infidelity(root, "singleQubitFidelity", "1Q"), 1),
         t1=_device_time(root, "T1", "T1"),
         t2=_device_time(root, "T2", "T2"),
-        misread=_device_loss(root, "readoutFidelity", "spam"),
+        misread=_device_infidelity(root, "readoutFidelity", "spam"),
     )
     numbers, edges = _layout(root)
     qubits = dict.fromkeys(numbers, overall)

@@ -5,8 +5,8 @@ from typing import Any
 
 from efrps_hw.errors import shown
 from efrps_hw.exchange.readers import outcomes
+from efrps_hw.exchange.readers.place import Format, Place, job_id, lowered
 from efrps_hw.exchange.readers.record import Record
-from efrps_hw.exchange.readers.source import Format, Source, job_id, lowered
 
 _PUNCTUATION = re.compile(r"[\[\](), ]")
 
@@ -16,46 +16,46 @@ def _matches(node: dict[str, Any]) -> bool:
     return own_name or isinstance(node.get("histogram"), list)
 
 
-def _bit_string(outcome: object, source: Source) -> str:
+def _bit_string(outcome: object, here: Place) -> str:
     """The bits of an outcome, given as a list or as text like "[1, 0]" or "([1], [0, 1])"."""
     text = _PUNCTUATION.sub("", str(outcome))
     if not outcomes.BITS.fullmatch(text):
-        raise source.error(
+        raise here.error(
             f"the outcome {shown(outcome)} is not a list of 0s and 1s",
             "run the exported circuit as it is, and leave out shots that lost a qubit",
         )
     return text
 
 
-def _histogram(node: object, job: str | None, source: Source) -> Record:
-    result = source.fields(node, "the result")
-    entries = source.expect(result.get("histogram"), list, "Histogram")
+def _histogram(node: object, job: str | None, here: Place) -> Record:
+    result = here.fields(node, "the result")
+    entries = here.expect(result.get("histogram"), list, "Histogram")
     counted = all(isinstance(entry, dict) for entry in entries)
     if counted:
         rows = list(map(lowered, entries))
         pairs = [(row.get("display", row.get("outcome")), row.get("count")) for row in rows]
     elif len(entries) % 2:
-        raise source.error("Histogram should give each outcome and then its probability")
+        raise here.error("Histogram should give each outcome and then its probability")
     else:
         pairs = list(zip(entries[::2], entries[1::2], strict=True))
-    table = {_bit_string(outcome, source): value for outcome, value in pairs}
+    table = {_bit_string(outcome, here): value for outcome, value in pairs}
     if len(table) < len(pairs):
-        raise source.error("Histogram lists an outcome twice")
+        raise here.error("Histogram lists an outcome twice")
     record = outcomes.from_bit_strings(
-        table, source, leftmost=True, probabilities=not counted, job=job
+        table, here, leftmost=True, probabilities=not counted, job=job
     )
     shots = result.get("shots")
     return outcomes.with_stated_shots(
-        record, len(shots) if isinstance(shots, list) else shots, source
+        record, len(shots) if isinstance(shots, list) else shots, here
     )
 
 
-def _read(node: dict[str, Any], source: Source) -> list[Record]:
+def _read(node: dict[str, Any], here: Place) -> list[Record]:
     job = job_id(node.get("job_id"), node.get("id"))
     if "histogram" in node:
-        return [_histogram(node, job, source)]
-    results = source.expect(node.get("results"), list, "Results")
-    return [_histogram(item, job, source.at(f"result {k}")) for k, item in enumerate(results, 1)]
+        return [_histogram(node, job, here)]
+    results = here.expect(node.get("results"), list, "Results")
+    return [_histogram(item, job, here.at(f"result {k}")) for k, item in enumerate(results, 1)]
 
 
 FORMAT = Format("azure", True, _matches, _read, also=("quantinuum", "ionq"))

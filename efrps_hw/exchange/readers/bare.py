@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from efrps_hw.exchange.readers import outcomes
+from efrps_hw.exchange.readers.place import Format, Place, clean_name, job_id
 from efrps_hw.exchange.readers.record import Record
-from efrps_hw.exchange.readers.source import Format, Source, clean_name, job_id
 
 # Keys under which counts may stand beside their id, job and shots; true for probabilities.
 _HOLDERS = {
@@ -19,7 +19,7 @@ _HOLDERS = {
 }
 
 # Bit strings with a digit for each qubit, not for each classical bit, and qubit 0 rightmost.
-QUBITS_FORMAT = Format("qubits", False, lambda node: False, lambda node, source: [])
+QUBITS_FORMAT = Format("qubits", False, lambda node: False, lambda node, here: [])
 _OVER_QUBITS = ("ionq", QUBITS_FORMAT.name)
 # The origins of bare counts, each named after the first `--format` that states it. They are stored.
 RIGHTMOST, LEFTMOST, UNSTATED = "qiskit", "braket", "unstated"
@@ -31,22 +31,22 @@ class Table:
     """Outcomes as the file spells them, with their values; `probabilities` is None if unsaid."""
 
     values: dict[str, Any]
-    source: Source
+    place: Place
     name: str | None = None
     probabilities: bool | None = None
     job: str | None = None
     shots: object = None
 
 
-def find_table(node: dict[str, Any], fields: dict[str, Any], source: Source) -> Table | None:
+def find_table(node: dict[str, Any], fields: dict[str, Any], here: Place) -> Table | None:
     """The table that a JSON object is or holds; `fields` is the object with keys in lower case."""
     for key, probabilities in _HOLDERS.items():
         if isinstance(values := fields.get(key), dict) and _is_table(values):
             name = fields.get("id")
             name = clean_name(name) if isinstance(name, str) else None
             job = job_id(fields.get("job"), fields.get("job_id"))
-            return Table(values, source, name, probabilities, job, fields.get("shots"))
-    return Table(node, source) if _is_table(node) else None
+            return Table(values, here, name, probabilities, job, fields.get("shots"))
+    return Table(node, here) if _is_table(node) else None
 
 
 def _is_table(node: dict[str, Any]) -> bool:
@@ -70,25 +70,25 @@ def _origin(format: Format | None) -> str:
 
 def decode(table: Table, format: Format | None, *, decimal: bool, **details: Any) -> Record:
     """The record of a table, in the format's bit order."""
-    values, source = table.values, table.source
+    values, here = table.values, table.place
     details |= {"name": table.name, "job": table.job, "probabilities": table.probabilities}
     details |= {"over_qubits": True if format and format.name in _OVER_QUBITS else None}
     details |= {"origin": _origin(format)}
     if values and outcomes.HEX.fullmatch(next(iter(values)).strip()):
         if format and format.leftmost:
-            raise source.error(
+            raise here.error(
                 f"the outcomes are hexadecimal, as Qiskit writes them, but --format is "
                 f"{format.name}",
                 "use --format qiskit",
             )
         details["origin"] = _origin(format) if format else RIGHTMOST
-        record = outcomes.from_numbers(values, source, base=16, **details)
+        record = outcomes.from_numbers(values, here, base=16, **details)
     elif decimal:
         # IonQ's numbers have bit 0 least significant, but those of Cirq's histograms do not.
-        record = outcomes.from_numbers(values, source, base=10, ordered=bool(format), **details)
+        record = outcomes.from_numbers(values, here, base=10, ordered=bool(format), **details)
     else:
         leftmost = bool(format and format.leftmost)
         record = outcomes.from_bit_strings(
-            values, source, leftmost=leftmost, ordered=bool(format), **details
+            values, here, leftmost=leftmost, ordered=bool(format), **details
         )
-    return outcomes.with_stated_shots(record, table.shots, source)
+    return outcomes.with_stated_shots(record, table.shots, here)

@@ -5,8 +5,8 @@ from typing import Any
 
 from efrps_hw import limits
 from efrps_hw.exchange.readers import outcomes, shots
+from efrps_hw.exchange.readers.place import Format, Place, dig, embedded_id, job_id
 from efrps_hw.exchange.readers.record import Record, picked
-from efrps_hw.exchange.readers.source import Format, Source, dig, embedded_id, job_id
 
 _MARKS = {"braketschemaheader", "measuredqubits", "measurementprobabilities", "programresults"}
 _COMMENT = re.compile(r"^// efrps (\w+)", re.MULTILINE | re.IGNORECASE)
@@ -19,7 +19,7 @@ def _matches(node: dict[str, Any]) -> bool:
     return not _MARKS.isdisjoint(node)
 
 
-def _columns(result: dict[str, Any], program: str, width: int, source: Source) -> list[int]:
+def _columns(result: dict[str, Any], program: str, width: int, here: Place) -> list[int]:
     """The column of each classical bit.
 
     Columns follow `measuredQubits`, which a device may list in any order, so the program's own
@@ -29,16 +29,16 @@ def _columns(result: dict[str, Any], program: str, width: int, source: Source) -
     if listed is None:
         return list(range(width))
     column = {
-        source.whole(qubit, "a qubit in measuredQubits", 0, 10**9): k
-        for k, qubit in enumerate(source.expect(listed, list, "measuredQubits"))
+        here.whole(qubit, "a qubit in measuredQubits", 0, 10**9): k
+        for k, qubit in enumerate(here.expect(listed, list, "measuredQubits"))
     }
     if not len(column) == len(listed) == width:
-        raise source.error(f"measuredQubits should list {width} different qubits")
+        raise here.error(f"measuredQubits should list {width} different qubits")
     read = {int(bit): int(qubit) for bit, qubit in _MEASURE.findall(program)}
     if not read or set(read) != set(range(len(read))):
         return list(range(width))
     if not column.keys() >= set(read.values()):
-        raise source.error(
+        raise here.error(
             "measuredQubits lacks a qubit that the program measures, so the bits cannot be placed",
             "save the counts as bit strings with classical bit 0 leftmost",
         )
@@ -46,31 +46,31 @@ def _columns(result: dict[str, Any], program: str, width: int, source: Source) -
 
 
 def _executable(
-    result: dict[str, Any], program: object, count: object, job: str | None, source: Source
+    result: dict[str, Any], program: object, count: object, job: str | None, here: Place
 ) -> Record:
     text = program if isinstance(program, str) else ""
     details: dict[str, Any] = {"name": embedded_id(*_COMMENT.findall(text)[:1]), "job": job}
     # Without the program, nothing says whether the columns follow its bits or its qubits.
     details["over_qubits"] = False if _MEASURE.search(text) else None
     if result.get("measurements"):
-        bits = shots.byte_rows(result["measurements"], source, "measurements", highest=1)
-        columns = _columns(result, text, bits.shape[1], source)
-        source.width(len(columns), "the width in bits")
+        bits = shots.byte_rows(result["measurements"], here, "measurements", highest=1)
+        columns = _columns(result, text, bits.shape[1], here)
+        here.width(len(columns), "the width in bits")
         counts = shots.count_bytes(shots.packed(bits[:, columns]))
-        return source.record(counts, [len(columns)], **details)
+        return here.record(counts, [len(columns)], **details)
 
     what = "measurements or measurementProbabilities"
-    table = source.expect(result.get("measurementprobabilities"), dict, what)
-    raw = outcomes.from_bit_strings(table, source, leftmost=True, probabilities=True)
-    columns = _columns(result, text, raw.width or 0, source)
+    table = here.expect(result.get("measurementprobabilities"), dict, what)
+    raw = outcomes.from_bit_strings(table, here, leftmost=True, probabilities=True)
+    columns = _columns(result, text, raw.width or 0, here)
     placed = picked(raw.counts, columns)
-    record = source.record(placed, [len(columns)], probabilities=True, **details)
-    return outcomes.with_stated_shots(record, count, source)
+    record = here.record(placed, [len(columns)], probabilities=True, **details)
+    return outcomes.with_stated_shots(record, count, here)
 
 
-def _parts(value: object, source: Source, what: str) -> list[tuple[dict[str, Any], Source]]:
+def _parts(value: object, here: Place, what: str) -> list[tuple[dict[str, Any], Place]]:
     """A list's objects with their places. As a task lies in S3, each is a file of its own."""
-    return [source.part(item, f"an item of {what}") for item in source.expect(value, list, what)]
+    return [here.part(item, f"an item of {what}") for item in here.expect(value, list, what)]
 
 
 def _kind(node: dict[str, Any]) -> str:
@@ -84,7 +84,7 @@ def _has_failed(result: dict[str, Any]) -> bool:
 
 
 def _program_set(
-    programs: list[tuple[dict[str, Any], Source]], metadata: object, source: Source
+    programs: list[tuple[dict[str, Any], Place]], metadata: object, here: Place
 ) -> list[Record]:
     runs = []
     for program, place in programs:
@@ -93,12 +93,12 @@ def _program_set(
         runs += [(result, text) for result, _ in listed]
     count, job = dig(metadata, "requestedshots"), job_id(dig(metadata, "id"))
     if count is not None and runs:
-        count = source.whole(count, "requestedShots", 1, limits.MAX_SHOTS) // len(runs)
-    return source.successes(
+        count = here.whole(count, "requestedShots", 1, limits.MAX_SHOTS) // len(runs)
+    return here.successes(
         [
             None
             if _has_failed(result)
-            else _executable(result, text, count, job, source.at(f"result {k}"))
+            else _executable(result, text, count, job, here.at(f"result {k}"))
             for k, (result, text) in enumerate(runs, 1)
         ]
     )
@@ -109,17 +109,17 @@ def _is_companion(node: dict[str, Any]) -> bool:
     return _kind(node).startswith("braket.ir.") or _kind(node).endswith("task_metadata")
 
 
-def _read(node: dict[str, Any], source: Source) -> list[Record]:
-    metadata = source.part(node.get("taskmetadata") or {}, "taskMetadata")[0]
+def _read(node: dict[str, Any], here: Place) -> list[Record]:
+    metadata = here.part(node.get("taskmetadata") or {}, "taskMetadata")[0]
     if "programresults" in node:
-        programs = _parts(node["programresults"], source, "programResults")
-        return _program_set(programs, metadata, source)
+        programs = _parts(node["programresults"], here, "programResults")
+        return _program_set(programs, metadata, here)
     if "executableresults" in node:
-        return _program_set([(node, source)], None, source)
+        return _program_set([(node, here)], None, here)
     job = job_id(metadata.get("id"))
     program = dig(node, "additionalmetadata", "action", "source")
     count = dig(metadata, "numsuccessfulshots") or dig(metadata, "shots")
-    return [_executable(node, program, count, job, source)]
+    return [_executable(node, program, count, job, here)]
 
 
 FORMAT = Format("braket", True, _matches, _read, accompanies=_is_companion)

@@ -8,8 +8,8 @@ import numpy as np
 from efrps_hw import limits
 from efrps_hw.errors import shown
 from efrps_hw.exchange.readers import shots
+from efrps_hw.exchange.readers.place import Format, Place, dig, embedded_id, job_id, lowered
 from efrps_hw.exchange.readers.record import Record
-from efrps_hw.exchange.readers.source import Format, Source, dig, embedded_id, job_id, lowered
 
 # With twirled readout, these bits say which of a register's bits were flipped before it.
 _FLIPS = "measurement_flips."
@@ -19,52 +19,50 @@ def _matches(node: dict[str, Any]) -> bool:
     return "schema_version" in node and isinstance(node.get("data"), list)
 
 
-def _tensor(node: object, compressed: bool, source: Source) -> np.ndarray:
+def _tensor(node: object, compressed: bool, here: Place) -> np.ndarray:
     """An array of bits whose last two axes are the shot and the register's bit."""
-    tensor = source.fields(node, "a register")
-    listed = source.expect(tensor.get("shape"), list, "shape")
-    shape = [source.whole(size, "a size in shape", 1, limits.MAX_SHOTS) for size in listed[:8]]
+    tensor = here.fields(node, "a register")
+    listed = here.expect(tensor.get("shape"), list, "shape")
+    shape = [here.whole(size, "a size in shape", 1, limits.MAX_SHOTS) for size in listed[:8]]
     if str(tensor.get("dtype")).lower() != "bool" or not 2 <= len(listed) <= 8:
-        raise source.error(
+        raise here.error(
             f"a register has the type {shown(tensor.get('dtype'))} and the shape {shown(listed)}, "
             "so it holds no bits",
             "run the circuits with classified measurements, which are the default",
         )
-    source.spend(math.prod(shape))
-    text = source.expect(tensor.get("data"), str, "a register's data")
-    data = shots.from_base64(text, source, compressed=compressed)
+    here.spend(math.prod(shape))
+    text = here.expect(tensor.get("data"), str, "a register's data")
+    data = shots.from_base64(text, here, compressed=compressed)
     if len(data) != (math.prod(shape) + 7) // 8:
-        raise source.error(f"the array of shots does not hold the bits of the shape {shape}")
+        raise here.error(f"the array of shots does not hold the bits of the shape {shape}")
     packed = np.frombuffer(data, np.uint8)
     return np.unpackbits(packed, count=math.prod(shape), bitorder="little").reshape(shape)
 
 
-def _register(
-    name: str, arrays: dict[str, np.ndarray], twirled: bool, source: Source
-) -> np.ndarray:
+def _register(name: str, arrays: dict[str, np.ndarray], twirled: bool, here: Place) -> np.ndarray:
     """[shots, width] bits of a register, with the twirl of its readout undone."""
     bits, flips = arrays[name], arrays.get(_FLIPS + name)
     if flips is not None:
         if flips.shape not in (bits.shape, (*bits.shape[:-2], 1, bits.shape[-1])):
-            raise source.error(f"the flips of {shown(name)} do not have the shape of its shots")
+            raise here.error(f"the flips of {shown(name)} do not have the shape of its shots")
         bits = bits ^ flips
     # A twirled circuit has one axis in front, over its random instances.
     if math.prod(bits.shape[int(twirled or flips is not None) : -2]) != 1:
-        raise source.error(
+        raise here.error(
             f"the shots have the shape {bits.shape} of a parameter sweep",
             "run each exported circuit as a PUB of its own",
         )
     return bits.reshape(-1, bits.shape[-1])
 
 
-def _read(node: dict[str, Any], source: Source) -> list[Record]:
+def _read(node: dict[str, Any], here: Place) -> list[Record]:
     compressed = not str(node["schema_version"]).lower().startswith(("v0.", "v1."))
     notes = lowered(dig(node, "passthrough_data", "post_processor"))
     listed = notes.get("circuits_metadata")
     metadata = dict(enumerate(listed if isinstance(listed, list) else ()))
     records = []
     for k, item in enumerate(node["data"]):
-        place = source.at(f"result {k + 1}")
+        place = here.at(f"result {k + 1}")
         tensors = place.fields(dig(item, "results"), "results")
         arrays = {name: _tensor(tensor, compressed, place) for name, tensor in tensors.items()}
         registers = [

@@ -3,8 +3,8 @@
 from typing import Any
 
 from efrps_hw.exchange.readers import outcomes
+from efrps_hw.exchange.readers.place import Format, Place, dig, embedded_id, job_id, lowered
 from efrps_hw.exchange.readers.record import Record
-from efrps_hw.exchange.readers.source import Format, Source, dig, embedded_id, job_id, lowered
 
 
 def _body(node: dict[str, Any]) -> dict[str, Any]:
@@ -15,13 +15,11 @@ def _matches(node: dict[str, Any]) -> bool:
     return "quasi_dists" in _body(node)
 
 
-def _distribution(
-    node: object, metadata: dict[str, Any], job: str | None, source: Source
-) -> Record:
-    table = source.expect(node, dict, "the distribution")
+def _distribution(node: object, metadata: dict[str, Any], job: str | None, here: Place) -> Record:
+    table = here.expect(node, dict, "the distribution")
     mitigated = metadata.get("readout_mitigation_overhead") is not None
     if mitigated or any(isinstance(value, float) and value < 0 for value in table.values()):
-        raise source.error(
+        raise here.error(
             "IBM has corrected this distribution for readout errors, so it gives no raw counts",
             "run with resilience_level = 0",
         )
@@ -31,21 +29,21 @@ def _distribution(
     keys = [key.strip() for key in table]
     widths = set(map(len, keys))
     if len(widths) == 1 and widths != {1} and all(map(outcomes.BITS.fullmatch, keys)):
-        record = outcomes.from_bit_strings(table, source, leftmost=False, **details)
+        record = outcomes.from_bit_strings(table, here, leftmost=False, **details)
     else:
         base = 16 if any(map(outcomes.HEX.fullmatch, keys)) else 10
-        record = outcomes.from_numbers(table, source, base=base, **details)
-    return outcomes.with_stated_shots(record, metadata.get("shots"), source)
+        record = outcomes.from_numbers(table, here, base=base, **details)
+    return outcomes.with_stated_shots(record, metadata.get("shots"), here)
 
 
-def _read(node: dict[str, Any], source: Source) -> list[Record]:
+def _read(node: dict[str, Any], here: Place) -> list[Record]:
     body = _body(node)
     listed = dig(body, "metadata")
     metadata = dict(enumerate(listed if isinstance(listed, list) else ()))
     job = job_id(node.get("job_id"), node.get("id"))
     return [
-        _distribution(table, lowered(metadata.get(k)), job, source.at(f"result {k + 1}"))
-        for k, table in enumerate(source.expect(body["quasi_dists"], list, "quasi_dists"))
+        _distribution(table, lowered(metadata.get(k)), job, here.at(f"result {k + 1}"))
+        for k, table in enumerate(here.expect(body["quasi_dists"], list, "quasi_dists"))
     ]
 
 

@@ -3,8 +3,8 @@
 from typing import Any
 
 from efrps_hw.exchange.readers import outcomes
+from efrps_hw.exchange.readers.place import Format, Place, dig, embedded_id, job_id
 from efrps_hw.exchange.readers.record import Record
-from efrps_hw.exchange.readers.source import Format, Source, dig, embedded_id, job_id
 
 _ALL_QUBITS = "output_all"
 
@@ -21,19 +21,19 @@ def _matches(node: dict[str, Any]) -> bool:
     return _histogram(node) is not None or _registers(node) is not None
 
 
-def _by_register(node: dict[str, Any], source: Source, **details: Any) -> Record:
+def _by_register(node: dict[str, Any], here: Place, **details: Any) -> Record:
     """Version 2. Its strings are presumed to start with qubit 0, which a check may overrule."""
-    registers = source.fields(_registers(node), "registers")
+    registers = here.fields(_registers(node), "registers")
     whole = _ALL_QUBITS in registers
     if not whole and len(registers) > 1:
-        raise source.error(
+        raise here.error(
             "each register is counted apart, so a shot's bits cannot be joined",
             f"save the register {_ALL_QUBITS} too",
         )
     table = registers[_ALL_QUBITS] if whole else next(iter(registers.values()))
     return outcomes.from_bit_strings(
-        source.expect(table, dict, "a register"),
-        source,
+        here.expect(table, dict, "a register"),
+        here,
         leftmost=True,
         probabilities="histogram" not in node,
         ordered=False,
@@ -43,14 +43,14 @@ def _by_register(node: dict[str, Any], source: Source, **details: Any) -> Record
     )
 
 
-def _read(node: dict[str, Any], source: Source) -> list[Record]:
+def _read(node: dict[str, Any], here: Place) -> list[Record]:
     name, job = embedded_id(node.get("name")), job_id(node.get("id"))
     if _registers(node) is not None:
-        record = _by_register(node, source, name=name, job=job)
+        record = _by_register(node, here, name=name, job=job)
     else:
-        table = source.expect(_histogram(node), dict, "histogram")
-        record = outcomes.from_numbers(table, source, base=10, name=name, job=job, over_qubits=True)
-    return [outcomes.with_stated_shots(record, node.get("shots"), source)]
+        table = here.expect(_histogram(node), dict, "histogram")
+        record = outcomes.from_numbers(table, here, base=10, name=name, job=job, over_qubits=True)
+    return [outcomes.with_stated_shots(record, node.get("shots"), here)]
 
 
 FORMAT = Format("ionq", False, _matches, _read)

@@ -9,8 +9,8 @@ import numpy as np
 
 from efrps_hw.errors import shown
 from efrps_hw.exchange.readers import outcomes, shots
+from efrps_hw.exchange.readers.place import Format, Place, job_id, lowered
 from efrps_hw.exchange.readers.record import Record, picked
-from efrps_hw.exchange.readers.source import Format, Source, job_id, lowered
 
 _KEY = re.compile(r".+_[0-9]{1,4}_(?P<register>[0-9]{1,4})_(?P<bit>[0-9]{1,4})")
 # A job's answer holds the results of its circuits under one of these.
@@ -32,48 +32,48 @@ def _matches(node: dict[str, Any]) -> bool:
     return _is_result(node) or bool(_batch(node))
 
 
-def _layout(keys: list[Any], source: Source) -> tuple[list[int], list[int]]:
+def _layout(keys: list[Any], here: Place) -> tuple[list[int], list[int]]:
     """The column of each classical bit, and the registers' widths."""
-    source.width(len(keys), "the number of measurement keys")
+    here.width(len(keys), "the number of measurement keys")
     places = []
     for key in keys:
         if not (match := _KEY.fullmatch(str(key).strip())):
-            raise source.error(
+            raise here.error(
                 f"the measurement key {shown(key)} does not name its bit",
                 "run the circuit through IQM's Qiskit adapter, or save {circuit id: counts}",
             )
         places.append((int(match["register"]), int(match["bit"])))
     widths = Counter(register for register, _ in sorted(places))
     if sorted(places) != [(name, bit) for name, width in widths.items() for bit in range(width)]:
-        raise source.error("the measurement keys should name each bit of a register once")
+        raise here.error("the measurement keys should name each bit of a register once")
     return sorted(range(len(places)), key=places.__getitem__), list(widths.values())
 
 
-def _result(node: object, source: Source) -> Record:
-    result = source.fields(node, "the result")
+def _result(node: object, here: Place) -> Record:
+    result = here.fields(node, "the result")
     if "measurement_keys" in result:
-        keys = source.expect(result["measurement_keys"], list, "measurement_keys")
-        table = source.expect(result.get("counts"), dict, "counts")
-        raw = outcomes.from_bit_strings(table, source, leftmost=True, probabilities=False)
+        keys = here.expect(result["measurement_keys"], list, "measurement_keys")
+        table = here.expect(result.get("counts"), dict, "counts")
+        raw = outcomes.from_bit_strings(table, here, leftmost=True, probabilities=False)
         if len(keys) == 1:
             return raw
-        columns, registers = _layout(keys, source)
+        columns, registers = _layout(keys, here)
         if raw.width != len(columns):
-            raise source.error(f"the outcomes should have a bit for each of the {len(keys)} keys")
-        return source.record(picked(raw.counts, columns), registers)
-    columns, registers = _layout(list(result), source)
-    blocks = [shots.byte_rows(rows, source, shown(key), highest=1) for key, rows in result.items()]
+            raise here.error(f"the outcomes should have a bit for each of the {len(keys)} keys")
+        return here.record(picked(raw.counts, columns), registers)
+    columns, registers = _layout(list(result), here)
+    blocks = [shots.byte_rows(rows, here, shown(key), highest=1) for key, rows in result.items()]
     if {block.shape for block in blocks} != {(len(blocks[0]), 1)}:
-        raise source.error("each measurement key should hold one bit for each shot")
-    return source.record(shots.count_bytes(shots.packed(np.hstack(blocks)[:, columns])), registers)
+        raise here.error("each measurement key should hold one bit for each shot")
+    return here.record(shots.count_bytes(shots.packed(np.hstack(blocks)[:, columns])), registers)
 
 
-def _read(node: dict[str, Any], source: Source) -> list[Record]:
+def _read(node: dict[str, Any], here: Place) -> list[Record]:
     if _is_result(node):
-        return [_result(node, source)]
+        return [_result(node, here)]
     job = job_id(node.get("job_id"), node.get("id"))
     return [
-        replace(_result(item, source.at(f"result {k}")), job=job)
+        replace(_result(item, here.at(f"result {k}")), job=job)
         for k, item in enumerate(_batch(node), 1)
     ]
 

@@ -8,8 +8,8 @@ from typing import Any
 
 from efrps_hw import limits
 from efrps_hw.errors import shown
+from efrps_hw.exchange.readers.place import MAX_BITS, Place, is_number
 from efrps_hw.exchange.readers.record import Record
-from efrps_hw.exchange.readers.source import MAX_BITS, Source, is_number
 
 # Room for probabilities that were saved with a few decimals.
 SUM_TOLERANCE = 1e-4
@@ -19,19 +19,19 @@ HEX = re.compile(r"0[xX][0-9a-fA-F]+")
 DECIMAL = re.compile(r"0|[1-9][0-9]*")
 
 
-def tally(shots: object, source: Source, what: str) -> dict[str, int]:
+def count_strings(shots: object, here: Place, what: str) -> dict[str, int]:
     """Counts from a list with a string for each shot."""
-    texts = source.expect(shots, list, what)
+    texts = here.expect(shots, list, what)
     if set(map(type, texts)) - {str}:
-        raise source.error(f"{what} should hold a string for each shot")
+        raise here.error(f"{what} should hold a string for each shot")
     return Counter(texts)
 
 
-def are_probabilities(table: Mapping[str, Any], source: Source, stated: bool | None) -> bool:
+def are_probabilities(table: Mapping[str, Any], here: Place, stated: bool | None) -> bool:
     """Check a table's values, and say if they are probabilities, where that is not `stated`."""
     for key, value in table.items():
         if not (is_number(value) and 0 <= value <= limits.MAX_SHOTS):
-            raise source.error(
+            raise here.error(
                 f"the count of {shown(key)} is {shown(value)}",
                 f"a count is a whole number from 0 to {limits.MAX_SHOTS:,}",
             )
@@ -40,10 +40,10 @@ def are_probabilities(table: Mapping[str, Any], source: Source, stated: bool | N
     if stated is None:
         stated = sums_to_one and any(type(value) is float for value in table.values())
     if stated and not sums_to_one:
-        raise source.error(f"the probabilities sum to {total:.6g}, not 1", "give every outcome")
+        raise here.error(f"the probabilities sum to {total:.6g}, not 1", "give every outcome")
     for key, value in table.items():
         if not stated and value != int(value):
-            raise source.error(
+            raise here.error(
                 f"the count of {shown(key)} is {shown(value)}, and the values sum to {total:.6g}",
                 "give raw counts, which are whole numbers, or probabilities that sum to 1",
             )
@@ -51,22 +51,22 @@ def are_probabilities(table: Mapping[str, Any], source: Source, stated: bool | N
 
 
 def _counts(
-    table: Mapping[str, Any], keys: list[int], source: Source, stated: bool | None
+    table: Mapping[str, Any], keys: list[int], here: Place, stated: bool | None
 ) -> tuple[dict[int, float], bool]:
-    probabilities = are_probabilities(table, source, stated)
+    probabilities = are_probabilities(table, here, stated)
     if len(set(keys)) < len(keys):
         repeated = Counter(keys).most_common(1)[0][0]
         spellings = [text for text, key in zip(table, keys, strict=True) if key == repeated]
-        raise source.error(f"{shown(spellings)} are the same outcome", "keep one")
+        raise here.error(f"{shown(spellings)} are the same outcome", "keep one")
     values = map(float if probabilities else int, table.values())
     return dict(zip(keys, values, strict=True)), probabilities
 
 
-def _texts(table: Mapping[str, Any], pattern: re.Pattern, source: Source, wanted: str) -> list[str]:
+def _texts(table: Mapping[str, Any], pattern: re.Pattern, here: Place, wanted: str) -> list[str]:
     texts = [key.strip() for key in table]
     for text in texts:
         if len(text) > 2 * MAX_BITS or not pattern.fullmatch(text):
-            raise source.error(
+            raise here.error(
                 f"the outcome {shown(text)} is not {wanted}", "check the file and --format"
             )
     return texts
@@ -74,37 +74,37 @@ def _texts(table: Mapping[str, Any], pattern: re.Pattern, source: Source, wanted
 
 def from_bit_strings(
     table: Mapping[str, Any],
-    source: Source,
+    here: Place,
     *,
     leftmost: bool,
     probabilities: bool | None = None,
     **details: Any,
 ) -> Record:
     """A record from keys like "011", or "01 1" for registers with the first one rightmost."""
-    texts = _texts(table, BITS, source, "a string of 0s and 1s")
+    texts = _texts(table, BITS, here, "a string of 0s and 1s")
     shapes = {tuple(map(len, text.split())): text for text in texts}
     if len(shapes) > 1:
         first, second, *_ = shapes.values()
-        raise source.error(
+        raise here.error(
             f"the outcomes {shown(first)} and {shown(second)} differ in width",
             "give every bit of each, or --format ionq if they are IonQ's decimal numbers",
         )
     shape = next(iter(shapes), (1,))
     if leftmost and len(shape) > 1:
-        raise source.error(
+        raise here.error(
             f"the outcome {shown(texts[0])} has spaces between registers, as only Qiskit writes",
             "use --format qiskit",
         )
     keys = [int(text[::-1] if leftmost else text.replace(" ", ""), 2) for text in texts]
-    counts, probabilities = _counts(table, keys, source, probabilities)
-    return source.record(
+    counts, probabilities = _counts(table, keys, here, probabilities)
+    return here.record(
         counts, shape[::-1], probabilities=probabilities, _leftmost=leftmost, **details
     )
 
 
 def from_numbers(
     table: Mapping[str, Any],
-    source: Source,
+    here: Place,
     *,
     base: int,
     registers: list[int] | None = None,
@@ -113,16 +113,16 @@ def from_numbers(
 ) -> Record:
     """A record from decimal or hexadecimal keys, whose least significant bit is bit 0."""
     pattern, wanted = (HEX, "a number like 0x1f") if base == 16 else (DECIMAL, "a decimal number")
-    keys = [int(text, base) for text in _texts(table, pattern, source, wanted)]
+    keys = [int(text, base) for text in _texts(table, pattern, here, wanted)]
     # IonQ's service writes the probability of a certain outcome as 1, not 1.0.
     if base == 10 and probabilities is None and list(table.values()) == [1]:
         probabilities = True
-    counts, probabilities = _counts(table, keys, source, probabilities)
-    return source.record(counts, registers, probabilities=probabilities, **details)
+    counts, probabilities = _counts(table, keys, here, probabilities)
+    return here.record(counts, registers, probabilities=probabilities, **details)
 
 
-def with_stated_shots(record: Record, shots: object, source: Source) -> Record:
+def with_stated_shots(record: Record, shots: object, here: Place) -> Record:
     """The record with probabilities turned into counts, if the file gives the shots."""
     if shots is None or not record.probabilities:
         return record
-    return record.with_shots(source.whole(shots, "shots", 1, limits.MAX_SHOTS))
+    return record.with_shots(here.whole(shots, "shots", 1, limits.MAX_SHOTS))

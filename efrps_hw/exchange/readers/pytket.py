@@ -8,53 +8,53 @@ import numpy as np
 from efrps_hw import limits
 from efrps_hw.errors import shown
 from efrps_hw.exchange.readers import shots
+from efrps_hw.exchange.readers.place import Format, Place, job_id
 from efrps_hw.exchange.readers.record import Record
-from efrps_hw.exchange.readers.source import Format, Source, job_id
 
 
 def _matches(node: dict[str, Any]) -> bool:
     return isinstance(node.get("bits"), list)
 
 
-def _layout(listed: list[Any], source: Source) -> tuple[list[int], list[int]]:
+def _layout(listed: list[Any], here: Place) -> tuple[list[int], list[int]]:
     """The column of each classical bit, and the registers' widths. `bits` may be in any order."""
-    source.width(len(listed), "the length of bits")
+    here.width(len(listed), "the length of bits")
     bits = []
     for bit in listed:
         match bit:
             case [str(register), [int(index)]]:
                 bits.append((register, index))
             case _:
-                raise source.error(f"bits holds {shown(bit)}, not an entry like ['c', [0]]")
+                raise here.error(f"bits holds {shown(bit)}, not an entry like ['c', [0]]")
     widths = Counter(register for register, _ in sorted(bits))
     if sorted(bits) != [(name, index) for name, width in widths.items() for index in range(width)]:
-        raise source.error("bits should list each bit of a register once")
+        raise here.error("bits should list each bit of a register once")
     return sorted(range(len(bits)), key=bits.__getitem__), list(widths.values())
 
 
-def _rows(node: object, columns: list[int], source: Source) -> np.ndarray:
-    outcomes = source.fields(node, "an array of outcomes")
-    rows = shots.byte_rows(outcomes.get("array"), source, "array", highest=255)
+def _rows(node: object, columns: list[int], here: Place) -> np.ndarray:
+    outcomes = here.fields(node, "an array of outcomes")
+    rows = shots.byte_rows(outcomes.get("array"), here, "array", highest=255)
     if outcomes.get("width") != len(columns) or rows.shape[1] != (len(columns) + 7) // 8:
-        raise source.error(f"the outcomes do not have the {len(columns)} bits that bits lists")
+        raise here.error(f"the outcomes do not have the {len(columns)} bits that bits lists")
     return shots.packed(np.unpackbits(rows, axis=1)[:, columns])
 
 
-def _read(node: dict[str, Any], source: Source) -> list[Record]:
-    columns, registers = _layout(node["bits"], source)
+def _read(node: dict[str, Any], here: Place) -> list[Record]:
+    columns, registers = _layout(node["bits"], here)
     job = job_id(node.get("job_id"))
     if node.get("shots") is not None:
-        counts = shots.count_bytes(_rows(node["shots"], columns, source))
-        return [source.record(counts, registers, job=job)]
+        counts = shots.count_bytes(_rows(node["shots"], columns, here))
+        return [here.record(counts, registers, job=job)]
     counts = {}
-    for item in source.expect(node.get("counts"), list, "shots or counts"):
-        entry = source.fields(item, "an item of counts")
-        rows = _rows(entry.get("outcome"), columns, source)
+    for item in here.expect(node.get("counts"), list, "shots or counts"):
+        entry = here.fields(item, "an item of counts")
+        rows = _rows(entry.get("outcome"), columns, here)
         key = int.from_bytes(rows.tobytes(), "little")
         if len(rows) != 1 or key in counts:
-            raise source.error("each item of counts should hold one outcome of its own")
-        counts[key] = source.whole(entry.get("count"), "a count", 0, limits.MAX_SHOTS)
-    return [source.record(counts, registers, job=job)]
+            raise here.error("each item of counts should hold one outcome of its own")
+        counts[key] = here.whole(entry.get("count"), "a count", 0, limits.MAX_SHOTS)
+    return [here.record(counts, registers, job=job)]
 
 
 FORMAT = Format("pytket", True, _matches, _read, also=("quantinuum",))

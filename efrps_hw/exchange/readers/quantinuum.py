@@ -10,8 +10,8 @@ from functools import partial
 from typing import Any
 
 from efrps_hw.exchange.readers import outcomes
+from efrps_hw.exchange.readers.place import ID, Format, Place, embedded_id, job_id, lowered
 from efrps_hw.exchange.readers.record import Record
-from efrps_hw.exchange.readers.source import ID, Format, Source, embedded_id, job_id, lowered
 
 _REGISTER = re.compile(r"[a-z]\w*")
 
@@ -32,11 +32,11 @@ def _matches(node: dict[str, Any]) -> bool:
     return _are_registers(node) or _are_registers(lowered(node.get("results")))
 
 
-def _read(node: dict[str, Any], source: Source, *, qsys: bool) -> list[Record]:
+def _read(node: dict[str, Any], here: Place, *, qsys: bool) -> list[Record]:
     registers = node if _are_registers(node) else lowered(node["results"])
     columns = [registers[name] for name in sorted(registers, reverse=True)]
     if len(set(map(len, columns))) > 1 or any(set(map(type, each)) != {str} for each in columns):
-        raise source.error("each register should hold one string for each shot")
+        raise here.error("each register should hold one string for each shot")
     if qsys:
         columns = [[text[::-1] for text in column] for column in columns]
     table = Counter(map(" ".join, zip(*columns, strict=True)))
@@ -44,7 +44,7 @@ def _read(node: dict[str, Any], source: Source, *, qsys: bool) -> list[Record]:
     certain = qsys or registers is not node  # a job's description is the H-series'
     return [
         outcomes.from_bit_strings(
-            table, source, leftmost=False, name=name, job=job, ordered=certain, presumed=not certain
+            table, here, leftmost=False, name=name, job=job, ordered=certain, presumed=not certain
         )
     ]
 

@@ -25,8 +25,8 @@ from efrps_hw.exchange.readers import (
     spreadsheet,
 )
 from efrps_hw.exchange.readers.documents import Document, documents_at
+from efrps_hw.exchange.readers.place import ID, Format, Place, clean_name, lowered
 from efrps_hw.exchange.readers.record import Record
-from efrps_hw.exchange.readers.source import ID, Format, Source, clean_name, lowered
 
 # Of those that match a JSON value and agree with `--format`, the first reads it.
 _READERS = (
@@ -80,10 +80,10 @@ def read_result_files(paths: Sequence[Path], format: str | None = None) -> list[
     for k in sorted(range(len(documents)), key=lambda k: len(Path(documents[k].identity).parts)):
         document = documents[k]
         if document.identity not in parts:
-            source = Source(document.where, document)
-            if records := _read_document(document, chosen, source):
+            here = Place(document.where, document)
+            if records := _read_document(document, chosen, here):
                 found[k] = ResultFile(document.name, document.where, records)
-            parts |= source.file.parts
+            parts |= here.file.parts
     if documents and not found:
         raise InputError(
             f"{documents[0].where} describes a job and holds no results; give the job's result "
@@ -97,27 +97,25 @@ def read_results(path: Path, format: str | None = None) -> list[Record]:
     return [record for file in read_result_files([path], format) for record in file.records]
 
 
-def _read_document(document: Document, format: Format | None, source: Source) -> list[Record]:
+def _read_document(document: Document, format: Format | None, here: Place) -> list[Record]:
     """A file's records; none if it only accompanies results."""
     text = document.text()
     if (json_text := _as_json(text)) is not None:
-        data = files.parse_json(json_text, source.where)
+        data = files.parse_json(json_text, here.where)
         fields = lowered(data)
         if any(reader.accompanies and reader.accompanies(fields) for reader in _READERS):
             return []
-        parts = list(_walk(data, format, source, None, 0))
+        parts = list(_walk(data, format, here, None, 0))
         decimal = bare.has_decimal_keys([p for p in parts if isinstance(p, bare.Table)], format)
         records = [
             bare.decode(part, format, decimal=decimal) if isinstance(part, bare.Table) else part
             for part in parts
         ]
     else:
-        records = spreadsheet.read_csv(text, format, source)
+        records = spreadsheet.read_csv(text, format, here)
     if not records:
-        raise source.error("there are no results", "give a file with counts")
-    limits.require_at_most(
-        f"{source.where}: circuits", len(records), limits.MAX_CIRCUITS, "split it"
-    )
+        raise here.error("there are no results", "give a file with counts")
+    limits.require_at_most(f"{here.where}: circuits", len(records), limits.MAX_CIRCUITS, "split it")
     job = ibm.job_of_download(document.name)
     return [replace(record, job=record.job or job) for record in records] if job else records
 
@@ -133,48 +131,46 @@ def _as_json(text: str) -> str | None:
 
 
 def _walk(
-    node: object, format: Format | None, source: Source, name: str | None, depth: int
+    node: object, format: Format | None, here: Place, name: str | None, depth: int
 ) -> Iterator[Record | bare.Table]:
     """Every result in a JSON value, named by the nearest key above it."""
-    limits.require_at_most(
-        f"{source.where}: nesting depth", depth, limits.MAX_NESTING, "flatten it"
-    )
+    limits.require_at_most(f"{here.where}: nesting depth", depth, limits.MAX_NESTING, "flatten it")
     if isinstance(node, str) and _JSON_START.match(node):
         # The SDKs return JSON as text, which json.dump then encodes a second time.
-        yield from _walk(files.parse_json(node, source.where), format, source, name, depth + 1)
+        yield from _walk(files.parse_json(node, here.where), format, here, name, depth + 1)
     elif isinstance(node, list) and node and isinstance(node[0], str) and node[0][:1].isdigit():
-        yield bare.Table(outcomes.tally(node, source, "the list"), source, name, False)
-    elif (parts := _result(node, format, source)) is not None:
-        yield from (replace(part, name=_agreed(name, part.name, source)) for part in parts)
+        yield bare.Table(outcomes.count_strings(node, here, "the list"), here, name, False)
+    elif (parts := _result(node, format, here)) is not None:
+        yield from (replace(part, name=_agreed(name, part.name, here)) for part in parts)
     elif isinstance(node, list):
         for k, item in enumerate(node, 1):
-            yield from _walk(item, format, source.at(f"item {k}"), name, depth + 1)
+            yield from _walk(item, format, here.at(f"item {k}"), name, depth + 1)
     elif isinstance(node, dict):
         for key, item in node.items():
-            inner = _agreed(clean_name(key), name, source) if _is_id(name) else clean_name(key)
-            yield from _walk(item, format, source.at(shown(key)), inner, depth + 1)
+            inner = _agreed(clean_name(key), name, here) if _is_id(name) else clean_name(key)
+            yield from _walk(item, format, here.at(shown(key)), inner, depth + 1)
     else:
-        raise source.error(
+        raise here.error(
             f"{shown(node)} is not a result in any known format",
             "give a vendor's result, or {circuit id: {bit string: count}}",
         )
 
 
 def _result(
-    node: object, format: Format | None, source: Source
+    node: object, format: Format | None, here: Place
 ) -> list[Record] | list[bare.Table] | None:
     """What a JSON value holds if it is one result, or None if it is a collection of them."""
     value = lowered(node) if isinstance(node, dict) else node
     matching = [r for r in _READERS if isinstance(value, r.container) and r.matches(value)]
     for reader in matching:
         if not format or format.name in (reader.name, *reader.also):
-            return [replace(r, origin=_origin(reader, r)) for r in reader.read(value, source)]
+            return [replace(r, origin=_origin(reader, r)) for r in reader.read(value, here)]
     if matching and format:
-        raise source.error(
+        raise here.error(
             f"this result is in the {matching[0].name} format, but --format is {format.name}",
             "leave out --format",
         )
-    table = bare.find_table(node, lowered(node), source) if isinstance(node, dict) else None
+    table = bare.find_table(node, lowered(node), here) if isinstance(node, dict) else None
     return [table] if table else None
 
 
@@ -187,10 +183,10 @@ def _is_id(name: str | None) -> bool:
     return bool(name and ID.fullmatch(name))
 
 
-def _agreed(key: str | None, other: str | None, source: Source) -> str | None:
+def _agreed(key: str | None, other: str | None, here: Place) -> str | None:
     """The name of a result that has two: the key, unless only the other is a circuit id."""
     if _is_id(key) and _is_id(other) and key != other:
-        raise source.error(
+        raise here.error(
             f"one result is named both {shown(key)} and {shown(other)}",
             "save each result under the id of its own circuit",
         )

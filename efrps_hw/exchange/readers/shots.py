@@ -9,32 +9,32 @@ from itertools import chain
 import numpy as np
 
 from efrps_hw import limits
-from efrps_hw.exchange.readers.source import Source
+from efrps_hw.exchange.readers.place import Place
 
 _CHUNK_BYTES = 2**22
 
 
-def from_base64(text: str, source: Source, *, compressed: bool) -> bytes:
+def from_base64(text: str, here: Place, *, compressed: bool) -> bytes:
     """The bytes of an array that is written in base64, perhaps after zlib has compressed it."""
     inflater = zlib.decompressobj()
     try:
         data = base64.b64decode(text)
         if not compressed:
             return data
-        data = inflater.decompress(data, limits.MAX_DECOMPRESSED_BYTES - source.file.unpacked + 1)
+        data = inflater.decompress(data, limits.MAX_DECOMPRESSED_BYTES - here.file.unpacked + 1)
     except (ValueError, zlib.error):
-        raise source.error("the array of shots is damaged") from None
-    source.spend(len(data))
+        raise here.error("the array of shots is damaged") from None
+    here.spend(len(data))
     if not inflater.eof:
-        raise source.error("the array of shots is cut short")
+        raise here.error("the array of shots is cut short")
     return data
 
 
-def byte_rows(value: object, source: Source, what: str, *, highest: int) -> np.ndarray:
+def byte_rows(value: object, here: Place, what: str, *, highest: int) -> np.ndarray:
     """[shots, n] uint8 from a JSON list of rows, of whole numbers or of single digits as text."""
-    rows = source.expect(value, list, what)
+    rows = here.expect(value, list, what)
     if set(map(type, rows)) != {list} or len(set(map(len, rows))) != 1 or not rows[0]:
-        raise source.error(f"{what} should be rows of equal length, one for each shot")
+        raise here.error(f"{what} should be rows of equal length, one for each shot")
     cells = list(chain.from_iterable(rows))
     kinds, array = set(map(type, cells)), None
     if kinds == {int} and min(cells) >= 0 and max(cells) <= highest:
@@ -42,7 +42,7 @@ def byte_rows(value: object, source: Source, what: str, *, highest: int) -> np.n
     elif kinds == {str} and set(cells) <= {"0", "1"}:
         array = np.frombuffer("".join(cells).encode(), np.uint8) - np.uint8(ord("0"))
     if array is None:
-        raise source.error(f"{what} should hold only whole numbers from 0 to {highest}")
+        raise here.error(f"{what} should hold only whole numbers from 0 to {highest}")
     return array.reshape(len(rows), -1)
 
 
@@ -70,16 +70,14 @@ def packed(bits: np.ndarray) -> np.ndarray:
     return np.packbits(bits, axis=1, bitorder="little")
 
 
-def count_registers(
-    registers: Sequence[tuple[np.ndarray, int]], source: Source
-) -> dict[int, float]:
+def count_registers(registers: Sequence[tuple[np.ndarray, int]], here: Place) -> dict[int, float]:
     """Joint counts of registers, each as (bytes of each shot, width); the first holds bit 0."""
     if len({len(rows) for rows, _ in registers}) != 1:
-        raise source.error("there should be registers, all with the same number of shots")
-    source.width(sum(width for _, width in registers), "the width in bits")
+        raise here.error("there should be registers, all with the same number of shots")
+    here.width(sum(width for _, width in registers), "the width in bits")
     for rows, width in registers:
         if rows.shape[1] != (width + 7) // 8 or int(rows[:, -1].max(initial=0)) >> (width % 8 or 8):
-            raise source.error(f"a register's outcomes do not have its {width} bits")
+            raise here.error(f"a register's outcomes do not have its {width} bits")
     if len(registers) == 1:
         return count_bytes(registers[0][0])
 

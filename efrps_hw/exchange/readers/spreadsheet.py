@@ -6,8 +6,8 @@ from dataclasses import replace
 from efrps_hw import files
 from efrps_hw.errors import shown
 from efrps_hw.exchange.readers import bare
+from efrps_hw.exchange.readers.place import ID, Format, Place, clean_name
 from efrps_hw.exchange.readers.record import Record
-from efrps_hw.exchange.readers.source import ID, Format, Source, clean_name
 
 _COLUMNS = {
     "id": r"(circuit[ _-]?)?(id|name)|circuit|file",
@@ -16,7 +16,7 @@ _COLUMNS = {
     "probability": r"probability|probabilities",
 }
 # What keeps a cell as text in a spreadsheet, and what a conversion to floats leaves behind.
-_DRESSED = re.compile(r"""(?:'|="|0b)?([01]+(?: [01]+)*)(?:['"]|[.,]0)?""", re.IGNORECASE)
+_WRAPPED_BITS = re.compile(r"""(?:'|="|0b)?([01]+(?: [01]+)*)(?:['"]|[.,]0)?""", re.IGNORECASE)
 _SCIENTIFIC = re.compile(r"[0-9](?:[.,]([0-9]*))?e\+?([0-9]{1,3})", re.IGNORECASE)
 _SPACED_THOUSANDS = re.compile(r"[0-9]{1,3}(?:[ '\u2019][0-9]{3})+")
 _MARKED_THOUSANDS = re.compile(r"[1-9][0-9]{0,2}(?:[.,][0-9]{3})+")
@@ -26,64 +26,64 @@ def _column(cell: str) -> str | None:
     return next((name for name, word in _COLUMNS.items() if re.fullmatch(word, cell, re.I)), None)
 
 
-def _rows(text: str, source: Source) -> tuple[list[str | None], list[tuple[int, list[str]]]]:
+def _rows(text: str, here: Place) -> tuple[list[str | None], list[tuple[int, list[str]]]]:
     """What each column holds, and the rows of data."""
-    rows = files.parse_table(text, source.where, header=_COLUMNS["bitstring"])
+    rows = files.parse_table(text, here.where, header=_COLUMNS["bitstring"])
     if rows:
         header = [cell.lower() for cell in rows[0][1]]
         body = [row for row in rows if [cell.lower() for cell in row[1]] != header]
         return [_column(cell) for cell in header], body
-    rows = files.parse_table(text, source.where, header=ID.pattern)
+    rows = files.parse_table(text, here.where, header=ID.pattern)
     if not rows:
-        raise source.error(
+        raise here.error(
             "this is neither JSON nor CSV with the header id,bitstring,count",
             "give a file of results",
         )
     return ["id", "bitstring", "count"], rows
 
 
-def _value(cell: str, source: Source, *, probability: bool) -> float:
+def _value(cell: str, here: Place, *, probability: bool) -> float:
     if probability:
         percent = cell.endswith("%")
-        value = files.parse_number(cell.removesuffix("%"), source.where, decimal_comma=True)
+        value = files.parse_number(cell.removesuffix("%"), here.where, decimal_comma=True)
         return value / 100 if percent else value
     scientific = _SCIENTIFIC.fullmatch(cell)
     rounded = scientific and len(scientific[1] or "") < int(scientific[2])
     if rounded or _MARKED_THOUSANDS.fullmatch(cell):
         fault = "may have been rounded" if rounded else "has a mark for decimals or thousands"
-        raise source.error(f"the count {shown(cell)} {fault}", "write it as plain digits")
+        raise here.error(f"the count {shown(cell)} {fault}", "write it as plain digits")
     if _SPACED_THOUSANDS.fullmatch(cell):
         cell = re.sub("[^0-9]", "", cell)
-    value = files.parse_number(cell, source.where)
+    value = files.parse_number(cell, here.where)
     if value < 0 or value != int(value):
-        raise source.error(
+        raise here.error(
             f"the count is {shown(cell)}",
             "give whole numbers from 0, or probabilities in a column named probability",
         )
     return value
 
 
-def _outcome(cell: str, source: Source) -> str:
+def _outcome(cell: str, here: Place) -> str:
     if _SCIENTIFIC.fullmatch(cell):
-        raise source.error(
+        raise here.error(
             f"a spreadsheet has rounded the bit string to {shown(cell)}",
             "use the original file, or open it with the bit strings as text",
         )
-    dressed = _DRESSED.fullmatch(cell)
-    return dressed[1] if dressed else cell
+    wrapped = _WRAPPED_BITS.fullmatch(cell)
+    return wrapped[1] if wrapped else cell
 
 
-def _tables(text: str, source: Source) -> list[bare.Table]:
-    columns, rows = _rows(text, source)
+def _tables(text: str, here: Place) -> list[bare.Table]:
+    columns, rows = _rows(text, here)
     amount = "count" if "count" in columns else "probability"
     if amount not in columns or any(columns.count(name) > 1 for name in _COLUMNS):
-        raise source.error("a column is missing or repeated", "use the header id,bitstring,count")
+        raise here.error("a column is missing or repeated", "use the header id,bitstring,count")
     needed = max(k for k, name in enumerate(columns) if name in ("id", "bitstring", amount)) + 1
     probability = amount == "probability"
     tables: dict[str | None, bare.Table] = {}
     names: dict[str, str] = {}
     for number, cells in rows:
-        line = source.at(f"line {number}")
+        line = here.at(f"line {number}")
         row = dict(zip(columns, cells, strict=False))
         if row.get("bitstring") == "" and row.get("id", "").lower() in ("total", "sum"):
             continue
@@ -94,7 +94,7 @@ def _tables(text: str, source: Source) -> list[bare.Table]:
         if "id" in row:
             name = names.get(row["id"]) or names.setdefault(row["id"], clean_name(row["id"]))
         if name not in tables:
-            place = source if name is None else source.at(shown(name))
+            place = here if name is None else here.at(shown(name))
             tables[name] = bare.Table({}, place, name, probability)
         outcome = _outcome(row["bitstring"], line)
         if outcome in tables[name].values:
@@ -106,13 +106,13 @@ def _tables(text: str, source: Source) -> list[bare.Table]:
     return list(tables.values())
 
 
-def read_csv(text: str, format: Format | None, source: Source) -> list[Record]:
+def read_csv(text: str, format: Format | None, here: Place) -> list[Record]:
     """A record for each circuit, in order of first appearance.
 
     A spreadsheet reads bit strings as numbers, and drops their leading zeros. These are restored
     only if no string in the file has kept any: otherwise a short string has the wrong width.
     """
-    tables = _tables(text, source)
+    tables = _tables(text, here)
     decimal = bare.has_decimal_keys(tables, format)
     strings = [key for table in tables for key in table.values]
     if decimal or not all(re.fullmatch("0|1[01]*", key) for key in strings):
@@ -123,7 +123,7 @@ def read_csv(text: str, format: Format | None, source: Source) -> list[Record]:
     for table in tables:
         widths = set(map(len, table.values))
         damaged |= len(widths) > 1
-        width = table.source.width(max(widths), "the width in bits")
+        width = table.place.width(max(widths), "the width in bits")
         filled = replace(table, values={k.zfill(width): v for k, v in table.values.items()})
         records.append(bare.decode(filled, format, decimal=False, padded=True, _zeros_kept=False))
     if damaged:

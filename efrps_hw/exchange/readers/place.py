@@ -1,4 +1,4 @@
-"""What all readers share: a place in a file, checks of its fields, and the table of a format."""
+"""What all readers share: a place in a file with checks of its fields, and what a format is."""
 
 from __future__ import annotations
 
@@ -29,14 +29,14 @@ class FileState:
 
 
 @dataclass(frozen=True)
-class Source:
+class Place:
     """A place in a result file. Its methods check what is found there."""
 
     where: str
     document: Document | None = None
     file: FileState = field(default_factory=FileState)
 
-    def at(self, place: str) -> Source:
+    def at(self, place: str) -> Place:
         """A place inside this one."""
         return replace(self, where=f"{self.where}, {place}")
 
@@ -53,7 +53,7 @@ class Source:
                 "save counts instead, or fewer circuits in a file",
             )
 
-    def part(self, value: object, what: str) -> tuple[dict[str, Any], Source]:
+    def part(self, value: object, what: str) -> tuple[dict[str, Any], Place]:
         """An object that stands here, or in the further file that is named here; and its place."""
         if not isinstance(value, str):
             return self.fields(value, what), self
@@ -133,7 +133,7 @@ class Format:
     name: str
     leftmost: bool
     matches: Callable[[Any], bool]
-    read: Callable[[Any, Source], list[Record]]
+    read: Callable[[Any, Place], list[Record]]
     also: tuple[str, ...] = ()
     container: type = dict
     accompanies: Callable[[dict[str, Any]], bool] | None = None
