@@ -24,7 +24,7 @@ from efrps_hw.campaign.status import Status, status_of
 from efrps_hw.campaign.summary import make_plan
 from efrps_hw.campaign.workers import workers_for
 from efrps_hw.devices.file import device_to_json
-from efrps_hw.devices.load import load_device
+from efrps_hw.devices.load import device_to_calibrate
 from efrps_hw.errors import InputError, shown
 from efrps_hw.exchange import export as exporting
 from efrps_hw.exchange.export import Export
@@ -70,11 +70,19 @@ def init(file: PathLike = "experiment.toml") -> Path:
     return _write_new(Path(file), template.read_text("utf-8"))
 
 
-def plan(experiment: ExperimentLike, *, sampler: object | None = None) -> Plan:
+def plan(
+    experiment: ExperimentLike, *, format: str | None = None, sampler: object | None = None
+) -> Plan:
     """The cost and the predicted errors. Nothing runs, and nothing is written.
 
-    With a `sampler`, it is the plan of `run` on that object.
+    With a `sampler`, it is the plan of `run` on that object, and with a `format` that of an
+    export. The format of the device's vendor is the default for an experiment that has a budget
+    and names no backend.
     """
+    if sampler is None:
+        return exporting.plan_for(as_experiment(experiment), format)
+    if format:
+        raise InputError("format: a sampler takes no files; give a format or a sampler, not both.")
     return make_plan(*backend_for(as_experiment(experiment), sampler)).plan
 
 
@@ -232,9 +240,10 @@ def draw(
     return drawing
 
 
-def calibrate(source: PathLike, file: PathLike) -> Path:
-    """Turn a vendor's calibration file, or a built-in device's name, into a device file."""
-    return _write_new(Path(file), device_to_json(load_device(os.fspath(source), Path())))
+def calibrate(source: object, file: PathLike) -> Path:
+    """Write a device file from a vendor's calibration file, a built-in device's name, a Qiskit
+    backend, a Braket device or a pytket backend."""
+    return _write_new(Path(file), device_to_json(device_to_calibrate(source)))
 
 
 def filtered_state(

@@ -72,12 +72,16 @@ def init(file: File = Path("experiment.toml")) -> None:
 
 
 @app.command()
-def plan(file: File, as_json: AsJson = False) -> None:
+def plan(
+    file: File,
+    as_json: AsJson = False,
+    format: Annotated[str | None, typer.Option(help="Plan an export in this format.")] = None,
+) -> None:
     """Print cost and predicted errors; run nothing."""
     with _exit_status():
         from efrps_hw.report import tables, terminal
 
-        found = efrps_hw.plan(file)
+        found = efrps_hw.plan(file, format=format)
         if as_json:
             print(json.dumps(found.to_dict(), indent=1))
         else:
@@ -183,10 +187,10 @@ def export(
 def ingest(
     folder: Folder,
     results: Annotated[
-        list[Path], typer.Argument(metavar="RESULTS...", help="Result files or folders.")
+        list[Path], typer.Argument(metavar="RESULTS...", help="Result files, folders or zips.")
     ],
     format: Annotated[
-        str | None, typer.Option(help="qiskit, ibm, braket, ionq, pytket, quantinuum or cirq.")
+        str | None, typer.Option(help="The vendor of bare counts, such as qiskit, braket or ionq.")
     ] = None,
     batch: Annotated[
         str | None, typer.Option(help="The batch whose order results without ids follow.")

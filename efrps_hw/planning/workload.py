@@ -186,7 +186,7 @@ class Workload:
         gates, mitigation = self.gates + self._each.scale, self.design.mitigation
         idle = np.clip(self.depth * self.cost.wires - 2 * self.gates, 0, 4 * gates)
         return most_native_gates(
-            self.cost, gates, idle * any(getattr(m, "adds_pulses", False) for m in mitigation.used)
+            self.cost, gates, idle * any(m.adds_pulses for m in mitigation.used)
         )
 
     @cached_property

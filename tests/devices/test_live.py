@@ -7,6 +7,7 @@ from types import SimpleNamespace
 import pytest
 from pytest import approx
 
+from efrps_hw import calibrate
 from efrps_hw.devices.calibration import read_calibration
 from efrps_hw.devices.live import device_from_object, sdk_of
 from efrps_hw.devices.load import device_to_calibrate
@@ -32,6 +33,10 @@ def test_an_ibm_backend_converts_as_its_properties_file_does(manila, tmp_path):
     assert live.limits == saved.limits
     assert live.shot_delay == saved.shot_delay == approx(manila.configuration().default_rep_delay)
     assert device_from_object(manila.target).couplers == live.couplers
+
+
+def test_calibrate_takes_a_backend(manila, tmp_path):
+    assert read_calibration(calibrate(manila, tmp_path / "d.json")) == device_from_object(manila)
 
 
 def test_a_samplers_own_wait_counts(manila):

@@ -91,15 +91,15 @@ def _qubit(node: _Node, overall: QubitFigures) -> QubitFigures:
     )
     gates = []
     for entry in node["oneQubitFidelity"].listed():
-        kind, fidelity = entry["fidelityType"]["name"].word(), entry["fidelity"]
+        kind, fidelity = entry["fidelityType"]["name"].word().upper(), entry["fidelity"]
         # These two hold error rates, although the field is called fidelity.
-        if kind == "readout_error_0_to_1":
+        if kind == "READOUT_ERROR_0_TO_1":
             qubit.misread_0 = fidelity.rate()
-        elif kind == "readout_error_1_to_0":
+        elif kind == "READOUT_ERROR_1_TO_0":
             qubit.misread_1 = fidelity.rate()
-        elif kind == "readout":
+        elif kind == "READOUT":
             qubit.misread = _infidelity([fidelity])
-        elif "benchmarking" in kind or not kind:
+        elif "BENCHMARKING" in kind or not kind:
             gates.append(fidelity)
     if gates:
         qubit.error = figures.pauli_error(_infidelity(gates), 1)

@@ -49,7 +49,10 @@ def _qubit(info: Any, node: Any, pulse: str) -> QubitFigures:
 
 def read(source: Any) -> Device | None:
     """The device, or None if the backend restricts no pair of qubits and states no error."""
-    info = source.backend_info
+    try:
+        info = source.backend_info
+    except NotImplementedError:  # the base class states nothing
+        return None
     if info is None or info.architecture is None:
         return None
     edges = getattr(info.architecture, "coupling", None)
