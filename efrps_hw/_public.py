@@ -2,7 +2,6 @@
 
 # ruff: noqa: F401
 from efrps_hw.analysis.filtered import FilteredState
-from efrps_hw.analysis.results import Results
 from efrps_hw.api import (
     analyze,
     calibrate,
@@ -27,5 +26,7 @@ from efrps_hw.hamiltonians.readers import read_hamiltonian
 from efrps_hw.models.pauli import PauliSum
 from efrps_hw.planning.plan import Plan, PlannedPoint, PlannedTemperature
 from efrps_hw.report.drawing import Drawing
+from efrps_hw.report.results import Results
 from efrps_hw.thermo.canonical import CanonicalPoint
+from efrps_hw.thermo.checks import Check
 from efrps_hw.thermo.microcanonical import Point

@@ -8,12 +8,13 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from importlib import resources
+from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from efrps_hw import files
 from efrps_hw.analysis.filtered import FilteredState, filtered_state_of
-from efrps_hw.analysis.results import Results, analyse
+from efrps_hw.analysis.results import analyse
 from efrps_hw.backends.export import Exporter
 from efrps_hw.campaign import store
 from efrps_hw.campaign.campaign import Campaign
@@ -33,15 +34,18 @@ from efrps_hw.experiment.experiment import ExperimentLike, as_experiment
 from efrps_hw.experiment.settings import Ensemble, parse_settings
 from efrps_hw.planning.plan import Plan
 from efrps_hw.progress import Progress
+from efrps_hw.report.curves import Curves
 from efrps_hw.report.drawing import Drawing, drawing_of
 from efrps_hw.report.drawing.choice import Wanted, from_campaign, from_experiment
 from efrps_hw.report.files import write_results
+from efrps_hw.report.results import Results
 
 if TYPE_CHECKING:
     import cirq
 
 PathLike = str | os.PathLike[str]
 Values = float | Sequence[float] | Mapping[str, float]
+_REFERENCE_SECONDS = 60.0
 
 
 def _write_new(path: Path, text: str) -> Path:
@@ -131,8 +135,9 @@ def run(
         run_campaign(campaign, pool, display, resend)
         analysis = analyse(campaign, Ensemble())
         if directory is None:
-            return replace(analysis.results, directory=None)
-        return write_results(analysis, report)
+            curves = Curves(analysis, _REFERENCE_SECONDS)
+            return Results.of(replace(analysis.results, directory=None), curves)
+        return write_results(analysis, report, _REFERENCE_SECONDS)
 
 
 def export(
@@ -186,20 +191,27 @@ def analyze(
     beta: Values | None = None,
     temperature: Values | None = None,
     report: bool = True,
+    reference_seconds: float = _REFERENCE_SECONDS,
 ) -> Results:
     """Rewrite the results and the report from stored data. No shot is spent.
 
     `energy` and `tau` replace the file's. `beta` and `temperature` add canonical points, which
     come before the file's own. Each is a number, a list, or a range such as
     `{"from": 1, "to": 4, "count": 7}`.
+
+    The figures show the classical answer if it takes less than `reference_seconds`; 0 is none.
     """
+    if not (isinstance(reference_seconds, Real) and reference_seconds >= 0):
+        raise InputError(
+            f"reference_seconds: {shown(reference_seconds)} is not allowed; use a number from 0."
+        )
     points = _points(energy=energy, tau=tau, beta=beta, temperature=temperature)
     with store.locked(Path(directory)) as opened:
         campaign = Campaign(opened)
         if points.beta:
             own = campaign.experiment.settings.ensemble.beta or ()
             points = points.model_copy(update={"beta": list(dict.fromkeys([*points.beta, *own]))})
-        return write_results(analyse(campaign, points), report)
+        return write_results(analyse(campaign, points), report, reference_seconds)
 
 
 def status(directory: PathLike) -> Status:

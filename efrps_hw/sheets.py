@@ -18,12 +18,11 @@ NO_VALUE = "-"
 
 @dataclass(frozen=True)
 class Sheet:
-    """A table. One with no header is a list of labels and values. `legend` says how to read it."""
+    """A table. One with no header is a list of labels and values."""
 
     title: str
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
-    legend: str = ""
 
     def text(self) -> str:
         """Aligned columns, which never cut a number."""
@@ -32,8 +31,8 @@ class Sheet:
         align = str.rjust if self.header else str.ljust
         lines = ["  ".join(map(align, row, widths)).rstrip() for row in rows]
         if self.header:
-            lines.insert(1, "─" * len(lines[0]))
-        return "\n".join(filter(None, [self.title, *lines, self.legend]))
+            lines.insert(1, "─" * max(map(len, lines)))
+        return "\n".join([self.title, *lines])
 
     def html(self, heading: str = "h2") -> str:
         """The table, which scrolls sideways on a narrow screen."""
@@ -49,7 +48,6 @@ class Sheet:
         return (
             f'<{heading}>{escape(self.title)}</{heading}>\n<div style="{style}">'
             f"<table>{head}<tbody>\n{body}</tbody></table></div>"
-            + (f"\n<p><small>{escape(self.legend)}</small></p>" if self.legend else "")
         )
 
 

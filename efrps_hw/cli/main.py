@@ -14,9 +14,10 @@ import typer
 
 import efrps_hw
 from efrps_hw.errors import InputError, printable
+from efrps_hw.sheets import as_text
 
 if TYPE_CHECKING:
-    from efrps_hw.analysis.results import Results
+    from efrps_hw.report.results import Results
 
 app = typer.Typer(
     help="Density of states, entropy and temperature on a quantum computer.",
@@ -57,9 +58,7 @@ def _exit_status() -> Iterator[None]:
 
 
 def _show(results: "Results") -> None:
-    from efrps_hw.report import tables, terminal
-
-    terminal.show(tables.result_sheets(results))
+    print(as_text(results.sheets()), end="\n\n", flush=True)
     _tell("warning", results.warnings)
     _say(f"{results.shots:,} shots. Report: {Path(results.directory or '') / 'report.html'}")
 
@@ -79,13 +78,11 @@ def plan(
 ) -> None:
     """Print cost and predicted errors; run nothing."""
     with _exit_status():
-        from efrps_hw.report import tables, terminal
-
         found = efrps_hw.plan(file, format=format)
         if as_json:
             print(json.dumps(found.to_dict(), indent=1))
         else:
-            terminal.show([tables.plan_sheet(found), tables.forecast_sheet(found)])
+            print(as_text(found.sheets()), flush=True)
         _tell("note", found.notes)
         _tell("warning", found.warnings)
 
@@ -225,6 +222,9 @@ def analyze(
     temperature: Annotated[
         list[float] | None, typer.Option(metavar="T", help="Add a temperature; may be repeated.")
     ] = None,
+    reference_seconds: Annotated[
+        float, typer.Option(metavar="S", help="The time allowed for the report's classical answer.")
+    ] = 60,
 ) -> None:
     """Rewrite the results and the report from stored data."""
     with _exit_status():
@@ -234,6 +234,7 @@ def analyze(
             tau=tau or None,
             beta=beta or None,
             temperature=temperature or None,
+            reference_seconds=reference_seconds,
         )
         _show(found)
 
@@ -242,13 +243,11 @@ def analyze(
 def status(folder: Folder, as_json: AsJson = False) -> None:
     """Show what is done and what is missing."""
     with _exit_status():
-        from efrps_hw.report import tables, terminal
-
         found = efrps_hw.status(folder)
         if as_json:
             print(json.dumps({"format": 1, **asdict(found)}, indent=1))
         else:
-            terminal.show([tables.status_sheet(found)])
+            print(found)
 
 
 @app.command()

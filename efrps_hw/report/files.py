@@ -7,25 +7,31 @@ import numpy as np
 
 from efrps_hw import files
 from efrps_hw.analysis.filtered import filtered_state_of
-from efrps_hw.analysis.results import Analysis, Results
+from efrps_hw.analysis.results import Analysis
 from efrps_hw.campaign.campaign import Campaign
 from efrps_hw.planning.request import Problem
 from efrps_hw.report import tables
-from efrps_hw.report.page import page
+from efrps_hw.report.curves import Curves
+from efrps_hw.report.results import Results
 
 
-def write_results(analysis: Analysis, report: bool) -> Results:
+def write_results(analysis: Analysis, report: bool, reference_seconds: float) -> Results:
     """Write results.json, the CSV files and, if asked, the filtered states and report.html."""
     if analysis.campaign.experiment.settings.ensemble.filtered_state:
         saved = _save_filtered_states(analysis.campaign, analysis.problem)
         analysis = replace(analysis, results=replace(analysis.results, filtered_states=saved))
-    results, directory = analysis.results, analysis.campaign.store.directory
+    curves, directory = Curves(analysis, reference_seconds), analysis.campaign.store.directory
+    results = Results.of(analysis.results, curves)
     files.write_json(directory / "results.json", results.to_dict())
     files.write_whole(directory / "results.csv", tables.as_csv(results.points))
     if results.canonical:
         files.write_whole(directory / "canonical.csv", tables.as_csv(results.canonical))
+    else:  # an earlier analysis may have added temperatures
+        (directory / "canonical.csv").unlink(missing_ok=True)
     if report:
-        files.write_whole(directory / "report.html", page(analysis))
+        from efrps_hw.report.page import page
+
+        files.write_whole(directory / "report.html", page(analysis.campaign, results, curves))
     else:  # an older report would no longer match the results
         (directory / "report.html").unlink(missing_ok=True)
     return results

@@ -1,124 +1,168 @@
-"""A campaign's self-contained HTML report."""
+"""A campaign's self-contained HTML report. Importing this module is slow."""
 
 import base64
-import io
 from collections import Counter
-from collections.abc import Sequence
 from html import escape
 from importlib import resources
 
-from efrps_hw.analysis.results import Analysis
-from efrps_hw.backends.exact import exact_levels
-from efrps_hw.errors import printable
+from efrps_hw.campaign.campaign import Campaign
+from efrps_hw.planning.plan import cost_sheet
 from efrps_hw.report import tables
-from efrps_hw.report.tables import Sheet
-from efrps_hw.thermo.microcanonical import estimate
-from efrps_hw.thermo.sources import Levels
+from efrps_hw.report.curves import Curves
+from efrps_hw.report.drawing import chip, sketch
+from efrps_hw.report.drawing.choice import Wanted, from_campaign
+from efrps_hw.report.picture import Picture, panel
+from efrps_hw.report.quantities import ENERGY, TEMPERATURE, quantities
+from efrps_hw.report.results import Results
+from efrps_hw.report.signal_plots import signal_plots
+from efrps_hw.sheets import Sheet, size
 
-_CHEAP_SECONDS = 3.0
-
-
-def cheap_exact(analysis: Analysis) -> Levels | None:
-    """The exact spectrum to compare with, where that takes seconds."""
-    from efrps_hw.simulators import exact
-
-    problem = analysis.problem
-    if analysis.campaign.backend.gives_levels or analysis.data.source is None:
-        return None
-    cheap = exact.cost(problem.hamiltonian, len(problem.operators))[0] <= _CHEAP_SECONDS
-    return exact_levels(problem, analysis.campaign.experiment.filters.dense) if cheap else None
+_MOST_PLOTS = 24
 
 
-def _table(sheet: Sheet) -> str:
-    def row(cells: Sequence[str], tag: str) -> str:
-        return "<tr>" + "".join(f"<{tag}>{escape(printable(c))}</{tag}>" for c in cells) + "</tr>"
+def _paragraph(text: str) -> str:
+    return f"<p>{escape(text)}</p>"
 
-    head = row(sheet.header, "th") if any(sheet.header) else ""
-    body = "\n".join(row(cells, "td") for cells in sheet.rows)
-    kind = "scroll" if head else "labels"
-    return (
-        f'<h2>{escape(sheet.title)}</h2>\n<div class="{kind}"><table>{head}\n{body}</table></div>'
+
+def _figure(pictures: dict[str, Picture], caption: str) -> str:
+    """Pictures side by side, or one above the other on a narrow screen."""
+    for picture in pictures.values():
+        if picture.get_layout_engine():  # fixed margins take half the time to draw
+            picture.set_layout_engine(None)
+            picture.subplots_adjust(0.2, 0.15, 0.97, 0.93)
+    images = "".join(
+        f'<img alt="{escape(name)}" style="max-width: {picture.get_figwidth() * 1.25:.1f}in" '
+        f'src="data:image/png;base64,{base64.b64encode(picture.encoded("png")).decode()}">'
+        for name, picture in pictures.items()
     )
+    return f"<figure><div>{images}</div><figcaption>{escape(caption)}</figcaption></figure>"
 
 
-def _comparison(analysis: Analysis, exact: Levels | None) -> Sheet:
-    """Forecast errors beside those found, the estimated biases, and the exact values."""
-    forecasts = {(point.energy, point.tau): point for point in analysis.campaign.store.plan.points}
+def _plots(results: Results, against: str, caption: str) -> str:
+    names = list(quantities(results, against, every=False))
+    pictures = {
+        f"{name} against {against}": results.plot(name, against) for name in names[:_MOST_PLOTS]
+    }
+    if len(names) > _MOST_PLOTS:
+        caption += " Results.plot draws the further observables."
+    return _figure(pictures, caption)
+
+
+def _key(curves: Curves) -> str:
+    """How to read the plots."""
+    text = "A thin bar is one standard error, and a pale one adds the bias."
+    if curves.reference:
+        text += (
+            f" The dashed line is the classical answer, from the {curves.reference.method} backend."
+        )
+    if curves.moments:
+        text += (
+            " The dotted line is the guess from the first moments of H, which needs no "
+            "measurement: the data add to it only where they depart from it."
+        )
+    return text
+
+
+def _comparison(campaign: Campaign, results: Results, curves: Curves) -> Sheet:
+    """Forecast errors beside those found, and the classical values beside the measured ones."""
+    forecasts = {(point.energy, point.tau): point for point in campaign.store.plan.points}
+    others = {curves.reference.method: curves.reference.source} if curves.reference else {}
+    others |= {"moments'": curves.moments} if curves.moments else {}
     header, rows = ["energy", "tau"], []
     for label in ("S", "beta"):
-        header += [f"{label} error forecast", "found", "bias"] + [f"exact {label}"] * bool(exact)
-    for (energy, window), point in zip(
-        analysis.problem.points, analysis.results.points, strict=True
-    ):
-        forecast = forecasts.get((energy, window.tau))
-        truth = (
-            estimate(exact, energy, window, analysis.problem.meaning, cumulative=False)[0]
-            if exact
-            else None
-        )
-        row = tables.place(point)
+        header += [label, "forecast error", *(f"{name} {label}" for name in others)]
+    for (energy, window), point in zip(curves.problem.points, results.points, strict=True):
+        forecast, row = forecasts.get((energy, window.tau)), list(tables.place(point).values())
+        classical = [curves.at(traces, energy, window) for traces in others.values()]
         for name in ("entropy", "beta"):
-            sizes = (
-                getattr(forecast, f"{name}_error", None),
-                getattr(point, f"{name}_error"),
-                getattr(point, f"{name}_bias"),
-            )
-            row += ["-" if size is None else f"{size:.2g}" for size in sizes]
-            row += [tables.cell(truth, name)] if truth else []
+            own, *known = (tables.reading(each, name) for each in (point, *classical))
+            row += [tables.measure(own["value"], own["error"])]
+            row += [size(getattr(forecast, f"{name}_error", None))]
+            row += [tables.measure(each["value"], each["error"]) for each in known]
         rows.append(row)
-    return Sheet("Forecast beside outcome", header, rows)
+    return Sheet("Beside the forecast and the classical answers", header, rows)
 
 
-def _spending(analysis: Analysis) -> Sheet:
+def _spending(campaign: Campaign, total: int) -> Sheet:
     circuits: Counter[str] = Counter()
     shots: Counter[str] = Counter()
-    for entry in analysis.campaign.store.circuits():
+    for entry in campaign.store.circuits():
         group = entry.label.group
         purpose = "pilot" if entry.label.pilot else group.role + " (folded)" * (group.scale > 1)
         circuits[purpose] += entry.answered
         shots[purpose] += entry.shots
-    total = analysis.results.shots
     rows = [
         [name, f"{circuits[name]:,}", f"{n:,}", f"{n / total:.1%}"] for name, n in shots.items()
     ]
     return Sheet("Cost in shots", ["purpose", "circuits", "shots", "share"], rows)
 
 
-def page(analysis: Analysis) -> str:
-    """The whole report."""
-    from efrps_hw.report.figures import figures
+def _circuit(campaign: Campaign) -> list[str]:
+    """The sketch of the deepest circuit, and its place on the chip."""
+    chosen = from_campaign(campaign, Wanted())
+    blocks, target = sketch.sketch_of(chosen), chosen.circuits.target
+    caption = " ".join([chosen.title, *sketch.legend(blocks)])
+    parts = [_figure({"sketch of the circuit": sketch.figure(blocks)}, caption)]
+    if target.device and (picture := chip.placement(target.device, target.qubits, blocks.sites)):
+        caption = f"The sites, by number, on {target.device.name}."
+        caption += " An ancilla is marked a." * (len(target.qubits) > blocks.sites)
+        parts.append(_figure({"placement on the chip": picture}, caption))
+    return parts
 
-    campaign, results, exact = analysis.campaign, analysis.results, cheap_exact(analysis)
-    hamiltonian, plan = analysis.problem.hamiltonian, campaign.store.plan
-    first, *others = tables.result_sheets(results)
+
+def _by_time(curves: Curves) -> list[str]:
+    pictures = {}
+    for name, draw in signal_plots(curves).items():
+        draw(axes := panel())
+        pictures[name.replace("_", " ")] = axes.figure
+    caption = "At each time: the signal K(t) = Tr exp(-iHt) / D, without the constant of H"
+    caption += "; the share of it that survives noise" * ("echo" in pictures)
+    caption += "; the shots" * ("shots" in pictures)
+    return [_figure(pictures, caption + ".")] if pictures else []
+
+
+def page(campaign: Campaign, results: Results, curves: Curves) -> str:
+    """The whole report."""
+    hamiltonian, plan, backend = curves.problem.hamiltonian, campaign.store.plan, campaign.backend
+
+    def html(sheets: list[Sheet]) -> list[str]:
+        return [sheet.html("h3") for sheet in sheets]
+
     parts = [
         "<h1>Thermodynamics by energy-filtered random-phase states</h1>",
-        f"<p>{hamiltonian.qubits} qubits, {len(hamiltonian.terms):,} Pauli terms, "
-        f"{escape(campaign.backend.name)} backend, {results.shots:,} shots. Values are totals, not "
-        "per site, and ± is one standard error.</p>",
+        _paragraph(
+            f"{hamiltonian.qubits} qubits, {len(hamiltonian.terms):,} Pauli terms, {backend.name} "
+            f"backend, {results.shots:,} shots. Values are totals, not per site. ± is one standard "
+            "error, and a bias is the estimated size of the systematic errors."
+        ),
     ]
     if results.warnings:
         items = "".join(f"<li>{escape(warning)}</li>" for warning in results.warnings)
         parts.append(f'<ul class="warnings">{items}</ul>')
-    parts.append(_table(first))
-    for caption, figure in figures(analysis, exact):
-        picture = io.BytesIO()
-        figure.savefig(picture, format="png", dpi=130)
-        source = "data:image/png;base64," + base64.b64encode(picture.getvalue()).decode()
-        text = escape(caption)
-        parts.append(
-            f'<figure><img alt="{text}" src="{source}"><figcaption>{text}</figcaption></figure>'
-        )
-    others += [_comparison(analysis, exact)] * (not campaign.backend.gives_levels)
-    others += [_spending(analysis)] if results.shots else []
-    parts += map(_table, [*others, tables.plan_sheet(plan)])
-    parts += [f"<p>{escape(note)}</p>" for note in plan.notes]
+    key = _key(curves)
+    if results.canonical:
+        parts += ["<h2>Against temperature</h2>", _plots(results, TEMPERATURE, key)]
+        parts += html(tables.temperature_sheets(results))
+    band = " A band is one standard error, and ends where the data no longer resolve the window."
+    parts += ["<h2>Against energy</h2>", _plots(results, ENERGY, key + band)]
+    parts += html(tables.energy_sheets(results))
+    if not backend.gives_levels:
+        parts += ["<h2>How far to trust it</h2>", *_by_time(curves)]
+        parts += html([*tables.trust_sheets(results), _comparison(campaign, results, curves)])
+        if not curves.reference and curves.data.source:
+            more = "efrps analyze --reference-seconds allows more time for one."
+            parts.append(_paragraph(f"No classical answer is drawn; {more}"))
+    parts += ["<h2>What ran</h2>", *(_circuit(campaign) if backend.runs_circuits else ())]
+    parts += html(
+        [cost_sheet(plan), *([_spending(campaign, results.shots)] if results.shots else [])]
+    )
     versions = ", ".join(f"{name} {number}" for name, number in campaign.store.versions.items())
+    parts += map(_paragraph, [*plan.notes, versions])
     style = resources.files(__package__).joinpath("report.css").read_text("utf-8")
     return (
         '<!doctype html>\n<html lang="en">\n<meta charset="utf-8">\n'
         '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
         f"<title>efrps report</title>\n<style>\n{style}</style>\n<body>\n"
         + "\n".join(parts)
-        + f"\n<p>{escape(versions)}</p>\n</body>\n</html>\n"
+        + "\n</body>\n</html>\n"
     )

@@ -7,12 +7,13 @@ import argparse
 from pathlib import Path
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 import efrps_hw as ef
 from efrps_hw.backends.backend import SPECTRUM
 from efrps_hw.campaign import store
-from efrps_hw.report.figures import COLOURS, column, panels
+from efrps_hw.report.picture import COLOURS
 from efrps_hw.simulators import exact
 
 DENSITIES = np.array([-0.25, 0.125, 0.5, 0.875])
@@ -26,6 +27,21 @@ LABELS = {
     "beta": r"$\beta$",
     "energy_width": r"$\sigma$",
 }
+
+
+def panels(count: int, rows: int = 1) -> tuple[Figure, list[Axes]]:
+    """A figure of plain panels."""
+    figure = Figure(figsize=(11, 3.4 * rows), layout="constrained")
+    axes = list(figure.subplots(rows, count, squeeze=False).ravel())
+    for axis in axes:
+        axis.spines[["top", "right"]].set_visible(False)
+        axis.grid(alpha=0.2)
+    return figure, axes
+
+
+def column(points: tuple, name: str) -> np.ndarray:
+    """One field of each point, NaN where it is missing."""
+    return np.array([getattr(point, name) for point in points], float)
 
 
 class Paper:

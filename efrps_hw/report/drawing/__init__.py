@@ -66,4 +66,6 @@ def drawing_of(chosen: Chosen, each_gate: bool) -> Drawing:
         diagram = gates.Diagram.of(chosen)
         return Drawing(f"{chosen.title} {diagram.size}", diagram.text, diagram.figure)
     blocks = sketch.sketch_of(chosen)
-    return Drawing(chosen.title, partial(sketch.text, blocks), partial(sketch.figure, blocks))
+    return Drawing(
+        chosen.title, partial(sketch.text, blocks, chosen), partial(sketch.figure, blocks)
+    )

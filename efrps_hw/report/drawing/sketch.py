@@ -33,12 +33,11 @@ class Block:
 
 @dataclass(frozen=True)
 class Sketch:
-    """The blocks from left to right, and a sentence on what the circuit costs."""
+    """The blocks from left to right."""
 
     ancillas: int
     sites: int
     blocks: tuple[Block, ...]
-    cost: str
 
     @property
     def names(self) -> list[str]:
@@ -91,6 +90,7 @@ def _evolution(operations: Iterable[Operation], protocol: Protocol, time: float)
 
 
 def _cost(chosen: Chosen) -> str:
+    """A sentence on the gates of each stage."""
     circuits, group = chosen.circuits, chosen.label.group
     protocol, design = circuits.protocol, circuits.design
     if protocol.sites > protocol.states.most_circuit_qubits:
@@ -131,15 +131,15 @@ def sketch_of(chosen: Chosen) -> Sketch:
         Block("measure" * (max(read) >= sites), "measure" * (min(read) < sites)),
     ]
     kept = tuple(block for block in blocks if block.on_ancillas or block.on_sites)
-    return Sketch(protocol.ancillas, sites, kept, _cost(chosen))
+    return Sketch(protocol.ancillas, sites, kept)
 
 
 def legend(sketch: Sketch) -> list[str]:
-    """What the blocks mean, and what they cost."""
-    return [*(f"{b.on_sites}: {b.meaning}." for b in sketch.blocks if b.meaning), sketch.cost]
+    """What the blocks mean."""
+    return [f"{block.on_sites}: {block.meaning}." for block in sketch.blocks if block.meaning]
 
 
-def text(sketch: Sketch) -> str:
+def text(sketch: Sketch, chosen: Chosen) -> str:
     """The sketch in characters. A double line stands for several qubits."""
     counts = [sketch.ancillas] * bool(sketch.ancillas) + [sketch.sites]
     wires = ["─" if count == 1 else "═" for count in counts]
@@ -153,7 +153,7 @@ def text(sketch: Sketch) -> str:
             lines[row] += cell.center(width, wire)
         between += ("│" * block.joined).center(width)
     lines[1:1] = [between.rstrip()] * bool(sketch.ancillas)
-    return "\n".join([*lines, "", *legend(sketch)])
+    return "\n".join([*lines, "", *legend(sketch), _cost(chosen)])
 
 
 def figure(sketch: Sketch) -> Picture:

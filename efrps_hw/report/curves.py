@@ -1,0 +1,127 @@
+"""Estimates between the points that were asked for, and the classical answers to set beside them.
+
+Each is computed when it is first needed, from what is in memory: the store may have closed.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from efrps_hw.analysis.results import Analysis
+from efrps_hw.backends.exact import exact_levels
+from efrps_hw.models.bounds import bounds_of
+from efrps_hw.protocols.labels import ECHO, SIGNAL
+from efrps_hw.thermo import canonical, microcanonical
+from efrps_hw.thermo.canonical import CanonicalPoint
+from efrps_hw.thermo.microcanonical import Point
+from efrps_hw.thermo.signal import Signal
+from efrps_hw.thermo.sources import Levels
+from efrps_hw.thermo.windows import Window
+
+Traces = Signal | Levels
+SHOT_KINDS = ("real part", "imaginary part", "echo")
+_ENERGIES, _TEMPERATURES = 70, 40
+
+
+@dataclass(frozen=True)
+class Reference:
+    """The exact spectrum of an H with this constant."""
+
+    source: Levels
+    constant: float
+    method: str = "exact"
+
+    def signal(self, times: np.ndarray) -> np.ndarray:
+        """K at these times, without the constant."""
+        waves = np.exp(-1j * np.outer(times, self.source.energies - self.constant))
+        return waves @ self.source.shares[0]
+
+
+class Curves:
+    """What the pictures need beyond the results. The reference may take `seconds` to compute."""
+
+    def __init__(self, analysis: Analysis, seconds: float) -> None:
+        self.problem, self.data = analysis.problem, analysis.data
+        self.shots = _shots_by_time(analysis)
+        self._analysis, self._seconds = analysis, seconds
+        self._by_energy: dict[tuple[int, Window], list[Point]] = {}
+        self._by_beta: dict[int, list[CanonicalPoint]] = {}
+
+    @cached_property
+    def reference(self) -> Reference | None:
+        """The answer of a classical method, if one is cheap enough."""
+        if self.data.source is None or not self._seconds:
+            return None
+        from efrps_hw.simulators import exact
+
+        campaign, problem = self._analysis.campaign, self.problem
+        seconds = exact.cost(problem.hamiltonian, len(problem.operators))[0]
+        if campaign.backend.gives_levels or seconds > self._seconds:
+            return None
+        levels = exact_levels(problem, campaign.experiment.filters.dense)
+        return Reference(levels, problem.hamiltonian.constant)
+
+    @cached_property
+    def moments(self) -> Levels | None:
+        """The spectrum that the moments of H alone suggest, to set beside a measured signal."""
+        return self.problem.forecast.levels if isinstance(self.data.source, Signal) else None
+
+    @cached_property
+    def energies(self) -> np.ndarray:
+        """The bulk of the spectrum, and every resolved point."""
+        bounds = bounds_of(self.problem.hamiltonian)
+        low = max(bounds.low, bounds.mean - 3.5 * bounds.deviation)
+        high = min(bounds.high, bounds.mean + 3.5 * bounds.deviation)
+        ends = [low, high, *(p.energy for p in self._analysis.results.points if p.status == "ok")]
+        return np.linspace(min(ends), max(ends), _ENERGIES)
+
+    @cached_property
+    def betas(self) -> np.ndarray:
+        """Inverse temperatures that span those asked for, and a little more."""
+        asked = [beta for beta, _ in self.problem.temperatures]
+        low, high = min(asked), max(asked)
+        if low <= 0:
+            return np.linspace(low, high, _TEMPERATURES)
+        margin = 1.05 if high > 2 * low else 1.5
+        return np.geomspace(low / margin, high * margin, _TEMPERATURES)
+
+    def at(self, traces: Traces, energy: float, window: Window) -> Point:
+        """One microcanonical point of these traces."""
+        meaning = self.problem.meaning
+        return microcanonical.estimate(traces, energy, window, meaning, cumulative=False)[0]
+
+    def by_energy(self, traces: Traces, window: Window) -> Sequence[Point]:
+        """The points at `energies`. Where a window holds next to no level, they are blank."""
+        key = (id(traces), window)
+        if key not in self._by_energy:
+            points = (self.at(traces, energy, window) for energy in self.energies)
+            self._by_energy[key] = [
+                p if p.entropy is not None and p.entropy > -1 else Point(p.energy, p.tau)
+                for p in points
+            ]
+        return self._by_energy[key]
+
+    def by_beta(self, traces: Traces) -> Sequence[CanonicalPoint]:
+        """The canonical points at `betas`."""
+        if id(traces) not in self._by_beta:
+            tau, meaning = max(tau for _, tau in self.problem.temperatures), self.problem.meaning
+            found = (canonical.estimate(traces, beta, tau, meaning)[0] for beta in self.betas)
+            self._by_beta[id(traces)] = list(found)
+        return self._by_beta[id(traces)]
+
+
+def _shots_by_time(analysis: Analysis) -> np.ndarray | None:
+    """[kind, time] shots, for the kinds in `SHOT_KINDS`."""
+    source = analysis.data.source
+    if not (isinstance(source, Signal) and analysis.results.shots):
+        return None
+    shots = np.zeros((len(SHOT_KINDS), len(source.grid.times)))
+    for entry in analysis.campaign.store.circuits():
+        group = entry.label.group
+        if group.role in (SIGNAL, ECHO):
+            shots[2 if group.role == ECHO else group.imaginary, group.time] += entry.shots
+    return shots

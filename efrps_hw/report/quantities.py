@@ -1,0 +1,60 @@
+"""What can be plotted against energy, and what against temperature."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from efrps_hw.analysis.results import Results
+from efrps_hw.report.tables import AnyPoint, reading
+
+ENERGY, TEMPERATURE = "energy", "temperature"
+_LABELS = {
+    ENERGY: {
+        "dos": "density of states $g$",
+        "entropy": "entropy $S$",
+        "beta": r"inverse temperature $\beta$",
+        "mean_energy": "mean energy",
+        "energy_width": "energy width",
+        "cumulative": "states below $E$",
+    },
+    TEMPERATURE: {
+        "energy": "energy $E$",
+        "entropy": "entropy $S$",
+        "heat_capacity": "heat capacity $C$",
+        "log_z": r"$\ln Z$",
+    },
+}
+_IN_REPORT = 3  # the first of each, beside the observables
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A field of a point, or an observable, with its label on an axis."""
+
+    name: str
+    label: str
+    observable: bool = False
+
+    def table(self, points: Sequence[AnyPoint]) -> np.ndarray:
+        """[3, point] value, error and bias; NaN where there is none."""
+        found = [
+            point.observables.get(self.name, {}) if self.observable else reading(point, self.name)
+            for point in points
+        ]
+        keys = ("value", "error", "bias")
+        return np.array([[each.get(key) for each in found] for key in keys], float)
+
+
+def quantities(results: Results, against: str, every: bool = True) -> dict[str, Quantity]:
+    """Each by the name that `plot` takes. An observable that has the name of a field gets the
+    prefix `observable:`."""
+    points = results.points if against == ENERGY else results.canonical
+    if not points:
+        return {}
+    own = list(_LABELS[against].items())[: None if every else _IN_REPORT]
+    found = {name: Quantity(name, label) for name, label in own}
+    for name in points[0].observables:
+        taken = any(name in labels for labels in _LABELS.values())
+        found["observable:" * taken + name] = Quantity(name, ascii(name)[1:-1][:40], True)
+    return found
