@@ -20,8 +20,8 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 ORDER = [
     *["errors", "limits", "files", "progress", "sheets"],
     *["models", "hamiltonians", "ir", "thermo", "states", "protocols"],
-    *["devices", "compile", "mitigation", "planning", "simulators", "backends", "experiment"],
-    *["campaign", "exchange", "analysis", "report", "api", "_public", "__init__", "cli"],
+    *["devices", "compile", "mitigation", "planning", "simulators", "mps", "backends"],
+    *["experiment", "campaign", "exchange", "analysis", "report", "api", "_public", "__init__", "cli"],
     "__main__",
 ]
 SDKS = {"cirq", "cirq_google", "qsimcirq", "mitiq", "qiskit", "braket"}

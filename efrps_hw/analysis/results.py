@@ -30,6 +30,8 @@ from efrps_hw.thermo.sources import Levels, Samples
 # Beyond this forecast relative error, rare states carry the weight and a sample may miss them.
 _SKEWED = 0.3
 _FEW_STATES = 4
+# The trace itself has no error bar to speak of, so a bias in S or β / τ is held against this.
+_TRACE_BIAS = 2e-3
 
 
 @dataclass(frozen=True)
@@ -106,7 +108,8 @@ def _data_warnings(campaign: Campaign, data: Measured, status: Status) -> list[s
             f"The bit order of the counts read as '{name}' is unconfirmed; ingest the check "
             "circuit's counts from the same source. If that is done, export again for another."
         )
-    if isinstance(data.source, Signal) and data.source.states < _FEW_STATES:
+    has_states = not campaign.backend.gives_trace
+    if has_states and isinstance(data.source, Signal) and data.source.states < _FEW_STATES:
         basis = "the forecast" if data.source.states == 1 else "very few states"
         found.append(
             f"The spread between states rests on {basis}, so the error bars are wide and rough; "
@@ -138,6 +141,9 @@ def _point_warnings(
 
     bounds = bounds_of(problem.hamiltonian)
     outside = [p.status != "ok" and not bounds.low <= p.energy <= bounds.high for p in points]
+    if campaign.backend.gives_trace:
+        worst = (max(p.entropy_bias or np.inf, (p.beta_bias or 0) / p.tau) for p in points)
+        causes = [c if bias > _TRACE_BIAS else set() for c, bias in zip(causes, worst, strict=True)]
     found = [
         f"{what} may bias the result beyond its error bar at {places}; {remedy}."
         for name, (what, remedy) in REMEDIES.items()
@@ -151,7 +157,7 @@ def _point_warnings(
         found.append(
             f"The spectrum lies within {bounds.low:.6g} to {bounds.high:.6g}, away from {places}."
         )
-    if campaign.backend.gives_levels:
+    if campaign.backend.gives_levels or campaign.backend.gives_trace:
         return found
     design = campaign.store.design
     if problem.states(design.kind).bloch_vectors(0) is not None:

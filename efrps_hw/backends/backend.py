@@ -21,6 +21,8 @@ from efrps_hw.simulators.filters import DenseFilters
 _Item = TypeVar("_Item")
 # The name under which [energy, shares…] rows of a whole spectrum are stored.
 SPECTRUM = "spectrum"
+# What begins the name of a simulator's estimate of its own error; see campaign/simulation_error.py.
+SIMULATION_ERROR = "error/"
 
 
 def state_name(index: int) -> str:
@@ -44,6 +46,9 @@ class Options:
     precision: str | None = None
     dialect: str | None = None
     service: Service | None = None
+    bond_dimension: int | None = None
+    sampled: bool = False  # whether the experiment has a budget
+    names_states: bool = False  # whether it gives the kind or the number of its states
 
 
 class PlannedCircuit(NamedTuple):
@@ -128,6 +133,9 @@ class Backend(ABC):
         unknown_noise: Whether the counts may come from a device that the experiment does not name.
         deferred: Whether its results arrive later, from files.
         takes_project: Whether `backend.project` sends its jobs to a real service.
+        takes_bond_dimension: Whether `backend.bond_dimension` means anything to it.
+        gives_trace: Whether its one signal is Tr[O exp(-i (H - constant) t)] / 2^N itself.
+        default_states: The kind of state that it takes without circuits, if not the usual one.
         rounding: The error of a value of size one, from finite precision.
     """
 
@@ -142,7 +150,13 @@ class Backend(ABC):
     deferred: ClassVar[bool] = False
     takes_project: ClassVar[bool] = False
     default_device: ClassVar[str | None] = None
+    takes_bond_dimension: ClassVar[bool] = False
+    default_states: ClassVar[str | None] = None
     rounding: ClassVar[float] = 1e-6
+
+    @property
+    def gives_trace(self) -> bool:
+        return False
 
     @property
     def runs_circuits(self) -> bool:

@@ -3,10 +3,12 @@
 from collections.abc import Iterator, Sequence
 from functools import partial
 
+import numpy as np
+
 from efrps_hw import limits
 from efrps_hw.backends.backend import Backend, PlannedCircuit, TaskResult, Work, chunks
 from efrps_hw.backends.shortcuts import shortcut_for
-from efrps_hw.backends.shots import drawn
+from efrps_hw.backends.shots import drawn, note_seconds, share_circuits
 from efrps_hw.errors import InputError
 from efrps_hw.planning.circuits import Circuits, random_for
 from efrps_hw.planning.request import Design, Problem, Request
@@ -14,15 +16,16 @@ from efrps_hw.planning.workload import Workload
 from efrps_hw.simulators import noise, qsim
 
 _CIRCUITS_PER_TASK = 32
+_USE_MPS = 'backend.kind = "mps" gives all shots of a shallow circuit at once'
 
 
 def _gate_by_gate(
-    circuits: Circuits, wanted: Sequence[PlannedCircuit], noisy: bool, threads: int | None
+    circuits: Circuits, noisy: bool, threads: int | None, wanted: Sequence[PlannedCircuit]
 ) -> TaskResult:
     """Shots of the compiled circuits."""
     device, found = circuits.target.device, TaskResult()
     for planned in wanted:
-        circuit, _ = circuits.build(planned.id, planned.label)
+        circuit = circuits.rebuild(planned.id, planned.label, planned.factor)
         if not (noisy and device):
             found.counts.append(drawn(planned, qsim.literal_distribution(circuit, threads)))
         elif len(circuit.qubits) <= noise.DENSITY_QUBITS:
@@ -46,7 +49,7 @@ class Qsim(Backend):
         limits.require_memory(
             f"model: simulating {qubits} qubits on '{self.name}'",
             workers * qsim.memory_needed(qubits, len(problem.operators)),
-            "use fewer sites, or 'efrps export' for a device",
+            "use fewer sites, the 'mps' backend, or 'efrps export' for a device",
         )
 
     def require_runnable(self, design: Design, request: Request) -> None:
@@ -54,7 +57,7 @@ class Qsim(Backend):
         if wide and request.noisy and not request.budget.given:
             raise InputError(
                 f"budget: above {noise.DENSITY_QUBITS} qubits with the ancilla, noise is simulated "
-                "shot by shot; give budget.shots, or set backend.noise = false."
+                "shot by shot; give budget.shots or set backend.noise = false, or use 'mps'."
             )
 
     def gives_signals(self, design: Design, request: Request) -> bool:
@@ -79,21 +82,24 @@ class Qsim(Backend):
                 partial(shortcut.shots, circuits, batch, threads) for batch in batches.values()
             ]
             return work.share(tasks, "States")
-        if noisy := work.request.noisy:
-            _note_time(work)
-        parts = chunks(work.missing, _CIRCUITS_PER_TASK if circuits.protocol.sites < 9 else 1)
-        tasks = [partial(_gate_by_gate, circuits, part, noisy, threads) for part in parts]
-        return work.share(tasks, "Circuits")
+        task = partial(_gate_by_gate, circuits, work.request.noisy, threads)
+        if work.request.noisy and circuits.protocol.wires > noise.DENSITY_QUBITS:
+            _note_trajectories(work)
+            return work.share([partial(task, [circuit]) for circuit in work.missing], "Circuits")
+        return share_circuits(work, task, _CIRCUITS_PER_TASK if circuits.protocol.sites < 9 else 1)
 
 
-def _note_time(work: Work) -> None:
+def _note_trajectories(work: Work) -> None:
+    """Time a few shots of a circuit of middling depth; all of one circuit's could take hours."""
+    if not (work.progress.shown and work.missing and (device := work.circuits.target.device)):
+        return
     workload = Workload.of(work.request, work.design)
     gates, wires = dict(zip(workload.groups, workload.gates, strict=True)), workload.cost.wires
-    seconds = sum(
-        noise.seconds_estimate(wires, int(gates[c.label.group]), c.planned - c.shots)
-        for c in work.missing
-    )
-    amount = f"{seconds:.0f} s" if seconds < 7200 else f"{seconds / 3600:.2g} hours"
-    work.progress.note(
-        f"Simulating {len(work.missing):,} noisy circuits takes roughly {amount} on one worker."
-    )
+    # A wire's closing slot costs about half of a gate with its two slots.
+    sizes = np.array([gates[circuit.label.group] + wires / 2 for circuit in work.missing])
+    shots = np.array([circuit.planned - circuit.shots for circuit in work.missing])
+    middle = np.argsort(sizes)[len(sizes) // 2]
+    circuit, _ = work.circuits.build(work.missing[middle].id, work.missing[middle].label)
+    setup, each = noise.trajectory_seconds(circuit, device, threads=work.threads)
+    seconds = sizes @ (setup + each * shots) / sizes[middle]
+    note_seconds(work, seconds, f" Each shot is a simulation of its own; {_USE_MPS}.")

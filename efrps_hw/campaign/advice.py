@@ -13,6 +13,7 @@ from efrps_hw.planning.planner import Candidate
 from efrps_hw.thermo.quantities import RESOLUTION
 
 REMEDIES = {
+    "simulation": ("The simulator's truncation", "raise backend.bond_dimension or lower tau"),
     "truncation": ("Truncation (the last time is too early)", "raise evolution.max_time"),
     "aliasing": ("Aliasing (the times are too far apart)", "lower evolution.time_step"),
     "trotter": ("Trotter error", "lower evolution.step or raise evolution.order"),

@@ -39,6 +39,8 @@ def request_for(experiment: Experiment, backend: Backend) -> Request:
         samples=settings.states.samples,
     )
     if not backend.runs_circuits:
+        samples = 1 if backend.gives_trace else choices.samples
+        choices = replace(choices, kind=choices.kind or backend.default_states, samples=samples)
         return Request(problem, choices, circuits=False)
     if experiment.filters.dense:
         raise InputError(

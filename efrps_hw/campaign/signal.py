@@ -9,6 +9,7 @@ import numpy as np
 from efrps_hw.backends.backend import SPECTRUM, state_name
 from efrps_hw.campaign.campaign import Campaign
 from efrps_hw.campaign.combine import Combiner, Survival
+from efrps_hw.campaign.simulation_error import error_of_counts, error_of_signals
 from efrps_hw.models.algebra import powers
 from efrps_hw.planning.rounds import PILOT_STATES
 from efrps_hw.thermo.checks import Check, KnownMoments, checked
@@ -36,13 +37,14 @@ def _blank(campaign: Campaign, columns: Columns, states: int) -> Signal:
     grid, (_, dense_filters) = campaign.layout.grid, campaign.experiment.filters
     # Campaigns of the first revision keep the plain means over states that they have reported.
     controlled = design.revision > 1 and not dense_filters and states >= LEAST_CONTROLLED_STATES
+    spread = partial(problem.spread.at_weight, design.kind, controlled)
     return Signal(
         grid,
         columns,
         np.zeros(0),
         rounding=campaign.store.rounding or backend.rounding,
         distortion=problem.distortion(design.order, design.step) if backend.runs_circuits else None,
-        forecast_spread=partial(problem.spread.at_weight, design.kind, controlled),
+        forecast_spread=None if backend.gives_trace else spread,
         controls=problem.spread.controls(design.kind, states, grid, columns)
         if controlled
         else None,
@@ -78,6 +80,7 @@ def _from_arrays(campaign: Campaign) -> Measured:
     absent = np.full(len(columns.time), np.nan)
     values = np.array([absent if array is None else array.ravel() for array in arrays])
     signal = replace(_blank(campaign, columns, len(values)), values=values)
+    signal = replace(signal, simulation_error=error_of_signals(store))
     signal, checks = _checked(campaign, signal)
     return Measured(signal, checks=checks)
 
@@ -94,6 +97,9 @@ def _from_counts(campaign: Campaign) -> Measured:
     states = min(design.samples, PILOT_STATES) if pilot_only else design.samples
     combiner, blank = Combiner(layout, results, states), _blank(campaign, layout.columns, states)
     signal, raw = combiner.mitigated(blank), None
+    shares = combiner.survival.share if combiner.survival else None
+    error = error_of_counts(store, layout, signal.mean, shares, pilot_only)
+    signal = replace(signal, simulation_error=error)
     if campaign.request.noisy:
         signal = replace(signal, noise=campaign.workload().residue(signal.values))
     if design.mitigation.methods:

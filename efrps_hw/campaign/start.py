@@ -96,7 +96,8 @@ def _resume(store: Store, experiment: Experiment, backend: Backend) -> Campaign:
     # The plan was made for the first export's dialect, whichever a later one writes.
     backend = replace(backend, options=replace(backend.options, dialect=origin.dialect))
     campaign = Campaign(store, experiment, backend)
-    changed = old["settings"]["budget"] != stored["settings"]["budget"] and backend.runs_circuits
+    changed = old["settings"]["budget"] != stored["settings"]["budget"]
+    changed &= backend.runs_circuits or store.sampled
     if not difference and changed and campaign.request.budget.given != store.sampled:
         difference = "only one of the two has a budget, and shots do not mix with exact values"
     if difference:

@@ -6,7 +6,7 @@ from collections import Counter
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING
 
-from efrps_hw.backends.backend import state_name
+from efrps_hw.backends.backend import SIMULATION_ERROR, state_name
 from efrps_hw.backends.remote.jobs import Job, State
 from efrps_hw.campaign.campaign import Campaign
 from efrps_hw.protocols.labels import CHECK
@@ -87,7 +87,8 @@ def status_of(campaign: Campaign) -> Status:
     store, backend, mode = campaign.store, campaign.backend, campaign.backend.name
     entries, resume = store.circuits(), "Run the same command again to resume."
     if not entries:
-        names, states = store.array_names(), store.design.samples * (not backend.gives_levels)
+        names = [name for name in store.array_names() if not name.startswith(SIMULATION_ERROR)]
+        states = store.design.samples * (not backend.gives_levels)
         complete = len(names) == max(states, 1) or bool(campaign.experiment.covariance_form)
         advice = "Nothing is missing." if complete else resume
         return Status(

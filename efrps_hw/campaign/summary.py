@@ -100,6 +100,9 @@ def _summarise_classical(
     if backend.gives_levels:
         return Plan(backend.name, _points(goals, zeros, zeros), notes=notes)
     bias = goals.aliasing(design.time_step) + goals.truncation(design.time_step, design.last)
+    if backend.gives_trace:
+        fields = _design_fields(design) | {"states": None, "samples": None}
+        return Plan(backend.name, _points(goals, zeros, bias), notes=notes, **fields)
     points = _points(goals, goals.spread(design.kind) / design.samples**0.5, bias)
     return Plan(backend.name, points, notes=notes, **_design_fields(design))
 

@@ -69,7 +69,9 @@ class Experiment:
     def options(self) -> Options:
         """What a backend needs to know."""
         own = self.settings.backend.model_dump(exclude={"kind", "device", "qubits"})
-        return Options(self.device, **own)
+        budget, states = self.settings.budget, self.settings.states
+        own["sampled"] = bool(budget.model_dump(exclude_none=True, exclude={"pilot"}))
+        return Options(self.device, names_states=bool(states.kind or states.samples), **own)
 
     @property
     def backend(self) -> Backend:

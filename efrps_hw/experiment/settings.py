@@ -127,6 +127,7 @@ class BackendTable(Table):
     project: Annotated[str, Field(min_length=1)] | None = None
     threads: Annotated[Whole, Field(ge=1, le=4096)] | None = None
     precision: Annotated[Literal["single", "double"] | None, Auto] = None
+    bond_dimension: Annotated[Annotated[Whole, Field(ge=4, le=2048)] | None, Auto] = None
 
 
 class BudgetTable(Table):
@@ -244,6 +245,11 @@ def _joint_rules(settings: Settings) -> list[tuple[object, str]]:
             backend.project and not kind.takes_project,
             f"backend.project is for Google's service, but the kind is '{backend.kind}'; set kind "
             '= "google" or remove it',
+        ),
+        (
+            backend.bond_dimension and not kind.takes_bond_dimension,
+            f"backend.bond_dimension is for matrix-product states, but the kind is "
+            f"'{backend.kind}'; set kind = \"mps\" or remove it",
         ),
         (
             backend.project and not backend.noise,

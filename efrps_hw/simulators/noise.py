@@ -3,6 +3,9 @@
 Numba and qsim are slow to import, so each is loaded by the function that needs it.
 """
 
+import time
+from importlib import import_module
+
 import numpy as np
 
 from efrps_hw import limits
@@ -14,7 +17,7 @@ __all__ = [
     "DENSITY_QUBITS",
     "probabilities",
     "sample_trajectories",
-    "seconds_estimate",
+    "trajectory_seconds",
 ]
 
 DENSITY_QUBITS = 11
@@ -51,9 +54,19 @@ def sample_trajectories(
     return trajectory_counts(circuit, device, shots, seed, threads)
 
 
-def seconds_estimate(wires: int, two_qubit_gates: int, shots: int) -> float:
-    """A rough time for one circuit on one core, by the method that its width calls for."""
-    if wires <= DENSITY_QUBITS:
-        return 4e-4 + two_qubit_gates * (5e-6 + 1.2e-9 * 4.0**wires)
-    gates = two_qubit_gates + wires / 2
-    return gates * (1.5e-3 + shots * (1e-5 + 1e-9 * 2.0 ** min(wires, 900)))
+def trajectory_seconds(
+    circuit: NativeCircuit, device: Device, *, threads: int | None = None
+) -> tuple[float, float]:
+    """The measured seconds that `sample_trajectories` takes for a call, and for each shot."""
+
+    def timed(shots: int) -> float:
+        start = time.perf_counter()
+        sample_trajectories(circuit, device, shots, 0, threads=threads)
+        return time.perf_counter() - start
+
+    import_module("efrps_hw.simulators.noise_trajectories")
+    one, shots = timed(1), 3
+    while (many := timed(shots)) < 2 * one:
+        shots *= 3
+    each = (many - one) / (shots - 1)
+    return max(one - each, 0.0), each

@@ -13,7 +13,7 @@ import numpy as np
 from efrps_hw.compile.native import NativeCircuit
 from efrps_hw.devices.device import Device
 from efrps_hw.limits import machine_cores
-from efrps_hw.simulators.noise_model import gate_channels, slot_channels
+from efrps_hw.simulators import noise_model
 
 # Groups of 16 components that go through one matrix product; they fit the fastest cache.
 _TILE = 64
@@ -26,10 +26,9 @@ def density_probabilities(
     circuit: NativeCircuit, device: Device, threads: int | None
 ) -> np.ndarray:
     """The probability of each outcome, readout error included."""
-    wires, count = len(circuit.qubits), circuit.pairs.size
-    slots = slot_channels(circuit, device)
-    before = slots[0:count:2, :, None, :, None] * slots[1:count:2, None, :, None, :]
-    blocks = _fuse(gate_channels(circuit, device) @ before.reshape(-1, 16, 16), circuit.pairs)
+    wires = len(circuit.qubits)
+    gates, closing = noise_model.channels(circuit, device)
+    blocks = _fuse(gates, circuit.pairs)
 
     state = np.zeros(4**wires)
     state[reduce(lambda ones, w: np.append(ones, ones + 3 * 4**w), range(wires), np.array([0]))] = 1
@@ -45,7 +44,7 @@ def density_probabilities(
                 share = partial(_apply, state, *block)
                 for task in [pool.submit(share, *span) for span in pairwise(edges)]:
                     task.result()
-    return _read(state, slots[count:], circuit, device)
+    return _read(state, closing, circuit, device)
 
 
 def _fuse(channels: np.ndarray, pairs: np.ndarray) -> list[tuple[np.ndarray, int, int]]:
@@ -109,10 +108,7 @@ def _read(
     """Apply each wire's closing slot, and measure the wire or trace it out."""
     for wire in reversed(range(len(circuit.qubits))):
         if wire in circuit.measured:
-            qubit = device.qubit[circuit.qubits[wire]]
-            bias = qubit.misread_1 - qubit.misread_0
-            contrast = 1 - qubit.misread_0 - qubit.misread_1
-            effects = np.array([[1 + bias, 0, 0, contrast], [1 - bias, 0, 0, -contrast]]) / 2
+            effects = noise_model.readout_effects(device.qubit[circuit.qubits[wire]])
         else:
             effects = np.eye(1, 4)
         state = (effects @ closing[wire]) @ state.reshape(-1, 4, 4**wire)

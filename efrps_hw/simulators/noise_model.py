@@ -73,6 +73,20 @@ def distinct_couplers(
     return [(device.coupler[a, b], device.qubit[a], device.qubit[b]) for a, b in pairs], index
 
 
+def channels(circuit: NativeCircuit, device: Device) -> tuple[np.ndarray, np.ndarray]:
+    """[G, 16, 16] each gate with the two slots before it, and [wires, 4, 4] the closing slots."""
+    slots, count = slot_channels(circuit, device), circuit.pairs.size
+    before = slots[0:count:2, :, None, :, None] * slots[1:count:2, None, :, None, :]
+    return gate_channels(circuit, device) @ before.reshape(-1, 16, 16), slots[count:]
+
+
+def readout_effects(qubit: Qubit) -> np.ndarray:
+    """[value read, Pauli] weights that turn a wire's Pauli components into chances."""
+    bias = qubit.misread_1 - qubit.misread_0
+    contrast = 1 - qubit.misread_0 - qubit.misread_1
+    return np.array([[1 + bias, 0, 0, contrast], [1 - bias, 0, 0, -contrast]]) / 2
+
+
 def slot_channels(circuit: NativeCircuit, device: Device) -> np.ndarray:
     """[slots, 4, 4] all that happens to a wire between two of its two-qubit gates.
 

@@ -186,12 +186,6 @@ def test_refuses_what_does_not_fit_in_memory():
         noise.sample_trajectories(random_circuit(line, 60, 1, 0), line, 1, 0)
 
 
-def test_shots_cost_time_only_beyond_the_density_matrix():
-    assert noise.seconds_estimate(11, 100, 10**6) == noise.seconds_estimate(11, 100, 1)
-    assert noise.seconds_estimate(12, 100, 10**6) > 100 * noise.seconds_estimate(12, 100, 10**3)
-    assert noise.seconds_estimate(1000, 100, 1) > 1e100
-
-
 def test_importing_loads_no_simulator():
     code = (
         "import sys, efrps_hw.simulators.noise, efrps_hw.compile.to_cirq, efrps_hw.devices.load;"

@@ -1,0 +1,203 @@
+"""Matrix-product states: the ideal signal, or the compiled circuits with the device's noise."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager
+from functools import partial
+
+import numpy as np
+
+from efrps_hw.backends.backend import (
+    SIMULATION_ERROR,
+    Backend,
+    PlannedCircuit,
+    TaskResult,
+    Work,
+    chunks,
+    state_name,
+)
+from efrps_hw.backends.shots import share_circuits
+from efrps_hw.errors import InputError
+from efrps_hw.mps.scores import Scoring
+from efrps_hw.planning.circuits import Circuits, random_for
+from efrps_hw.planning.goals import Goals
+from efrps_hw.planning.layout import Layout
+from efrps_hw.planning.request import Design, Problem, Request
+from efrps_hw.protocols import probes
+from efrps_hw.protocols.labels import CHECK, READOUT, SIGNAL, Group
+from efrps_hw.simulators.noise import DENSITY_QUBITS
+
+# The ideal signal aims at this error in each quantity, in its natural unit, or at this share of
+# the error from the spread between states. It never aims below the last figure in K.
+_IDEAL_ERROR, _SPREAD_SHARE, _FINEST_SIGNAL = 3e-4, 0.2, 1e-9
+# The bond dimension rises no further once a run would take this long; the user can fix a larger.
+_LONGEST_RUN = 45.0
+# A model is refused if even this bond dimension takes this many seconds.
+_SMALL_BOND, _REFUSED_SECONDS = 16, 300.0
+_STATES_PER_TASK = 64
+
+# A circuit's truncation error aims at this share of the shot noise of its whole group.
+_SHOT_NOISE_SHARE = 0.5
+# As shares of one shot's standard deviation: the finest aim with shots; and the aims without, for
+# few wires and for many.
+_FINEST_PRECISION, _EXACT_PRECISION, _WIDE_PRECISION = 2e-4, 1e-5, 1e-3
+_MOST_REGISTER_BITS = 14
+_CIRCUITS_PER_TASK = 16
+
+
+def _one_thread() -> AbstractContextManager:
+    """The matrices are small, and threads would slow them and change their rounding."""
+    import scipy.linalg  # noqa: F401  (Numba's products use this library, so it must be loaded)
+    from threadpoolctl import threadpool_limits
+
+    return threadpool_limits(1)
+
+
+def _error_weights(problem: Problem, design: Design, trace: bool) -> np.ndarray:
+    """[series, time] the most that an error of 1 moves a result, in units of its allowed error."""
+    goals, layout = Goals(problem), Layout(problem, design)
+    allowed = _IDEAL_ERROR * goals.units
+    if not trace:
+        spread = goals.spread(design.kind) / design.samples**0.5
+        allowed = np.maximum(allowed, _SPREAD_SHARE * spread)
+    each = [np.abs(goal.gradients @ layout.grid.weights(goal.kernel)) for goal in goals.goals]
+    weights = np.concatenate(each) / allowed[:, None, None]
+    totals = weights.sum(axis=(1, 2), keepdims=True)
+    return (weights / np.maximum(totals * _FINEST_SIGNAL, 1)).max(axis=0)
+
+
+def ideal_signals(
+    problem: Problem,
+    design: Design,
+    states: Sequence[int] | None,
+    bond: int | None = None,
+    seconds: float = _LONGEST_RUN,
+) -> TaskResult:
+    """The signals of these product states; or with None the trace, stored as one state's."""
+    from efrps_hw.mps.ideal import Evolution
+
+    amplitudes = None
+    if states is not None:
+        family = problem.states(design.kind)
+        x, y, z = np.array([family.bloch_vectors(index) for index in states]).transpose(2, 0, 1)
+        down = np.sqrt((1 - z) / 2) * np.exp(1j * np.arctan2(y, x))
+        amplitudes = np.stack([np.sqrt((1 + z) / 2), down], axis=-1)
+    evolution = Evolution(
+        problem.hamiltonian,
+        design.time_step,
+        design.last,
+        problem.operators,
+        amplitudes,
+        probes.filter_angles(problem.number_weights),
+    )
+    with _one_thread():
+        weights = _error_weights(problem, design, states is None)
+        found = evolution.converged(weights, bond=bond, seconds=seconds)
+    result = TaskResult.of_signals(states or [0], found.values)
+    result.arrays[SIMULATION_ERROR + state_name(min(states or [0]))] = found.errors
+    return result
+
+
+def ideal_seconds(problem: Problem, design: Design, bond: int) -> float:
+    """Rough seconds for one run of the ideal signal at this bond dimension."""
+    from efrps_hw.mps.propagator import blocks_in_a_step, run_seconds
+
+    blocks = blocks_in_a_step(problem.hamiltonian, design.time_step)
+    return run_seconds(blocks * (design.last + 1) / 2, bond)
+
+
+def _scoring(circuits: Circuits, group: Group) -> Scoring | None:
+    """What the group's shots are scored on; None where each bit or each outcome counts."""
+    protocol = circuits.protocol
+    if group.role in (READOUT, CHECK) or protocol.ancillas > 1:
+        return None
+    terms = [terms for _, terms in circuits.settings[group.setting].terms]
+    return Scoring(
+        tuple(protocol.score(each, True) for each in terms),
+        tuple(protocol.score(each, False) for each in terms if group.role == SIGNAL),
+        any(method.role == READOUT for method in circuits.design.mitigation.used),
+    )
+
+
+def _precision(circuits: Circuits, shots: int) -> float:
+    if not shots:
+        return _EXACT_PRECISION if circuits.protocol.wires <= DENSITY_QUBITS else _WIDE_PRECISION
+    design = circuits.design
+    total = shots * design.samples * design.mitigation.instances
+    return max(_SHOT_NOISE_SHARE / total**0.5, _FINEST_PRECISION)
+
+
+def _shots(
+    circuits: Circuits, noisy: bool, bond: int | None, wanted: Sequence[PlannedCircuit]
+) -> TaskResult:
+    """Each circuit's counts, and [shots, error of each score…] beside them."""
+    from efrps_hw.mps.shots import simulate
+
+    device, result = circuits.target.device if noisy else None, TaskResult()
+    with _one_thread():
+        for planned in wanted:
+            circuit = circuits.rebuild(planned.id, planned.label, planned.factor)
+            shots = planned.planned - planned.shots
+            found = simulate(
+                circuit,
+                device,
+                _scoring(circuits, planned.label.group),
+                shots,
+                _precision(circuits, planned.planned),
+                random_for(planned.id, planned.shots),
+                bond,
+            )
+            result.counts.append((planned.id, shots, found.counts))
+            if found.errors.any():
+                name = f"{SIMULATION_ERROR}{planned.id}/{planned.shots}"
+                result.arrays[name] = np.array([shots, *(planned.factor * found.errors)])
+    return result
+
+
+class Mps(Backend):
+    """With no device and no budget it gives the ideal signal, and otherwise it runs circuits."""
+
+    name, takes_bond_dimension, default_states, rounding = "mps", True, "product", 1e-11
+
+    @property
+    def runs_circuits(self) -> bool:
+        return bool(self.options.device or self.options.sampled)
+
+    @property
+    def gives_trace(self) -> bool:
+        return not (self.runs_circuits or self.options.names_states)
+
+    def require_runnable(self, design: Design, request: Request) -> None:
+        problem, protocol = request.problem, design.protocol_for(request.problem)
+        if self.runs_circuits:
+            bits = len(protocol.measured(bool(problem.operators)))
+            if protocol.ancillas > 1 and bits > _MOST_REGISTER_BITS:
+                raise InputError(
+                    f"backend.kind: '{self.name}' gives every outcome of at most "
+                    f"{_MOST_REGISTER_BITS} bits, and '{design.protocol}' reads {bits}; leave out "
+                    "the observables, or use 'qsim'."
+                )
+            return
+        if not self.gives_trace and protocol.states.bloch_vectors(0) is None:
+            raise InputError(
+                f"states.kind: '{design.kind}' states are too entangled for '{self.name}'; use "
+                f"'{self.default_states}', or remove [states] for the trace itself."
+            )
+        if ideal_seconds(problem, design, _SMALL_BOND) > _REFUSED_SECONDS:
+            raise InputError(
+                f"model: '{self.name}' cannot follow this model to t = "
+                f"{design.last * design.time_step:.3g}: its terms join too many sites that are far "
+                "apart in any line, or the time is too long; use a smaller tau, or 'chebyshev'."
+            )
+
+    def run(self, work: Work) -> Iterator[TaskResult]:
+        problem, bond = work.request.problem, self.options.bond_dimension
+        if self.runs_circuits:
+            task = partial(_shots, work.circuits, work.request.noisy, bond)
+            return share_circuits(work, task, _CIRCUITS_PER_TASK)
+        most = 2 * (ideal_seconds(problem, work.design, bond) if bond else _LONGEST_RUN)
+        work.progress.note(
+            f"The evolution takes seconds if it entangles little, and up to about {most:.0f} s."
+        )
+        groups = [None] if self.gives_trace else chunks(work.states, _STATES_PER_TASK)
+        tasks = [partial(ideal_signals, problem, work.design, group, bond) for group in groups]
+        return work.share(tasks, "Evolution")

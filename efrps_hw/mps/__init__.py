@@ -1,0 +1,1 @@
+"""Matrix-product simulation: ideal signals in `ideal`, and noisy circuits in `shots`."""
