@@ -71,6 +71,14 @@ def ibm_usage(exported):
     return usage
 
 
+def assert_few_numbers_of_shots(exported):
+    """Each batch has one number of shots, and no two numbers are close."""
+    entries, batches = listed(exported)
+    assert all(len({entry["shots"] for entry in batch}) == 1 for batch in batches)
+    numbers = sorted({entry["shots"] for entry in entries if entry["role"] != "check"})
+    assert numbers and np.all(np.diff(np.log(numbers)) > 0.2)
+
+
 def run_ideally(exported, seed):
     folder, random, results = exported.manifest.parent, np.random.default_rng(seed), {}
     with store.opened(folder) as opened:
@@ -98,7 +106,8 @@ def test_raised_budgets_of_seconds_are_used_and_never_overspent(ibm, tmp_path):
     for cap in (30, 100, 400):
         exported = ef.export({**ibm, "budget": {"seconds": cap}}, tmp_path / "c", format="ibm")
         used += ibm_usage(exported)
-        assert 0.85 * cap < used <= cap and exported.batches < 9
+        assert 0.85 * cap < used <= cap
+        assert_few_numbers_of_shots(exported)
         run_ideally(exported, cap)
 
 
@@ -113,10 +122,7 @@ def test_every_round_towards_a_target_has_few_numbers_of_shots(tmp_path):
     tables["budget"] = {"entropy_error": 0.06, "pilot": 0.2}
     exported = ef.export(tables, tmp_path / "c", format="braket")
     for seed in range(2):
-        entries, batches = listed(exported)
-        assert all(len({entry["shots"] for entry in batch}) == 1 for batch in batches)
-        numbers = sorted({entry["shots"] for entry in entries if entry["role"] != "check"})
-        assert numbers and np.all(np.diff(np.log(numbers)) > 0.2)
+        assert_few_numbers_of_shots(exported)
         run_ideally(exported, seed)
         exported = ef.export(tables, tmp_path / "c", next_round=True)
 

@@ -81,7 +81,7 @@ def decode(table: Table, format: Format | None, *, decimal: bool, **details: Any
                 f"{format.name}",
                 "use --format qiskit",
             )
-        details["origin"] = _origin(format) if format else RIGHTMOST
+        details["origin"] = _origin(format) if format else "hexadecimal"
         record = outcomes.from_numbers(values, here, base=16, **details)
     elif decimal:
         # IonQ's numbers have bit 0 least significant, but those of Cirq's histograms do not.
