@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from efrps_hw import limits
+from efrps_hw.campaign.summary import make_plan
+from efrps_hw.errors import InputError
 from efrps_hw.experiment.experiment import Experiment
 from efrps_hw.states import DEFAULT_STATES
 from efrps_hw.thermo.windows import Gaussian
@@ -26,18 +28,31 @@ class FilteredState:
     mean_energy: float | None
 
 
+def _planned_kind(experiment: Experiment) -> str:
+    """The kind of state that a run would use; the default, if no run can be planned."""
+    if kind := experiment.settings.states.kind:
+        return kind
+    try:
+        return make_plan(experiment, experiment.backend).design.kind
+    except InputError:
+        return DEFAULT_STATES
+
+
 def filtered_state_of(
-    experiment: Experiment, energy: float, tau: float, index: int
+    experiment: Experiment, energy: float, tau: float, index: int, kind: str | None = None
 ) -> FilteredState:
-    """Filter one of the experiment's random states with the Gaussian and any further filters."""
+    """Filter one of the experiment's random states with the Gaussian and any further filters.
+
+    The states are of the `kind` given, or else of the one that the plan chooses.
+    """
     from efrps_hw.simulators import chebyshev
 
-    hamiltonian, settings = experiment.hamiltonian, experiment.settings
+    hamiltonian = experiment.hamiltonian
     qubits = hamiltonian.qubits
     limits.require_memory(
         f"model: a filtered state of {qubits} qubits", 130 * 2.0**qubits, "use fewer sites"
     )
-    states = experiment.problem.states(settings.states.kind or DEFAULT_STATES)
+    states = experiment.problem.states(kind or _planned_kind(experiment))
     vector, (weights, dense) = states.vector(index), experiment.filters
     if experiment.covariance_form:
         vector = experiment.covariance_form.filtered(vector, energy, tau)

@@ -8,6 +8,7 @@ from efrps_hw.campaign.request import DEFAULT_SHOTS
 from efrps_hw.errors import shown
 from efrps_hw.experiment.experiment import Experiment
 from efrps_hw.models.pauli import support
+from efrps_hw.planning.noise_bias import noise_remedy
 from efrps_hw.planning.plan import PlannedPoint
 from efrps_hw.planning.planner import Candidate
 from efrps_hw.thermo.quantities import RESOLUTION
@@ -18,7 +19,7 @@ REMEDIES = {
     "aliasing": ("Aliasing (the times are too far apart)", "lower evolution.time_step"),
     "trotter": ("Trotter error", "lower evolution.step or raise evolution.order"),
     "missing": ("Data that are missing, dropped or cut", "add the missing results or more shots"),
-    "noise": ("Device noise", "use a smaller tau, with 'echo' and 'twirl' among the methods"),
+    "noise": ("Device noise", ""),  # `noise_remedy` fits it to the device and the design
 }
 
 
@@ -76,6 +77,7 @@ def plan_warnings(candidate: Candidate, points: tuple[PlannedPoint, ...]) -> lis
         over = np.unique(goals.owners[bias > errors + 1e-6 * goals.units])
         if where := [(points[i].energy, points[i].tau) for i in over if i < len(points)]:
             what, remedy = REMEDIES[name]
+            remedy = remedy or noise_remedy(candidate.workload.request, candidate.workload.design)
             found.append(f"{what} may exceed the error bar at {listed(where)}; {remedy}.")
     if faint := [(p.energy, p.tau) for p in points if RESOLUTION * p.entropy_error > 1]:
         found.append(

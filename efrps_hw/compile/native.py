@@ -71,7 +71,7 @@ class NativeCircuit:
         gate: The device's two-qubit gate.
         qubits: The device's qubit number for each wire.
         pairs: [G, 2] wires of each two-qubit gate, in an order in which they can run.
-        angles: [G] for `zz`, angles in [0, π/2]; otherwise zeros.
+        angles: [G] for `zz`, angles in [0, π/2], which a twirl may negate; otherwise zeros.
         slots: [2G + wires, 2, 2] one-qubit unitaries, numbered as in `Wiring`.
         wiring: `Wiring.of(pairs, wires)`.
         measured: The wire that is read into each bit of an outcome, bit 0 first.

@@ -88,7 +88,6 @@ class Method:
             A method with a power restores the signal's size.
         restores_contrast: Whether it undoes the loss of signal in the readout.
         removes_offset: Whether it undoes the readout's preference for one outcome.
-        randomises_errors: Whether it turns coherent errors into ones that shrink the signal.
     """
 
     name: ClassVar[str]
@@ -101,7 +100,6 @@ class Method:
     variance_power: ClassVar[int] = 0
     restores_contrast: ClassVar[bool] = False
     removes_offset: ClassVar[bool] = False
-    randomises_errors: ClassVar[bool] = False
 
     def obstacle(self, wishes: Wishes) -> str | None:
         """Why the method cannot work, if it cannot."""
@@ -122,6 +120,10 @@ class Method:
     def change(self, circuit: NativeCircuit, context: Context) -> tuple[NativeCircuit, float]:
         """The changed circuit, and the factor for its scores."""
         return circuit, 1.0
+
+    def coherent_error_left(self, errors: np.ndarray, device: Device, revision: int) -> np.ndarray:
+        """What stays coherent of h, for [gate, 4, 4] errors exp(-i h) after two-qubit gates."""
+        return errors
 
     def correction(self, evidence: Evidence) -> Correction:
         """How it corrects the counts."""

@@ -41,7 +41,9 @@ def _save_filtered_states(campaign: Campaign, problem: Problem) -> tuple[dict[st
     folder, saved = campaign.store.directory / "filtered_states", []
     folder.mkdir(exist_ok=True)
     for index, (energy, window) in enumerate(problem.points):
-        state = filtered_state_of(campaign.experiment, energy, window.tau, 0)
+        state = filtered_state_of(
+            campaign.experiment, energy, window.tau, 0, campaign.store.design.kind
+        )
         np.save(folder / f"point-{index}.npy", state.vector)
         file = f"{folder.name}/point-{index}.npy"
         saved.append(

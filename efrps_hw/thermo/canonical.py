@@ -145,9 +145,8 @@ def estimate(
     means = traces.means(kernel)
     weight = quantities.weight_of(traces, kernel, means)
     if not _within_reach(traces, kernel, weight):
-        return CanonicalPoint(
-            beta, tau, observables=quantities.observable_fields(meaning, {})
-        ), set()
+        absent = quantities.observable_fields(meaning, {})
+        return CanonicalPoint(beta, tau, observables=absent), weight.hidden_by
     found = quantities.estimates(traces, kernel, linearise(means, beta, origin, meaning))
     variance = quantities.variance_estimate(found.pop("variance"), found["energy"])
     found["heat_capacity"] = variance.scaled(beta**2 * variance.value, beta**2)

@@ -16,6 +16,10 @@ from efrps_hw.thermo.sources import Errors, Traces
 # the spread between states, can put weight into an empty window, and there are many such windows.
 RESOLUTION, _RESOLUTION_IN_SHOTS = 3.0, 4.0
 TINY = 1e-140
+# The two random errors, as causes beside the biases.
+SHOTS, STATES = "shots", "states"
+# A bias below this share of its quantity's natural unit is stated, and gets no warning.
+_NEGLIGIBLE = 2e-3
 # These can turn nothing into something, and those that are only estimated count more.
 # Trotter error only distorts what is there.
 _SPURIOUS = {
@@ -71,8 +75,11 @@ class Estimate(NamedTuple):
         return Estimate(value, factor * self.error, biases)
 
     def leading_biases(self, unit: float) -> set[str]:
-        """If the bias exceeds the error and a millionth of `unit`, its main causes."""
-        if self.bias <= self.error + 1e-6 * unit:
+        """If the bias exceeds the error and matters beside `unit`, its main causes.
+
+        The allowance for noise is a few times the likely bias, so half of it counts.
+        """
+        if self.bias - self.biases.get("noise", 0.0) / 2 <= max(self.error, _NEGLIGIBLE * unit):
             return set()
         return {cause for cause, bias in self.biases.items() if bias > self.bias / 4}
 
@@ -113,11 +120,10 @@ def observable_fields(
 
 
 class Weight(NamedTuple):
-    """n = Tr f(H) / D, whether it can be told from zero, and the biases that do most to hide it."""
+    """n = Tr f(H) / D, whether it can be told from zero, and the causes that do most to hide it."""
 
     estimate: Estimate
     from_shots: float
-    spurious: float  # the most that biases can have added
     resolved: bool
     hidden_by: set[str]
 
@@ -134,12 +140,14 @@ def weight_of(traces: Traces, kernel: Kernel, means: np.ndarray) -> Weight:
     noise = np.hypot(
         RESOLUTION * standard, (_RESOLUTION_IN_SHOTS**2 - RESOLUTION**2) ** 0.5 * shots
     )
+    hidden_by = {cause for cause, bound in bounds.items() if bound > max(standard, spurious / 4)}
+    if noise > spurious:
+        hidden_by.add(SHOTS if 2 * shots**2 > standard**2 else STATES)
     return Weight(
         Estimate(float(means[0, 0]), standard, biases),
         shots,
-        spurious,
         bool(means[0, 0] > noise + spurious + TINY),
-        {cause for cause, bound in bounds.items() if bound > max(standard, spurious / 4)},
+        hidden_by,
     )
 
 

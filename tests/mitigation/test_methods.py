@@ -67,7 +67,7 @@ def dressed(gate, methods, scale=1, seed=0, device=None, lines=None):
 
 @pytest.mark.parametrize("gate", ["cz", "cx", "ecr", "zz", "sqrt_iswap"])
 def test_folds_twirls_and_pulses_keep_the_ideal_result(gate):
-    methods = ["zne", "ddd"] + ["twirl"] * (gate != "sqrt_iswap")
+    methods = ["zne", "ddd", "twirl"]
     plain, changed = dressed(gate, methods, scale=3)
     assert len(changed.pairs) == 3 * len(plain.pairs)  # no fold cancels
     assert changed.protected and len(changed.pulses)
@@ -137,7 +137,7 @@ def test_pulses_spare_qubits_that_are_not_yet_used():
 
 
 @pytest.mark.parametrize(
-    ("name", "methods"), [("willow_pink", ["zne", "twirl", "ddd"]), ("weber", ["zne"])]
+    ("name", "methods"), [("willow_pink", ["zne", "twirl", "ddd"]), ("weber", ["zne", "twirl"])]
 )
 def test_folded_circuits_stay_valid_and_measure_once_at_the_end(name, methods):
     import cirq
@@ -224,14 +224,11 @@ def test_the_recommended_stack_on_willow():
         run("willow_pink", "auto", states={"kind": "product", "samples": 48}),
     )
     assert bias(mitigated, states={"kind": "product", "samples": 48}) < 0.03 < bias(raw)
-    assert any(
-        "Device noise" in warning
-        for warning in run("willow_pink", [], states={"kind": "zz", "samples": 48}).warnings
-    )
+    assert any("add 'verify', 'echo', 'twirl', 'readout' to" in each for each in raw.warnings)
     plan = ef.plan({**RING, "backend": {"device": "willow_pink"}})
     assert set(plan.methods) == {"readout", "twirl", "verify", "echo"}
     assert any("were chosen" in note for note in plan.notes)
-    assert "twirl" not in ef.plan({**RING, "backend": {"device": "weber"}}).methods
+    assert "twirl" in ef.plan({**RING, "backend": {"device": "weber"}}).methods
 
 
 def test_error_bars_hold_the_shared_echo_and_calibration(tmp_path):
@@ -296,7 +293,6 @@ def test_times_with_a_lost_echo_are_cut_and_their_bias_is_reported(tmp_path):
             },
             "multiply the deepest",
         ),
-        ({"mitigation": {"methods": ["twirl"]}, "backend": {"device": "weber"}}, "iSWAP"),
         ({"mitigation": {"methods": ["verify"]}, "observables": {"z": "1 Z0"}}, "observables"),
         (
             {"mitigation": {"methods": ["verify"]}, "evolution": {"protocol": "directional"}},

@@ -1,0 +1,168 @@
+"""Every reason to doubt a campaign's results, each with what to do about it."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from efrps_hw.campaign.advice import REMEDIES, listed
+from efrps_hw.campaign.campaign import Campaign
+from efrps_hw.campaign.signal import Measured
+from efrps_hw.campaign.status import Status
+from efrps_hw.models.bounds import bounds_of
+from efrps_hw.planning.noise_bias import noise_remedy
+from efrps_hw.planning.trotter_error import trotter_error
+from efrps_hw.thermo.canonical import CanonicalPoint
+from efrps_hw.thermo.checks import Check
+from efrps_hw.thermo.microcanonical import Point
+from efrps_hw.thermo.quantities import SHOTS, STATES
+from efrps_hw.thermo.signal import Signal
+
+_FEW_STATES = 4
+
+
+class Judged(NamedTuple):
+    """A point, and the causes that hide it or that bias it beyond an error bar."""
+
+    point: Point | CanonicalPoint
+    causes: set[str]
+
+
+def _places(points: Sequence[Point | CanonicalPoint]) -> str:
+    energies = [(point.energy, point.tau) for point in points if isinstance(point, Point)]
+    betas = list(dict.fromkeys(f"{p.beta:.3g}" for p in points if isinstance(p, CanonicalPoint)))
+    more = f" and {len(betas) - 3} more" * (len(betas) > 3)
+    named = [listed(energies), f"beta = {', '.join(betas[:3])}{more}" * bool(betas)]
+    return ", and at ".join(filter(None, named))
+
+
+def _noise_remedy(campaign: Campaign) -> str:
+    if campaign.request.noisy or campaign.backend.unknown_noise:
+        return noise_remedy(campaign.request, campaign.store.design)
+    if campaign.backend.runs_circuits:
+        return "no noise is simulated, so lower evolution.step or use more states"
+    return "no noise is simulated, so use more states"
+
+
+def _remedy(campaign: Campaign, cause: str) -> tuple[str, str]:
+    """What the cause is called, and what this campaign can do about it."""
+    what, remedy = REMEDIES.get(cause, ("", ""))
+    if cause == "checks":
+        what = "What the self-checks found"
+    if cause in ("noise", "checks"):
+        remedy = _noise_remedy(campaign)
+    if cause == "trotter" and campaign.store.design.order == 4:
+        remedy = "lower evolution.step"
+    return what, remedy
+
+
+def _failed(check: Check) -> str:
+    found = f"{check.measured:.3g} ± {check.error:.1g}"
+    if check.name == "bounds":
+        return f"a share {found} of the states where there are none"
+    return f"a {check.name} of {found}, where H has {check.expected:.3g}"
+
+
+def data_warnings(campaign: Campaign, data: Measured, status: Status) -> list[str]:
+    """What is wrong with the data as a whole."""
+    found, design = list(campaign.cautions), campaign.store.design
+    if not status.complete:
+        found.append(
+            "The data are incomplete, and the error bars are those of what is there. "
+            f"{status.advice}"
+        )
+    if data.pilot_only:
+        found.append("Only the pilot has counts so far, so these are the pilot's values.")
+    if data.lacks_calibration:
+        found.append(
+            "The readout calibration is missing or shows a qubit that cannot be read, so no "
+            "counts can be corrected."
+        )
+    if data.survival and len(lost := np.unique(np.flatnonzero(data.survival.lost) // 2)):
+        times = ", ".join(f"{k * design.time_step:.3g}" for k in lost[:6])
+        found.append(
+            f"The echo is lost in noise at t = {times}, so those times are cut, and the biases "
+            "bound the effect; use more shots or a smaller tau."
+        )
+    if failed := [_failed(check) for check in data.checks if not check.passed]:
+        found.append(
+            f"A self-check fails: the measured spectrum has {', and '.join(failed)}. The biases "
+            f"allow for that; {_noise_remedy(campaign)}."
+        )
+    for name in sorted(set(campaign.store.bit_orders) - set(campaign.store.confirmed_orders)):
+        found.append(
+            f"The bit order of the counts read as '{name}' is unconfirmed; ingest the check "
+            "circuit's counts from the same source. If that is done, export again for another."
+        )
+    signal = data.source
+    if isinstance(signal, Signal) and signal.forecast_spread and signal.states < _FEW_STATES:
+        basis = "the forecast" if signal.states == 1 else "very few states"
+        found.append(
+            f"The spread between states rests on {basis}, so the error bars are wide and rough; "
+            "use more samples."
+        )
+    if campaign.backend.runs_circuits:
+        if design.step > trotter_error(campaign.experiment.hamiltonian).longest_step * 1.001:
+            found.append(
+                f"The Trotter step {design.step:g} is too long for its error to be estimated "
+                "well; lower evolution.step."
+            )
+        unnamed = campaign.backend.unknown_noise and not campaign.request.noisy
+        if unnamed and not design.mitigation.methods and not failed:
+            found.append(
+                "Nothing is mitigated and no device is named, so the biases hold only such noise "
+                "as the self-checks can see; for hardware, name backend.device."
+            )
+    return found
+
+
+def _bias_warnings(campaign: Campaign, judged: list[Judged], checks_failed: bool) -> list[str]:
+    found = []
+    for cause in sorted(set().union(*(each.causes for each in judged)) - {SHOTS, STATES}):
+        if cause == "checks" or (cause == "noise" and checks_failed):
+            continue  # the warning of the failed check has the same remedy
+        what, remedy = _remedy(campaign, cause)
+        places = _places([each.point for each in judged if cause in each.causes])
+        found.append(f"{what} may bias the result beyond its error bar at {places}; {remedy}.")
+    return found
+
+
+def _against(unresolved: list[Judged]) -> str:
+    """What would resolve these points, where random errors hide them."""
+    causes = set().union(*(each.causes for each in unresolved))
+    wanted = [f"more {name}" for name in (SHOTS, STATES) if name in causes]
+    return f"; it needs {' and '.join(wanted)}" * bool(wanted)
+
+
+def point_warnings(campaign: Campaign, data: Measured, judged: list[Judged]) -> list[str]:
+    """What is wrong at single energies and temperatures."""
+    bounds = bounds_of(campaign.experiment.hamiltonian)
+    points = [each.point for each in judged if isinstance(each.point, Point)]
+    outside = [p for p in points if p.status != "ok" and not bounds.low <= p.energy <= bounds.high]
+    inside = [each for each in judged if each.point not in outside]
+    found = _bias_warnings(campaign, inside, not all(check.passed for check in data.checks))
+    if places := _places([point for point in points if point.status != "ok"]):
+        hidden = [j for j in inside if j.point.status != "ok" and isinstance(j.point, Point)]
+        found.append(
+            f"The weight at {places} cannot be told from zero, so it is unresolved"
+            f"{_against(hidden)}."
+        )
+    if outside:
+        found.append(
+            f"The spectrum lies within {bounds.low:.6g} to {bounds.high:.6g}, away from "
+            f"{_places(outside)}."
+        )
+    if cold := [j for j in judged if j.point.status != "ok" and not isinstance(j.point, Point)]:
+        found.append(
+            f"The data do not reach {_places([each.point for each in cold])} at every tau, so it "
+            f"is unresolved there{_against(cold)}."
+        )
+    targets = {} if campaign.backend.gives_levels else campaign.request.budget.targets
+    for name, target in targets.items():
+        errors = [(point, getattr(point, f"{name}_error") or np.inf) for point in points]
+        if places := _places([point for point, error in errors if error > target]):
+            found.append(
+                f"The target {name}_error = {target:g} is not met at {places}; it needs another "
+                "round, a higher cap or more states."
+            )
+    return found
