@@ -4,15 +4,15 @@ Pauli algebra gives H² up to H⁴, as far as their size allows, and so four to 
 forecast density of states is the one of largest entropy with those moments.
 """
 
-import math
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from efrps_hw.models.algebra import ones, powers
+from efrps_hw.models.algebra import powers
 from efrps_hw.models.bounds import bounds_of
 from efrps_hw.models.pauli import PauliSum
+from efrps_hw.models.sector import Sector
 from efrps_hw.planning.largest_entropy import largest_entropy
 from efrps_hw.thermo.sources import Levels
 
@@ -22,40 +22,32 @@ _REACH = 12.0
 
 @dataclass(frozen=True, eq=False)
 class Forecast:
-    """The forecast for H, within the filter `number_weights` if there is one."""
+    """The forecast for H, within the `sector` or else the filter `number_weights`, if any."""
 
     hamiltonian: PauliSum
     observables: tuple[PauliSum, ...] = ()
     number_weights: np.ndarray | None = None
+    sector: Sector | None = None
 
     @cached_property
-    def _string_traces(self) -> np.ndarray:
-        """Tr[F Z…Z] / D for each count of Zs, by Krawtchouk polynomials."""
-        n = self.hamiltonian.qubits
-        if self.number_weights is None:
-            return np.eye(n + 1)[0]
-        row, traces = [math.comb(n, q) for q in range(n + 1)], []
-        for _ in range(n + 1):
-            traces.append(np.array([count / 2**n for count in row]) @ self.number_weights)
-            following = [1]  # the coefficients of the polynomial times (1 - y) / (1 + y)
-            for q in range(1, n + 1):
-                following.append(row[q] - row[q - 1] - following[-1])
-            row = following
-        return np.array(traces)
+    def _filter(self) -> Sector | None:
+        if self.sector or self.number_weights is None:
+            return self.sector
+        qubits = self.hamiltonian.qubits
+        return Sector.of(qubits, [(2**qubits - 1, self.number_weights)])
 
     @property
     def share(self) -> float:
-        """The share of all states that the filter on particle number keeps."""
-        return float(self._string_traces[0])
+        """The share of all states that the filter on particle numbers keeps."""
+        return self._filter.share if self._filter else 1.0
 
     @cached_property
     def moments(self) -> np.ndarray:
         """Moments 1, 2, … of (H - constant) / σ; an even number of them."""
         known = powers(self.hamiltonian)
-        if self.number_weights is not None and len(known) > 1:
-            traces = self._string_traces / self.share
+        if self._filter and len(known) > 1:
             even = known[: len(known) // 2 * 2]
-            return np.array([p.values @ (traces[ones(p.z)] * (ones(p.x) == 0)) for p in even])
+            return np.array([self._filter.trace(power) for power in even]) / self.share
         orders = range(2, 2 * len(known) + 1)
         return np.array([0, *(known[m // 2 - 1].overlap(known[(m - 1) // 2]) for m in orders)])
 

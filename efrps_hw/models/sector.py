@@ -1,0 +1,128 @@
+"""A filter F on the numbers of ones in some sets of qubits, such as each spin's particles."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property, reduce
+
+import numpy as np
+
+from efrps_hw import limits
+from efrps_hw.models.algebra import Strings, ones
+
+_MOST_COMBINATIONS = 10**6
+
+
+@dataclass(frozen=True)
+class Sector:
+    """F is diagonal, and depends on how many ones lie in each cell.
+
+    Attributes:
+        qubits: N.
+        cells: Bit masks of disjoint sets of qubits. F ignores any qubit outside them.
+        allowed: Each combination of the cells' numbers that F keeps, with its weight.
+    """
+
+    qubits: int
+    cells: tuple[int, ...]
+    allowed: tuple[tuple[tuple[int, ...], float], ...]
+
+    @staticmethod
+    def of(qubits: int, filters: Sequence[tuple[int, np.ndarray]]) -> Sector:
+        """The product of filters, each a mask of qubits and the weight of 0, 1, … ones in it."""
+        members: dict[tuple[int, ...], int] = {}
+        for qubit in range(qubits):
+            if any(inside := tuple(mask >> qubit & 1 for mask, _ in filters)):
+                members[inside] = members.get(inside, 0) | 1 << qubit
+        cells = tuple(members.values())
+        found: list[tuple[tuple[int, ...], float]] = [((), 1.0)]
+        for last, cell in enumerate(cells):
+            limits.require_at_most(
+                "filters: combinations of numbers",
+                len(found) * (cell.bit_count() + 1),
+                _MOST_COMBINATIONS,
+                "use fewer or sharper filters",
+            )
+            found = [((*c, n), w) for c, w in found for n in range(cell.bit_count() + 1)]
+            for mask, weights in filters:  # each one applies once its last cell has a number
+                own = [i for i, other in enumerate(cells) if other & mask]
+                if own[-1] == last:
+                    found = [(c, w * float(weights[sum(c[i] for i in own)])) for c, w in found]
+            found = [(numbers, weight) for numbers, weight in found if weight > 1e-100]
+        return Sector(qubits, cells, tuple(found))
+
+    @property
+    def sharp(self) -> bool:
+        """Whether F is a projector."""
+        return all(weight == 1 for _, weight in self.allowed)
+
+    @property
+    def plain(self) -> bool:
+        """Whether F is a projector on the number of all ones, so that `number_weights` is F."""
+        return self.sharp and self.cells == (2**self.qubits - 1,)
+
+    @cached_property
+    def shares(self) -> np.ndarray:
+        """Each allowed combination's part of Tr F / 2^N."""
+        sizes = [cell.bit_count() for cell in self.cells]
+        return np.array(
+            [
+                weight * (math.prod(map(math.comb, sizes, numbers)) / 2 ** sum(sizes))
+                for numbers, weight in self.allowed
+            ]
+        )
+
+    @property
+    def share(self) -> float:
+        """Tr F / 2^N."""
+        return float(self.shares.sum())
+
+    def number_weights(self) -> np.ndarray:
+        """[N + 1] 1 for each number of all ones that F allows, and else 0. After F, this coarser
+        filter changes nothing."""
+        weights = np.zeros(self.qubits + 1)
+        free = self.qubits - sum(self.cells).bit_count()
+        for numbers, _ in self.allowed:
+            weights[sum(numbers) : sum(numbers) + free + 1] = 1
+        return weights
+
+    def weights(self, strings: np.ndarray) -> np.ndarray:
+        """F on these basis states."""
+        numbers = [np.bitwise_count(strings & cell) for cell in self.cells]
+        found, everywhere = np.zeros(len(strings)), np.ones(len(strings), bool)
+        for allowed, weight in self.allowed:
+            found[reduce(np.logical_and, map(np.equal, numbers, allowed), everywhere)] = weight
+        return found
+
+    def root_applied(self, vector: np.ndarray) -> np.ndarray:
+        """√F on a vector of 2^N amplitudes."""
+        return vector * np.sqrt(self.weights(np.arange(len(vector)))).astype(vector.real.dtype)
+
+    def trace(self, operator: Strings) -> float:
+        """Tr[F operator] / 2^N. Only strings of Zs within the cells contribute."""
+        size = 8 * operator.z.shape[1]
+        masks = [np.frombuffer(cell.to_bytes(size, "little"), "<u8") for cell in self.cells]
+        diagonal = operator.take(ones(operator.x | operator.z & ~sum(masks)) == 0)
+        counts = np.column_stack([ones(diagonal.z & mask) for mask in masks])
+        distinct, inverse = np.unique(counts, axis=0, return_inverse=True)
+        numbers, weights = map(np.array, zip(*self.allowed, strict=True))
+        table = np.ones((len(distinct), len(weights)))
+        for i, cell in enumerate(self.cells):
+            traces = _krawtchouk(cell.bit_count(), int(distinct[:, i].max(initial=0)))
+            table *= traces[distinct[:, i]][:, numbers[:, i]]
+        return float(diagonal.values @ (table @ weights)[inverse.ravel()])
+
+
+def _krawtchouk(qubits: int, most: int) -> np.ndarray:
+    """[count of Zs up to `most`, number of ones] Tr[P Z…Z] / 2^qubits, for the projector P on that
+    number: the coefficients of (1 - y)^count (1 + y)^(qubits - count) / 2^qubits."""
+    row, rows = [math.comb(qubits, q) for q in range(qubits + 1)], []
+    for _ in range(most + 1):
+        rows.append([count / 2**qubits for count in row])
+        following = [1]
+        for q in range(1, qubits + 1):
+            following.append(row[q] - row[q - 1] - following[-1])
+        row = following
+    return np.array(rows)
