@@ -17,6 +17,7 @@ from efrps_hw.backends.remote import service_for
 TABLES = {
     "model": {"sites": 4, "lattice": "chain"},
     "ensemble": {"energy": [0.5, 2.0], "tau": 0.5},
+    "states": {"samples": 32},
     "budget": {"shots": 200_000},
 }
 

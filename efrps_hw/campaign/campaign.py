@@ -35,7 +35,7 @@ class Campaign:
     @property
     def cautions(self) -> list[str]:
         """What the results must say about paying."""
-        return [*self.notices, *dict.fromkeys(self.store.cautions)]
+        return [*self.notices, *self.store.cautions]
 
     @cached_property
     def request(self) -> Request:

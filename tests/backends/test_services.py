@@ -137,6 +137,7 @@ def test_a_qiskit_backend_gets_its_own_gates_on_the_devices_qubits(gate, basis):
         service.translate(circuit_of(gate, (3, 2, 1, 0)), device, "c1")
 
 
+@pytest.mark.filterwarnings("ignore:You are running a noise-free circuit")
 @pytest.mark.parametrize("noise", [False, True])
 @pytest.mark.parametrize(("family", "gate"), [("prx", "cz"), ("rz_rx", "cz"), ("gpi", "zz")])
 def test_braket_hardware_gets_native_gates_in_a_verbatim_box(family, gate, noise):
@@ -156,6 +157,8 @@ def test_braket_hardware_gets_native_gates_in_a_verbatim_box(family, gate, noise
     text = (program.to_ir("OPENQASM") if noise else program).source
     assert "#pragma braket verbatim" in text and "$3, $7;" in text and "$7, $3;" not in text
     assert_follows(sample(emulator, circuit, device)[0], circuit)
+    with pytest.raises(InputError, match="backend.device is missing"):
+        sample(emulator, circuit)
 
 
 def test_a_pytket_backend_with_a_layout_gets_its_nodes():

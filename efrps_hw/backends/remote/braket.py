@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Sequence
 from datetime import UTC, datetime
 from typing import Any
@@ -24,6 +25,7 @@ from efrps_hw.compile.dialects.statements import comments
 from efrps_hw.compile.native import NativeCircuit
 from efrps_hw.compile.to_cirq import count_outcomes
 from efrps_hw.devices.device import Device
+from efrps_hw.errors import InputError
 
 _LOCAL = {"braket.LocalSimulator", "braket.Emulator"}
 _FAMILIES = {"prx": gates.phased_x, "rz_rx": gates.RZ_RX, "gpi": gates.gpi}
@@ -45,7 +47,7 @@ class BraketService(Service):
         self.session = getattr(source, "aws_session", None)
         self.noise = getattr(source, "_noise_model", None)
         name = getattr(source, "arn", source.name)
-        self.identity = f"Braket's {name}{noise_label(self.noise and self.noise.to_dict())}"
+        self.identity = f"Braket's {name}{noise_label(_noise_words(self.noise))}"
         if self.session is not None:
             self.searchable, self.jobs_in_flight = True, 32
         # Hardware and its emulators take physical qubits and native gates, in a verbatim box.
@@ -55,6 +57,11 @@ class BraketService(Service):
         return circuit.qubits if self.verbatim else range(len(circuit.qubits))
 
     def translate(self, circuit: NativeCircuit, device: Device | None, name: str) -> Any:
+        if self.verbatim and device is None:
+            raise InputError(
+                f"backend.device is missing, and {self.identity} does not state its gates; name "
+                "the device's file, in a new folder."
+            )
         if self.verbatim:
             DIALECTS["braket"].check(device)
         labels = self._labels(circuit)
@@ -140,6 +147,12 @@ _IDENTITY = {
     "rz_rx": [gates.Gate("rz", (), (0.0,))],
     "gpi": [gates.Gate("gpi", (), (0.0,))] * 2,
 }
+
+
+def _noise_words(model: Any) -> list[list[str]]:
+    """The words of each rule of a noise model, sorted: its sets differ in order between runs."""
+    rules = model.to_dict()["instructions"] if model else []
+    return [sorted(re.findall(r"[\w.+-]+", repr(rule))) for rule in rules]
 
 
 def _has_native_gates(source: Any) -> bool:

@@ -37,7 +37,7 @@ class CirqService(Service):
     def __init__(self, sampler: Any) -> None:
         self.sampler, classes = sampler, lineage(sampler)
         simulator = next((name for name in _LOCAL if name in classes), None)
-        processor = getattr(sampler, "processor", None)
+        processor: Any = getattr(sampler, "processor", None)
         self.paid = not (simulator or "cirq_google.SimulatedLocalProcessor" in lineage(processor))
         name = simulator or type(sampler).__name__
         if hasattr(processor, "processor_id"):

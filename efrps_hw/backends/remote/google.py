@@ -25,7 +25,7 @@ _PASSING_FAULTS = (
 
 def service_for(source: Any) -> Service | None:
     """The service behind a `ProcessorSampler` of the real engine, or None for any other object."""
-    processor = getattr(source, "processor", None)
+    processor: Any = getattr(source, "processor", None)
     if "cirq_google.EngineProcessor" not in lineage(processor):
         return None
     service = GoogleService(processor.engine(), processor, processor.processor_id, paid=True)

@@ -221,9 +221,9 @@ class Dispatcher:
         if job.id is not None:
             return Status(State.LOST, reason)
         self.journal.note_caution(
-            f"A run stopped while it sent a job of {job.shots:,} shots, and "
-            f"{self.service.identity} cannot be searched for it. It was sent again, so these "
-            "shots may have been paid twice."
+            f"A run stopped while it sent the job of {job.shots:,} shots that starts with "
+            f"{job.orders[0].circuit}. {self.service.identity} cannot be searched for it, so it "
+            "was sent again, and may have been paid twice."
         )
         return Status(State.DROPPED, reason)
 
