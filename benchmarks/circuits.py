@@ -23,6 +23,7 @@ from efrps_hw.protocols.trotter import Formula
 from efrps_hw.states import STATES
 
 SITES, STEPS, STEP = 12, 10, 0.2
+QISKIT_SEEDS = 8
 BONDS = [(i, (i + 1) % SITES) for parity in (0, 1) for i in range(parity, SITES, 2)]
 ANGLES = STATES["product"](SITES, 0).draw(0)
 
@@ -69,14 +70,12 @@ def by_qiskit(reference: bool, device: Device | None) -> tuple[int, int]:
     circuit.compose(prepare.inverse(), inplace=True) if reference else circuit.h(SITES)
     circuit.measure(SITES, 0)
     coupling = CouplingMap(list(device.coupler)) if device else None
-    result = transpile(
-        circuit,
-        basis_gates=["cz", "rz", "sx", "x"],
-        coupling_map=coupling,
-        optimization_level=3,
-        seed_transpiler=0,
-    )
-    return result.count_ops()["cz"], result.depth(lambda item: len(item.qubits) == 2)
+    options = {"basis_gates": ["cz", "rz", "sx", "x"], "optimization_level": 3}
+    results = [
+        transpile(circuit, coupling_map=coupling, seed_transpiler=seed, **options)
+        for seed in range(QISKIT_SEEDS if device else 1)
+    ]
+    return min((r.count_ops()["cz"], r.depth(lambda item: len(item.qubits) == 2)) for r in results)
 
 
 def main() -> None:

@@ -41,12 +41,11 @@ class Sheet:
             inner = (f"<{tag}{style}>{escape(printable(cell))}</{tag}>" for cell in cells)
             return f"<tr>{''.join(inner)}</tr>"
 
-        left = "" if self.header else ' style="text-align: left"'
+        style = ' style="white-space: nowrap"' if self.header else ' style="text-align: left"'
         head = f"<thead>{row(self.header, 'th', '')}</thead>" if self.header else ""
-        body = "\n".join(row(cells, "td", left) for cells in self.rows)
-        style = "overflow-x: auto" + "; white-space: nowrap" * bool(self.header)
+        body = "\n".join(row(cells, "td", style) for cells in self.rows)
         return (
-            f'<{heading}>{escape(self.title)}</{heading}>\n<div style="{style}">'
+            f'<{heading}>{escape(self.title)}</{heading}>\n<div style="overflow-x: auto">'
             f"<table>{head}<tbody>\n{body}</tbody></table></div>"
         )
 

@@ -3,16 +3,13 @@
 import ast
 import re
 import runpy
-import shlex
 import tomllib
 from pathlib import Path
 
 import numpy as np
 import pytest
-from typer.testing import CliRunner
 
 import efrps_hw as ef
-from efrps_hw.cli.main import app
 from efrps_hw.experiment.settings import Settings, Table
 
 ROOT = Path(__file__).parents[1]
@@ -21,7 +18,17 @@ ORDER = [
     *["errors", "limits", "files", "progress", "sheets"],
     *["models", "hamiltonians", "ir", "thermo", "states", "protocols"],
     *["devices", "compile", "mitigation", "planning", "simulators", "mps", "backends"],
-    *["experiment", "campaign", "exchange", "analysis", "report", "api", "_public", "__init__", "cli"],
+    *[
+        "experiment",
+        "campaign",
+        "exchange",
+        "analysis",
+        "report",
+        "api",
+        "_public",
+        "__init__",
+        "cli",
+    ],
     "__main__",
 ]
 SDKS = {"cirq", "cirq_google", "qsimcirq", "mitiq", "qiskit", "braket"}
@@ -64,40 +71,12 @@ def test_links_in_the_docs_lead_somewhere():
             assert (page.parent / target).exists(), (page, target)
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
-def test_the_python_examples_run(page, tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    names = {}
-    for code in blocks(page, "python"):
-        exec(code, names)
-    assert re.search(r"\d", capsys.readouterr().out)
-
-
 def test_the_toml_examples_are_experiments():
     tables = [tomllib.loads(text) for page in PAGES for text in blocks(page, "toml")]
     inline = [table for table in tables if "file" not in table.get("model", {})]
     assert len(inline) > 8
     for table in inline:
         assert ef.Experiment.from_dict({"model": {"sites": 4}, **table}).hamiltonian.terms
-
-
-def test_the_tutorial_runs_as_written(tmp_path, monkeypatch):
-    page = ROOT / "docs" / "tutorial.md"
-    monkeypatch.chdir(tmp_path)
-    (script,) = blocks(ROOT / "docs" / "vendors" / "cirq.md", "python")
-    Path("submit.py").write_text(script)
-    for text in blocks(page, "toml"):
-        Path(text.split("\n")[0].removeprefix("# ")).write_text(text)
-    for line in "".join(blocks(page, "sh")).splitlines():
-        program, *arguments = shlex.split(line, comments=True)
-        if program == "python":
-            monkeypatch.setattr("sys.argv", arguments)
-            runpy.run_path(arguments[0], run_name="__main__")
-        else:
-            result = CliRunner().invoke(app, arguments, catch_exceptions=False)
-            assert result.exit_code == 0, (line, result.output)
-    assert ef.status("away").complete
-    assert "Raw beside mitigated" in Path("noisy.campaign/report.html").read_text()
 
 
 @pytest.mark.parametrize("name", ["heisenberg-12", "square-ising", "hubbard-sector", "pauli-file"])

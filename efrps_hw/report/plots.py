@@ -45,7 +45,7 @@ def _within_view(axes: Axes, values: np.ndarray) -> np.ndarray:
 
 def _finish(axes: Axes, x_label: str, quantity: Quantity) -> None:
     axes.set_xlabel(x_label)
-    axes.set_ylabel(quantity.label, parse_math=not quantity.observable)
+    axes.set_ylabel(quantity.label)
     axes.legend(fontsize="small", framealpha=0.6, edgecolor="none")
 
 

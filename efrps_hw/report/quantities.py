@@ -46,6 +46,12 @@ class Quantity:
         return np.array([[each.get(key) for each in found] for key in keys], float)
 
 
+def _as_label(name: str) -> str:
+    """A name as text that Matplotlib's own font can set, and that it never reads as a formula."""
+    letters = (c if c.isprintable() and ord(c) < 0x2800 else ascii(c)[1:-1] for c in name[:40])
+    return "".join(letters).replace("$", r"\$")
+
+
 def quantities(results: Results, against: str, every: bool = True) -> dict[str, Quantity]:
     """Each by the name that `plot` takes. An observable that has the name of a field gets the
     prefix `observable:`."""
@@ -56,5 +62,5 @@ def quantities(results: Results, against: str, every: bool = True) -> dict[str, 
     found = {name: Quantity(name, label) for name, label in own}
     for name in points[0].observables:
         taken = any(name in labels for labels in _LABELS.values())
-        found["observable:" * taken + name] = Quantity(name, ascii(name)[1:-1][:40], True)
+        found["observable:" * taken + name] = Quantity(name, _as_label(name), True)
     return found

@@ -49,7 +49,7 @@ class Results(analysis.Results, Tabular):
 
     def sheets(self) -> list[Sheet]:
         """Every point with its errors and biases, and the self-checks."""
-        parts = (tables.energy_sheets, tables.temperature_sheets, tables.trust_sheets)
+        parts = (tables.temperature_sheets, tables.energy_sheets, tables.trust_sheets)
         return [sheet for part in parts for sheet in part(self)]
 
     def remarks(self) -> list[str]:

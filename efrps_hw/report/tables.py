@@ -122,7 +122,7 @@ def trust_sheets(results: Results) -> list[Sheet]:
         rows = [
             [
                 _CHECKS.get(check.name, check.name),
-                f"{check.expected:.6g}",
+                f"{check.expected:.6g}" if abs(check.expected) > 1e-3 * check.tolerance else "0",
                 measure(check.measured, check.error),
                 size(check.tolerance),
                 "passed" if check.passed else "FAILED",

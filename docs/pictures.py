@@ -1,0 +1,34 @@
+"""Redraw the pictures of the README and of the worked example: python docs/pictures.py"""
+
+import re
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+import efrps_hw as ef
+
+DOCS = Path(__file__).resolve().parent
+
+
+def demo() -> None:
+    results = ef.run(DOCS.parent / "experiments" / "heat-capacity.toml")
+    figure = Figure(figsize=(11, 3.2), layout="constrained")
+    plots = [("entropy", "energy"), ("heat_capacity", "temperature"), ("ZZ", "temperature")]
+    for axes, (quantity, against) in zip(figure.subplots(1, 3), plots, strict=True):
+        results.plot(quantity, against, ax=axes)
+        axes.spines[["top", "right"]].set_visible(False)
+    axes.set_ylabel(r"$\langle Z_0 Z_1 \rangle$")
+    figure.savefig(DOCS / "images" / "demo.png", dpi=110)
+
+
+def example_gates() -> None:
+    names: dict = {}
+    exec(
+        re.search(r"```python\n(.*?)```", (DOCS / "example.md").read_text("utf-8"), re.S)[1], names
+    )
+    ef.draw(names["experiment"], DOCS / "images" / "example-gates.png", gates=True)
+
+
+if __name__ == "__main__":
+    demo()
+    example_gates()
