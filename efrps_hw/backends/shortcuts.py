@@ -1,6 +1,7 @@
 """Without noise, one evolution of each state serves all of its circuits."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from efrps_hw.planning.request import Design, Request
 from efrps_hw.protocols.interference import Interference
 from efrps_hw.protocols.labels import Group
 from efrps_hw.protocols.protocol import Protocol
+from efrps_hw.protocols.reversal import Reversal
 from efrps_hw.simulators import qsim
 
 
@@ -24,9 +26,8 @@ class Shortcut(NamedTuple):
 
 
 def _evolution(circuits: Circuits, threads: int | None) -> qsim.Branching:
-    assert isinstance(circuits.protocol, Interference)
     observables = len(circuits.settings) > 1
-    return qsim.Branching(circuits.protocol, circuits.design.stride, observables, threads)
+    return qsim.Branching(circuits.protocol, int(circuits.design.stride), observables, threads)
 
 
 def _signals(
@@ -43,8 +44,13 @@ def _signals(
     )
 
 
-def _shots(circuits: Circuits, wanted: Sequence[PlannedCircuit], threads: int | None) -> TaskResult:
-    """Shots for all circuits of one batch of states, from one noiseless evolution."""
+def _shots(
+    table: Callable[[Circuits, qsim.Branches, Group, Sequence[int]], np.ndarray],
+    circuits: Circuits,
+    wanted: Sequence[PlannedCircuit],
+    threads: int | None,
+) -> TaskResult:
+    """Shots for all circuits of one batch of states, from each group's [state, outcome] table."""
     states, found = sorted({circuit.label.state for circuit in wanted}), TaskResult()
     rows = {state: row for row, state in enumerate(states)}
     by_time: dict[int, dict[Group, list[PlannedCircuit]]] = {}
@@ -53,20 +59,46 @@ def _shots(circuits: Circuits, wanted: Sequence[PlannedCircuit], threads: int | 
         by_time.setdefault(group.time, {}).setdefault(group, []).append(circuit)
     for time, branches in enumerate(_evolution(circuits, threads).branches(states, max(by_time))):
         for group, members in by_time.get(time, {}).items():
-            basis = circuits.settings[group.setting].basis
-            angle, imaginary = circuits.filter_angles[group.angle], bool(group.imaginary)
-            if basis is None:
-                phases = branches.filter_phases(angle) if angle else None
-                overlaps = branches.overlap(branches.left, phases)
-                table = qsim.ancilla_distribution(overlaps, imaginary, circuits.protocol.verify)
-            else:
-                table = branches.distribution(basis, angle, imaginary)
-            found.counts += [drawn(c, table[rows[c.label.state]]) for c in members]
+            probabilities = table(circuits, branches, group, states)
+            found.counts += [drawn(c, probabilities[rows[c.label.state]]) for c in members]
     return found
 
 
+def _interference(
+    circuits: Circuits, branches: qsim.Branches, group: Group, states: Sequence[int]
+) -> np.ndarray:
+    basis = circuits.settings[group.setting].basis
+    angle, imaginary = circuits.filter_angles[group.angle], bool(group.imaginary)
+    if basis is not None:
+        return branches.distribution(basis, angle, imaginary)
+    overlaps = branches.overlap(branches.left, branches.filter_phases(angle) if angle else None)
+    return qsim.ancilla_distribution(overlaps, imaginary, circuits.protocol.verify)
+
+
+def _reversal(
+    circuits: Circuits, branches: qsim.Branches, group: Group, states: Sequence[int]
+) -> np.ndarray:
+    """For K, two outcomes stand for all those of even and of odd parity."""
+    protocol, basis = circuits.protocol, circuits.settings[group.setting].basis
+    assert isinstance(protocol, Reversal)
+    flip = 1 << protocol.flipped_site(basis)
+    if basis is None:
+        signal, found = (
+            branches.overlap(branches.left, None).real,
+            np.zeros((len(states), 1 + flip)),
+        )
+        found[:, 0], found[:, flip] = (1 + signal) / 2, (1 - signal) / 2
+        return found
+    found = np.abs(qsim.in_basis(branches.right, basis)) ** 2
+    odd = np.array([protocol.parity_states.eigenvalue(state) < 0 for state in states])
+    return np.where(odd[:, None], found[:, np.arange(found.shape[1]) ^ flip], found)
+
+
 # A protocol that is not listed runs gate by gate.
-_SHORTCUTS: dict[type[Protocol], Shortcut] = {Interference: Shortcut(_shots, _signals)}
+_SHORTCUTS: dict[type[Protocol], Shortcut] = {
+    Interference: Shortcut(partial(_shots, _interference), _signals),
+    Reversal: Shortcut(partial(_shots, _reversal), _signals),
+}
 
 
 def shortcut_for(design: Design, request: Request) -> Shortcut | None:

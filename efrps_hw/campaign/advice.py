@@ -11,6 +11,7 @@ from efrps_hw.models.pauli import support
 from efrps_hw.planning.noise_bias import noise_remedy
 from efrps_hw.planning.plan import PlannedPoint
 from efrps_hw.planning.planner import Candidate
+from efrps_hw.planning.schemes import cheaper_protocols
 from efrps_hw.thermo.quantities import RESOLUTION
 
 REMEDIES = {
@@ -52,6 +53,9 @@ def plan_notes(
     notes = model_notes(experiment)
     if methods and settings.mitigation.methods is None:
         notes.append(f"The device is noisy, so these methods were chosen: {', '.join(methods)}.")
+    if workload.request.noisy and not settings.evolution.protocol:
+        reasons = cheaper_protocols(workload.request, workload.design.protocol)
+        notes += [f"The protocol {reason}." for reason in reasons]
     if budget.given and not settings.budget.model_dump(exclude_none=True, exclude={"pilot"}):
         notes.append(f"The experiment has no budget, so it gets {DEFAULT_SHOTS:,} shots.")
     if budget.given and np.median(workload.state_variances / candidate.errors**2) > 0.8:
@@ -72,7 +76,7 @@ def plan_notes(
 
 def plan_warnings(candidate: Candidate, points: tuple[PlannedPoint, ...]) -> list[str]:
     """The points at which to expect a bias, or no result."""
-    goals, errors, found = candidate.workload.goals, candidate.errors, []
+    goals, errors, found = candidate.workload.goals, candidate.yardsticks, []
     for name, bias in candidate.workload.biases.items():
         over = np.unique(goals.owners[bias > errors + 1e-6 * goals.units])
         if where := [(points[i].energy, points[i].tau) for i in over if i < len(points)]:

@@ -118,9 +118,7 @@ def rebudget(campaign: Campaign) -> None:
     """
     design, request, current = campaign.store.design, campaign.request, campaign.workload()
     _require_within_cap(campaign, current)
-    same = {key: getattr(design, key) for key in ("protocol", "order", "step", "time_step", "kind")}
-    choices = replace(request.choices, **same)
-    planner = Planner(replace(request, choices=choices), design.mitigation)
+    planner = Planner(request, design)
     candidate = planner.plan()
     if request.budget.targets:
         require_reachable(candidate)

@@ -43,7 +43,7 @@ def _blank(campaign: Campaign, columns: Columns, states: int) -> Signal:
         columns,
         np.zeros(0),
         rounding=campaign.store.rounding or backend.rounding,
-        distortion=problem.distortion(design.order, design.step) if backend.runs_circuits else None,
+        distortion=design.distortion(problem) if backend.runs_circuits else None,
         forecast_spread=None if backend.gives_trace else spread,
         controls=problem.spread.controls(design.kind, states, grid, columns)
         if controlled
@@ -55,6 +55,7 @@ def _blank(campaign: Campaign, columns: Columns, states: int) -> Signal:
 
 def _checked(campaign: Campaign, signal: Signal) -> tuple[Signal, tuple[Check, ...]]:
     """The signal with the bias that its self-checks find, and those checks."""
+    signal = replace(signal, grid=signal.grid.tested(signal.series[0], signal.series_errors[0]))
     if signal.states < LEAST_CONTROLLED_STATES and signal.forecast_spread:
         signal = replace(signal, forecast_spread=_uncontrolled(campaign))
     problem = campaign.experiment.problem

@@ -114,20 +114,21 @@ def _deepest(candidate: Candidate) -> tuple[int, int]:
     compiler = design.compiler(request)
     if compiler.protocol.sites > compiler.protocol.states.most_circuit_qubits:
         return int(workload.gates.max()), int(workload.depth.max())
-    steps, angle = (
-        design.stride * max(g.time for g in workload.groups),
-        workload.layout.filter_angles[-1],
-    )
+    steps, step = design.steps_to(max(group.time for group in workload.groups))
+    angle = workload.layout.filter_angles[-1]
     pieces = [
         (compiler.opening.fixed, 1),
-        *compiler.pieces(steps, angle),
+        *compiler.pieces(steps, angle, step),
         (compiler.closing().fixed, 1),
     ]
     gates = sum(len(piece.pairs) * count for piece, count in pieces)
     depth = sum(piece.depth * count for piece, count in pieces)
     if gates < 50_000:  # the pieces may overlap in time
-        depth = compiler.circuit(0, steps, filter_angle=angle).depth
-    if any(group.role == ECHO for group in workload.groups):
+        depth = compiler.circuit(0, steps, step=step, filter_angle=angle).depth
+    echoed = any(group.role == ECHO for group in workload.groups)
+    if echoed and not (
+        design.revision > 1 and gates < 50_000 and compiler.still_echo(0, steps, step)
+    ):
         gates += sum(len(piece.pairs) * count for piece, count in pieces[1:-1]) % 2
     return gates * max(design.mitigation.scales), depth * max(design.mitigation.scales)
 

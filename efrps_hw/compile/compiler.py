@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -18,6 +18,10 @@ from efrps_hw.models.pauli import Pauli
 from efrps_hw.protocols.protocol import Protocol
 
 _CACHED_EVOLUTIONS = 4
+# At σt below this, K is 1 to within 1e-6, and no gate is yet small enough to be left out.
+_VANISHING = 1e-3
+# An evolution is shallow up to this many layers for each qubit.
+_SHALLOW = 3
 
 
 @dataclass(frozen=True)
@@ -28,6 +32,13 @@ class Target:
     device: Device | None = None
     qubits: tuple[int, ...] = ()
 
+    @property
+    def couplers(self) -> list[tuple[int, int]]:
+        """The pairs of wires that the device couples, each once."""
+        wire = {number: i for i, number in enumerate(self.qubits)}
+        pairs = self.device.coupler if self.device else ()
+        return [(wire[a], wire[b]) for a, b in pairs if a < b and {a, b} <= wire.keys()]
+
 
 class Compiler:
     """Compiles one protocol's circuits for one target."""
@@ -37,13 +48,10 @@ class Compiler:
         self.qubits = target.qubits or tuple(range(protocol.wires))
         self._graph = None
         if target.device:
-            wire = {number: i for i, number in enumerate(self.qubits)}
-            edges = [(wire[a], wire[b]) for a, b in target.device.coupler if {a, b} <= wire.keys()]
-            self._graph = graph_of(wire.values(), edges)
+            self._graph = graph_of(range(len(self.qubits)), target.couplers)
         self._bodies: dict[tuple[Gate | Evolve, ...], NativeCircuit] = {}
         self._closings: dict[Pauli | None, Segment] = {}
-        self._evolutions: dict[tuple[int, float, bool], NativeCircuit] = {}
-        self._wirings: dict[tuple[int, float, bool], Wiring] = {}
+        self._evolution = lru_cache(_CACHED_EVOLUTIONS)(self._compiled_evolution)
 
     def _backwards(self, a: int, b: int) -> bool:
         if self.target.device is None:
@@ -86,10 +94,17 @@ class Compiler:
             self._closings[basis] = self._segment([*undoing, *join])
         return self._closings[basis]
 
-    def pieces(self, steps: int, filter_angle: float = 0.0) -> list[tuple[NativeCircuit, int]]:
+    def _with_step(self, step: float | None) -> Protocol:
+        if step is None or step == self.protocol.formula.step:
+            return self.protocol
+        return replace(self.protocol, formula=replace(self.protocol.formula, step=step))
+
+    def pieces(
+        self, steps: int, filter_angle: float = 0.0, step: float | None = None
+    ) -> list[tuple[NativeCircuit, int]]:
         """The evolution's compiled stretches, each with the number of times that it runs."""
         found = []
-        for run in runs(self.protocol.evolution(steps, filter_angle)):
+        for run in runs(self._with_step(step).evolution(steps, filter_angle)):
             body = self._bodies.get(run.body)
             if body is None:
                 blocks = route_and_return(list(lower(run.body)), self._graph)
@@ -101,45 +116,57 @@ class Compiler:
         """The wire that is read into each bit."""
         return tuple(self._last_layout[qubit] for qubit in self.protocol.measured(reads_sites))
 
-    def _evolution(self, key: tuple[int, float, bool]) -> NativeCircuit:
-        if key not in self._evolutions:
-            steps, filter_angle, echo = key
-            pieces = self.pieces(steps, filter_angle)
-            gates = sum(len(piece.pairs) * count for piece, count in pieces)
-            limits.require_at_most(
-                "two-qubit gates in a circuit", gates, limits.MAX_GATES, "use a longer step"
-            )
-            parts = [piece for piece, count in pieces for _ in range(count)]
-            evolution = concatenate([self.flips(0), *parts])
-            if echo:
-                half = evolution.prefix((gates + 1) // 2)
-                evolution = concatenate([half, half.inverse()])
-            if len(self._evolutions) == _CACHED_EVOLUTIONS:
-                oldest = next(iter(self._evolutions))
-                del self._evolutions[oldest], self._wirings[oldest]
-            self._evolutions[key] = evolution
-            whole = [self.opening.fixed, evolution, self.closing().fixed]
-            pairs = np.concatenate([part.pairs for part in whole])
-            self._wirings[key] = Wiring.of(pairs, len(self.qubits))
-        return self._evolutions[key]
+    def _compiled_evolution(
+        self, steps: int, filter_angle: float, step: float | None, echo: bool
+    ) -> tuple[NativeCircuit, Wiring]:
+        """The evolution, and the wiring of a whole circuit around it."""
+        pieces = self.pieces(steps, filter_angle, step)
+        gates = sum(len(piece.pairs) * count for piece, count in pieces)
+        limits.require_at_most(
+            "two-qubit gates in a circuit", gates, limits.MAX_GATES, "use a longer step"
+        )
+        parts = [piece for piece, count in pieces for _ in range(count)]
+        evolution = concatenate([self.flips(0), *parts])
+        if echo:
+            half = evolution.prefix((gates + 1) // 2)
+            evolution = concatenate([half, half.inverse()])
+        whole = [self.opening.fixed, evolution, self.closing().fixed]
+        return evolution, Wiring.of(np.concatenate([p.pairs for p in whole]), len(self.qubits))
 
     def circuit(
         self,
         state: int,
         steps: int,
         *,
+        step: float | None = None,
         imaginary: bool = False,
         filter_angle: float = 0.0,
         basis: Pauli | None = None,
         echo: bool = False,
     ) -> NativeCircuit:
-        """One circuit. An `echo` undoes the first half of the evolution; its ideal score is 1."""
-        phase = 0.0 if echo else self.protocol.phase(steps, filter_angle, imaginary)
+        """One circuit, with the formula's step or another. An `echo` undoes the first half of the
+        evolution, so its ideal score is 1."""
+        phase = 0.0 if echo else self._with_step(step).phase(steps, filter_angle, imaginary)
         values = self.protocol.parameters(state, phase)
-        key = (steps, filter_angle, echo)
-        parts = [self.opening.bind(values), self._evolution(key), self.closing(basis).bind(values)]
-        whole = concatenate(parts, self._wirings[key])
+        evolution, wiring = self._evolution(steps, filter_angle, step, echo)
+        parts = [self.opening.bind(values), evolution, self.closing(basis).bind(values)]
+        whole = concatenate(parts, wiring)
         return replace(whole, measured=self.measured(basis is not None), protected=echo)
+
+    def still_echo(self, state: int, steps: int, step: float) -> NativeCircuit | None:
+        """A shallow circuit's own gates at a vanishing time, whose ideal score is 1 too.
+
+        Half of a shallow evolution misses some couplers, while this meets each as often as the
+        signal does. It does not serve a deep circuit, in which it would let pairs of errors cancel;
+        a controlled one, in which it would hide errors on the sites; or gates of variable angle.
+        """
+        if self.protocol.controls_evolution or self.target.gate == "zz" or not steps:
+            return None
+        brief = _VANISHING / steps / self.protocol.formula.hamiltonian.variance**0.5
+        (real, _), (still, _) = (self._evolution(steps, 0.0, s, False) for s in (step, brief))
+        if real.depth > _SHALLOW * len(self.qubits) or not np.array_equal(real.pairs, still.pairs):
+            return None
+        return replace(self.circuit(state, steps, step=brief), protected=True)
 
     def flips(self, pattern: int, reads_sites: bool = True) -> NativeCircuit:
         """A circuit whose outcome should be `pattern`, on the qubits that the protocol reads."""

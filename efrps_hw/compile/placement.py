@@ -4,17 +4,21 @@ import math
 from collections.abc import Sequence
 from functools import lru_cache
 from itertools import pairwise
+from statistics import median
 
 import rustworkx
 
 from efrps_hw.compile.embedding import Graph, distances, embed, graph_of, path_through, searchable
+from efrps_hw.devices.decay import idle_error_rate
 from efrps_hw.devices.device import Device
 from efrps_hw.errors import InputError
 from efrps_hw.models.pauli import PauliSum, support
 from efrps_hw.protocols.trotter import split
 
 # A typical circuit has about this many gates on each bond for one readout.
-_GATES_PER_READOUT = 15
+_GATES_PER_READOUT = 10
+# And for each of them, a qubit lives through about this many layers of gates.
+_LAYERS_PER_GATE = 3
 
 
 def _host(device: Device) -> Graph:
@@ -24,8 +28,11 @@ def _host(device: Device) -> Graph:
 def _costs(device: Device) -> tuple[dict[int, float], dict[tuple[int, int], float]]:
     """Expected errors, in units of one gate on each bond."""
     edges = {pair: -math.log1p(-min(c.error, 0.9)) for pair, c in device.coupler.items()}
+    layer = device.one_qubit_duration + median([c.duration for c in device.coupler.values()] or [0])
     nodes = {
-        q.number: 2 * q.error + (q.misread_0 + q.misread_1) / 2 / _GATES_PER_READOUT
+        q.number: 2 * q.error
+        + _LAYERS_PER_GATE * layer * idle_error_rate(q)
+        + (q.misread_0 + q.misread_1) / 2 / _GATES_PER_READOUT
         for q in device.qubits
         if not q.dead
     }
@@ -45,8 +52,8 @@ def place(hamiltonian: PauliSum, device: Device, ancillas: int = 1) -> tuple[int
     if largest < wires:
         raise InputError(
             f"backend.device: '{device.name}' has {largest} working, connected qubits, and the "
-            f"model needs {sites} and {ancillas} ancilla(s); use a larger device or a smaller "
-            "model."
+            f"model needs {sites}{f' and {ancillas} more' * bool(ancillas)}; use a larger device "
+            "or a smaller model."
         )
     nodes, edges = _costs(device)
     bonds = [pair for layer in split(hamiltonian) for f in layer for pair in pairwise(support(f))]

@@ -71,6 +71,7 @@ def problem_of(hamiltonian: PauliSum, sites: int, settings: Settings, filters: F
         temperatures,
         settings.seed,
         settings.states.levels,
+        unfiltered=not settings.filters,
     )
 
 

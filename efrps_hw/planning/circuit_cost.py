@@ -6,7 +6,7 @@ import numpy as np
 
 from efrps_hw.compile.compiler import Target
 from efrps_hw.compile.native import NativeCircuit
-from efrps_hw.devices.decay import decay_rates
+from efrps_hw.devices.decay import idle_error_rate
 from efrps_hw.planning.request import Design, Request
 from efrps_hw.states.product import Product
 
@@ -28,8 +28,9 @@ class CircuitCost:
     coherent: bool = False  # whether gates have coherent errors
 
 
-def _measure(circuit: NativeCircuit, request: Request) -> np.ndarray:
-    """Gates, layers and -ln fidelity, from gate errors and from decay while idle."""
+def _measure(circuit: NativeCircuit, request: Request, first: bool = False) -> np.ndarray:
+    """Gates, layers and -ln fidelity, from gate errors and from decay while idle. In the `first`
+    piece of a circuit, a qubit rests in 0 until its first gate, and cannot decay."""
     device, loss = request.device, 0.0
     if device and request.noisy and len(circuit.pairs):
         qubits = [device.qubit[number] for number in circuit.qubits]
@@ -38,9 +39,11 @@ def _measure(circuit: NativeCircuit, request: Request) -> np.ndarray:
         ]
         busy = np.bincount(circuit.pairs.ravel(), minlength=len(qubits))
         layer = device.one_qubit_duration + max(coupler.duration for coupler in couplers)
-        rates = [relax / 4 + dephase / 2 for relax, dephase in map(decay_rates, qubits)]
+        rates = list(map(idle_error_rate, qubits))
         loss = sum(coupler.error for coupler in couplers) + float(busy @ [q.error for q in qubits])
-        loss += layer * float((circuit.depth - busy) @ rates)
+        resting = np.full(len(qubits), circuit.depth * first)
+        np.minimum.at(resting, circuit.pairs, circuit.wiring.layers[:, None])
+        loss += layer * float((circuit.depth - busy - resting) @ rates)
     return np.array([len(circuit.pairs), circuit.depth, loss])
 
 
@@ -55,7 +58,7 @@ class CostModel:
 
     def _line(self, design: Design) -> tuple[np.ndarray, np.ndarray]:
         """The evolution's cost as a + b × steps, at a step too small to hit a special angle."""
-        key = (design.protocol, design.order)
+        key = (design.protocol, min(design.order, 2))
         if key not in self._lines:
             step = 0.3 / self.request.problem.hamiltonian.norm
             compiler = replace(design, order=min(design.order, 2), step=step).compiler(self.request)
@@ -64,21 +67,23 @@ class CostModel:
                 for n in (2, 4)
             )
             slope = np.asarray(four - two) / 2
-            self._lines[key] = two - 2 * slope, slope * (5 if design.order == 4 else 1)
-        return self._lines[key]
+            self._lines[key] = two - 2 * slope, slope
+        start, slope = self._lines[key]
+        return start, slope * (5 if design.order == 4 else 1)
 
     def _ends_of(self, design: Design) -> np.ndarray:
         """The cost of everything but the evolution."""
         protocol = design.protocol_for(self.request.problem)
-        key = (design.protocol, design.kind, protocol.verify)
+        key = (design.protocol, design.kind, protocol.verify, *design.options.items())
         if key not in self._ends:
             too_large = protocol.sites > protocol.states.most_circuit_qubits
             compiler = (replace(design, kind=Product.name) if too_large else design).compiler(
                 self.request
             )
-            cost = _measure(compiler.opening.fixed, self.request)
-            cost[:2] += too_large * 2.0 ** min(protocol.sites, 60)
-            self._ends[key] = cost * (1 + protocol.unprepares)
+            cost = _measure(compiler.opening.fixed, self.request, first=True)
+            cost += _measure(compiler.closing().fixed, self.request)
+            cost[:2] += too_large * (1 + protocol.unprepares) * 2.0 ** min(protocol.sites, 60)
+            self._ends[key] = cost
         return self._ends[key]
 
     def _filter_of(self, design: Design) -> np.ndarray:
@@ -94,7 +99,10 @@ class CostModel:
         """The design's cost."""
         start, slope = self._line(design)
         time, filtered = np.divmod(np.arange(2 * design.last + 2)[:, None], 2)
-        evolution = (time > 0) * (start + slope * design.stride * time)
+        steps = design.stride * time
+        if not design.even:
+            steps = np.array([design.steps_to(k) for k in time.ravel().tolist()])[:, :1]
+        evolution = (time > 0) * (start + slope * steps)
         gates, depth, loss = (
             self._ends_of(design) + evolution + filtered * self._filter_of(design)
         ).T

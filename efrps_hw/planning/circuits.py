@@ -86,9 +86,14 @@ class Circuits:
             return compiler.flips(self.check_pattern(circuit, label)), 1.0
         if group.role == READOUT:
             return compiler.flips(-group.setting, group.reads_sites(len(self.settings))), 1.0
-        plain = compiler.circuit(
+        steps, step = design.steps_to(group.time)
+        plain = None
+        if group.role == ECHO and design.revision > 1:
+            plain = compiler.still_echo(label.state, steps, step)
+        plain = plain or compiler.circuit(
             label.state,
-            group.time * design.stride,
+            steps,
+            step=step,
             imaginary=bool(group.imaginary),
             filter_angle=self.filter_angles[group.angle],
             basis=self.settings[group.setting].basis,

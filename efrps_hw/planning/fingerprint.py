@@ -56,20 +56,21 @@ def _own_values(value: object, base: type) -> str:
 def fingerprint(
     protocol: Protocol,
     target: Target,
-    stride: int,
+    stride: float,
     mitigation: MitigationPlan,
     bases: tuple[tuple[int, int] | None, ...],
     filter_angles: tuple[float, ...],
 ) -> str:
     """The hash, as 64 hexadecimal digits."""
     states, formula = protocol.states, protocol.formula
+    corrected = f", {formula.contraction!r}" if formula.contraction else ""
     return digest(
         f"(Interference(protocol={protocol.name!r}, "
         f"states=RandomStates(kind={states.name!r}, qubits={states.qubits}, seed={states.seed}, "
         f"levels={states.phase_levels}{_own_values(states, RandomStates)}), "
         f"formula=Formula(hamiltonian="
         f"{_record('PauliSum', formula.hamiltonian, 'qubits terms constant')}, "
-        f"order={formula.order}, step={formula.step!r}), "
+        f"order={formula.order}, step={formula.step!r}{corrected}), "
         f"verify={protocol.verify}{_own_values(protocol, Protocol)}), "
         f"Target(gate={target.gate!r}, device={_device(target.device)}, qubits={target.qubits}), "
         f"{stride}, {_record('Overheads', mitigation, 'methods scales extrapolation instances')}, "

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from efrps_hw.models.bounds import bounds_of
 from efrps_hw.planning.layout import Layout
-from efrps_hw.planning.request import Problem
+from efrps_hw.planning.request import Design, Problem
 from efrps_hw.thermo import canonical
 from efrps_hw.thermo.kernels import COUNT, Kernel, window_kernel
 from efrps_hw.thermo.microcanonical import linearise
+from efrps_hw.thermo.trotter_bias import Distortion, UnevenDistortion
 from efrps_hw.thermo.windows import Gaussian, Window
 
 # A window that the forecast finds emptier than this is planned for as if it held this share.
@@ -56,7 +57,7 @@ def _canonical_goal(problem: Problem, beta: float, tau: float) -> Goal:
     # Cut where the forecast's Boltzmann weight has ended, not at the far bound on the spectrum.
     depth = min(1.0, (abs(beta) * bounds.deviation + 4) * bounds.deviation / abs(reach))
     cut, origin = canonical.cut_kernel(bounds, 1e-9, tau, beta, 0.9 * depth)
-    kernel = Kernel(cut.energy, cut.time, cut.centre, Gaussian(tau))
+    kernel = Kernel(cut.energy, cut.time, cut.centre, Gaussian(tau), ideal=cut.energy)
     means = problem.forecast.levels.means(kernel)
     found = canonical.linearise(np.where(means == 0, 1e-100, means), beta, origin, problem.meaning)
     gradients = np.array([found[name].gradient for name in ("log_z", "energy")])
@@ -98,15 +99,20 @@ class Goals:
         grid = self.problem.grid(time_step, last)
         return np.concatenate([grid.truncation(goal.kernel, goal.gradients) for goal in self.goals])
 
-    @cached_property
-    def _sensitivities(self) -> np.ndarray:
-        distortion, means = self.problem.distortion(2, 0.0), self.problem.forecast.levels.means
+    def _of(self, distortion: Distortion | UnevenDistortion) -> np.ndarray:
+        means = self.problem.forecast.levels.means
         each = [distortion.sensitivities(means, goal.kernel, goal.gradients) for goal in self.goals]
         return np.concatenate(each)
 
-    def trotter(self, order: int, step: float) -> np.ndarray:
+    @cached_property
+    def _even_sensitivities(self) -> np.ndarray:
+        """They do not depend on the step."""
+        return self._of(self.problem.distortion(2, 0.0))
+
+    def trotter(self, design: Design) -> np.ndarray:
         """The estimate of the Trotter bias."""
-        return self.problem.distortion(order, step).bias(self._sensitivities)
+        distortion = design.distortion(self.problem)
+        return distortion.bias(self._even_sensitivities if design.even else self._of(distortion))
 
     @cached_property
     def one_shot(self) -> np.ndarray:
@@ -114,7 +120,11 @@ class Goals:
         each = []
         for goal in self.goals:
             step = goal.kernel.window.tau / 4
-            each.append(self.problem.grid(step, 0).truncation(goal.kernel, goal.gradients))
+            each.append(
+                replace(self.problem.grid(step, 0), forecast=None).truncation(
+                    goal.kernel, goal.gradients
+                )
+            )
         return np.concatenate(each) * 4 / np.pi / self.problem.forecast.share
 
     def weights(self, layout: Layout) -> np.ndarray:

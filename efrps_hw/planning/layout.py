@@ -20,7 +20,7 @@ class Layout:
         self.problem, self.design = problem, design
         self.protocol = design.protocol_for(problem)
         self.grid = problem.grid(design.time_step, design.last)
-        self.settings = probes.settings(problem.operators)
+        self.settings = self.protocol.settings(problem.operators)
         self.filter_angles, self._filter_coefficients = probes.filter_angles(problem.number_weights)
 
     @cached_property
@@ -28,9 +28,10 @@ class Layout:
         """[channel, 4], by rising time. Channel 0 is K(0) = 1, which needs no circuit."""
         shape = (self.design.last + 1, 2, len(self.settings), len(self.filter_angles))
         every = np.indices(shape).reshape(4, -1).T
-        time, imaginary, _, angle = every.T
+        time, imaginary, setting, angle = every.T
+        has_part = np.array([[part in each.parts for part in (0, 1)] for each in self.settings])
         needed = (time > 0) | (imaginary == 0) | (angle > 0)
-        return every[needed & np.isin(imaginary, self.protocol.parts)]
+        return every[needed & has_part[setting, imaginary]]
 
     def channels_of(self, setting: int) -> np.ndarray:
         """The indices of the channels with this setting."""

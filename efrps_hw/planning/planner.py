@@ -2,28 +2,34 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
 from efrps_hw import limits
 from efrps_hw.compile.compiler import Target
-from efrps_hw.errors import InputError
 from efrps_hw.mitigation.plan import MitigationPlan
 from efrps_hw.planning import spending
 from efrps_hw.planning.circuit_cost import CostModel
 from efrps_hw.planning.goals import Goals
 from efrps_hw.planning.request import Design, Request
-from efrps_hw.planning.schedule import schedule
+from efrps_hw.planning.schedule import extended, schedule
+from efrps_hw.planning.schemes import Scheme, valid_schemes
 from efrps_hw.planning.workload import Workload
 from efrps_hw.protocols import DEFAULT_PROTOCOL, PROTOCOLS
-from efrps_hw.protocols.protocol import Needs, Protocol
-from efrps_hw.protocols.trotter import split
 from efrps_hw.states import DEFAULT_STATES, STATES
 
 # Each bias is kept below this share of the statistical error.
 BIAS_SHARE = 0.2
+# Under noise such a bias is traded against the error. It counts this many times, as a wrong number
+# is worse than a wide error bar.
+_BIAS_WEIGHT = 1.5
+# A real device has errors that no calibration states. So the choice between designs supposes a
+# further error of this size, in each quantity's natural unit, for each factor e by which the
+# deepest circuit's signal falls. It is a preference for shallow circuits, and enters no result.
+_UNSTATED_NOISE = 0.02
+_MOST_LOOSENINGS = 16
 DEFAULT_SAMPLES = 64
 _SAMPLES = (16, 32, 64, 128, 256, 512, 1024, 4096, 16384)
 _FEW_SAMPLES = (8, 4)  # these give wide error bars, so they serve only where no more fit
@@ -48,6 +54,27 @@ class Candidate:
         return self.workload.errors(self.shots)
 
     @property
+    def yardsticks(self) -> np.ndarray:
+        """The errors, to judge biases and designs by. One that vanishes by symmetry, as that of β
+        in the middle of an even spectrum does, gives way to a share of its point's first."""
+        goals, errors = self.workload.goals, self.errors
+        first = np.searchsorted(goals.owners, goals.owners)
+        return np.maximum(errors, 0.2 * errors[first] * goals.units)
+
+    @property
+    def uncertainty(self) -> np.ndarray:
+        """Each quantity's error together with what noise may add."""
+        workload = self.workload
+        unstated = _UNSTATED_NOISE * np.log(workload.cost.fidelity[-1]) * workload.goals.units
+        return np.sqrt(self.yardsticks**2 + workload.biases["noise"] ** 2 + unstated**2)
+
+    @property
+    def own_bias(self) -> np.ndarray:
+        """Each quantity's bias from the design's grid and steps, without that from noise."""
+        biases = self.workload.biases
+        return sum((b for name, b in biases.items() if name != "noise"), np.zeros(1))
+
+    @property
     def fault(self) -> str | None:
         """Why the candidate does not meet the request, if it does not."""
         workload = self.workload
@@ -60,18 +87,12 @@ class Candidate:
         return None if spending.affordable(workload, self.shots) else "cap"
 
 
-class Scheme(NamedTuple):
-    """A protocol, and the order of its product formula."""
-
-    protocol: type[Protocol]
-    order: int
-
-
 class Planner:
-    """Plans one request, with the `mitigation` of a campaign that exists, or else its own."""
+    """Plans one request. For a campaign that has an `existing` design, only the number of states
+    and the last time are free, because its circuits must keep their meaning."""
 
-    def __init__(self, request: Request, mitigation: MitigationPlan | None = None) -> None:
-        self.request, self._mitigation = request, mitigation
+    def __init__(self, request: Request, existing: Design | None = None) -> None:
+        self.request, self._existing = request, existing
         self.goals = Goals(request.problem)
         self.cost_model = self._unrouted = CostModel(request)
         if request.device:
@@ -79,11 +100,10 @@ class Planner:
 
     @property
     def _routed(self) -> bool:
-        """Whether the device's connectivity calls for swaps."""
-        device, qubits = self.request.device, self.request.placed(1).qubits
-        return bool(
-            device and any((qubits[-1], site) not in device.coupler for site in qubits[:-1])
-        )
+        """Whether the device's connectivity calls for swaps: some qubit has too few couplers."""
+        device, sites = self.request.device, self.request.problem.hamiltonian.qubits
+        degrees = Counter(qubit for qubit, _ in device.coupler) if device else None
+        return degrees is not None and min(degrees.values(), default=0) < sites
 
     def workload(self, design: Design) -> Workload:
         """The design with all of its channels."""
@@ -124,57 +144,55 @@ class Planner:
         )
         if lost.all():
             return BIAS_SHARE * np.maximum(errors, 1e-3 * goals.one_shot)
-        finest = min([_FINEST, *(error / goals.units.max() for error in budget.targets.values())])
+        aimed = np.array([budget.targets.get(name, np.inf) for name in goals.names])
+        finest = min(_FINEST, np.min(aimed / goals.units))
         return BIAS_SHARE * np.where(lost, np.inf, np.maximum(relative, finest) * goals.units)
 
-    def _schemes(self) -> list[Scheme]:
-        """The valid pairs of protocol and order."""
-        request = self.request
-        fixed, problem = request.choices, request.problem
-        # With two layers, order 1 has the trace of order 2 and saves half a step.
-        plain = len(split(problem.hamiltonian)) <= 2 and not problem.operators
-        orders = [fixed.order] if fixed.order else [2, 4, 1] if plain and request.noisy else [2, 4]
-        verify = any(method.post_selects for method in request.mitigation.methods or ())
-        obstacles = {
-            Scheme(protocol, order): protocol.obstacle(
-                Needs(problem.hamiltonian, order, problem.operators, verify, problem.number_weights)
-            )
-            for name, protocol in PROTOCOLS.items()
-            if name == fixed.protocol or (protocol.automatic and not fixed.protocol)
-            for order in orders
-        }
-        valid = [scheme for scheme, reason in obstacles.items() if reason is None]
-        if not valid:
-            raise InputError(
-                f"evolution.protocol: '{fixed.protocol}' cannot be used, because "
-                f"{next(iter(obstacles.values()))}; use 'auto' or '{DEFAULT_PROTOCOL}'."
-            )
-        if fixed.step and not fixed.protocol:  # the user's step need not suit a protocol's strides
-            valid = [f for f in valid if f.protocol.stride_unit(bool(problem.operators)) == 1]
-        beaten = {scheme.protocol.replaces for scheme in valid}
-        return [scheme for scheme in valid if scheme.protocol not in beaten]
+    def _blank(self, scheme: Scheme, kind: str) -> Design:
+        """A design that still lacks its states' number and its times."""
+        mitigation = MitigationPlan.choose(self.request.mitigation, scheme.protocol)
+        return Design(scheme.protocol.name, scheme.order, 1.0, 1, 1, kind, 1, mitigation)
 
-    def _design(self, scheme: Scheme, kind: str, samples: int, errors: np.ndarray) -> Design:
-        request, (protocol, order) = self.request, scheme
-        unit = protocol.stride_unit(bool(request.problem.operators))
-        step, stride, last = schedule(request, self.goals, self._tolerance(errors), order, unit)
-        mitigation = self._mitigation or MitigationPlan.choose(request.mitigation, protocol)
-        return Design(protocol.name, order, step, stride, last, kind, samples, mitigation)
+    def _fitted(self, blank: Design) -> Design:
+        """The design with the protocol's options for the device."""
+        request, protocol = self.request, blank.protocol_for(self.request.problem)
+        tune = request.noisy and request.mitigation.methods is None
+        options = protocol.options_for(request.placed(protocol.ancillas).couplers, tune)
+        return replace(blank, options=options)
 
-    def _cheapest_scheme(self, kind: str, samples: int) -> Scheme:
+    def _design(self, blank: Design, samples: int, errors: np.ndarray) -> Design:
+        timing = extended if self._existing else schedule
+        design = replace(blank, samples=samples)
+        return timing(self.request, self.goals, self._tolerance(errors), design)
+
+    def _cheapest(self, schemes: list[Scheme], kind: str) -> Design:
         """The one with the fewest gates and layers at half the last time, before routing."""
-        valid, errors = self._schemes(), self._expected_errors(kind, samples)
-        if self._routed:  # control needs the ancilla next to every bond in every step
-            valid = [f for f in valid if not f.protocol.controls_evolution] or valid
-        if len(valid) == 1:
-            return valid[0]
-        designs = [self._design(scheme, kind, samples, errors) for scheme in valid]
+        blanks = [self._blank(scheme, kind) for scheme in schemes]
+        if len(blanks) == 1:
+            return self._fitted(blanks[0])
+        samples = self.request.choices.samples or DEFAULT_SAMPLES
+        designs = [self._design(b, samples, self._expected_errors(kind, samples)) for b in blanks]
         middle = designs[0].last * designs[0].time_step / 2
         sizes = []
         for design in designs:
             cost, times = self._unrouted.of(design), design.time_step * np.arange(design.last + 1)
             sizes.append(np.interp(middle, times, (cost.gates + cost.depth)[1::2]))
-        return valid[int(np.argmin(sizes))]
+        return self._fitted(blanks[int(np.argmin(sizes))])
+
+    def _families(self) -> list[tuple[list[Scheme], str]]:
+        """Each kind of state that is worth trying, with the schemes that it may serve."""
+        request, schemes = self.request, valid_schemes(self.request)
+        if self._routed:  # control needs the ancilla next to every bond in every step
+            schemes = [s for s in schemes if not s.protocol.controls_evolution] or schemes
+        kinds = [request.choices.kind] if request.choices.kind else []
+        kinds = kinds or [k for k in STATES if request.problem.states(k).is_automatic(self._routed)]
+        by_states: dict[str | None, list[Scheme]] = {}
+        for scheme in schemes:
+            own = scheme.protocol.own_states
+            by_states.setdefault(own.name if own else None, []).append(scheme)
+        general = by_states.pop(None, [])
+        found = [(own, str(kind)) for kind, own in by_states.items()]
+        return found + [(general, kind) for kind in kinds if general]
 
     def _candidate(self, design: Design, errors: np.ndarray) -> Candidate:
         workload = self.workload(design)
@@ -188,70 +206,74 @@ class Planner:
         return Candidate(workload, shots)
 
     def _score(self, candidate: Candidate) -> tuple[bool, float]:
-        """Lower is better: cost for a target, and else cost times the typical variance."""
+        """Lower is better: cost for a target, and else cost times the typical squared error."""
         workload, shots = candidate.workload, candidate.shots
         assert shots is not None
         fault, costs = candidate.fault, workload.shot_costs
         cost = (costs * (1 + workload.gates / _GATES_PER_SHOT)) @ shots
         cost += np.maximum(_SHOTS_PER_CIRCUIT * costs, workload.charge) @ workload.base_circuits
-        variances = candidate.errors**2 + workload.biases["noise"] ** 2
         if self.request.budget.targets:
-            cost *= max(np.max(variances / spending.target_errors(workload) ** 2), 1)
+            squares = candidate.errors**2 + workload.biases["noise"] ** 2
+            cost *= max(np.max(squares / spending.target_errors(workload) ** 2), 1)
         elif fault is None:
-            cost *= np.exp(np.log(variances + 1e-300).mean())
+            bias = _BIAS_WEIGHT * candidate.own_bias * self.request.noisy
+            squares = candidate.uncertainty**2 + bias**2
+            cost *= np.exp(np.log(squares + 1e-300).mean())
         return fault is not None, float(cost)
 
-    def _coarsest(self, scheme: Scheme, kind: str, samples: int) -> Candidate:
-        """Loosen the tolerances for as long as the errors that result still dwarf them."""
-        errors = self._expected_errors(kind, samples)
-        best = self._candidate(self._design(scheme, kind, samples, errors), errors)
-        if self.request.budget.targets or not self.request.budget.given:
+    def _coarsest(self, blank: Design, samples: int) -> Candidate:
+        """Loosen the tolerances step by step. Under noise, that goes on while error and bias
+        together fall; without, for as long as the errors that result still dwarf the biases."""
+        request, errors = self.request, self._expected_errors(blank.kind, samples)
+        best = self._candidate(self._design(blank, samples, errors), errors)
+        if request.budget.targets or not request.budget.given:
             return best
-        for _ in range(16):
+        latest = best.workload.design
+        for _ in range(_MOST_LOOSENINGS):
             errors = errors * 1.5
-            if best.fault is None and np.median(best.errors / errors) < 1:
+            if best.fault is None and not request.noisy and np.median(best.yardsticks / errors) < 1:
                 break
-            trial = self._candidate(self._design(scheme, kind, samples, errors), errors)
-            bias = sum(b for name, b in trial.workload.biases.items() if name != "noise")
             watched = np.isfinite(self._tolerance(errors))
-            if trial.fault is None and np.any((bias > 2.5 * BIAS_SHARE * trial.errors)[watched]):
-                break
             if np.max(errors / self.goals.units, where=watched, initial=0) > _COARSEST:
                 break
-            best = trial
+            previous, latest = latest, self._design(blank, samples, errors)
+            if request.noisy and latest == previous:
+                continue
+            trial = self._candidate(latest, errors)
+            allowed = trial.uncertainty if request.noisy else 2.5 * BIAS_SHARE * trial.yardsticks
+            if trial.fault is None and np.any((trial.own_bias > allowed)[watched]):
+                break
+            if not request.noisy or best.fault or self._score(trial) < self._score(best):
+                best = trial
         return best
 
     def classical(self) -> Design:
         """States and a time grid for an engine without circuits."""
         fixed = self.request.choices
         kind, samples = fixed.kind or DEFAULT_STATES, fixed.samples or DEFAULT_SAMPLES
-        return self._design(
-            Scheme(PROTOCOLS[DEFAULT_PROTOCOL], 2),
-            kind,
-            samples,
-            self._expected_errors(kind, samples),
-        )
+        blank = self._blank(Scheme(PROTOCOLS[DEFAULT_PROTOCOL], 2), kind)
+        return self._design(blank, samples, self._expected_errors(kind, samples))
 
     def plan(self) -> Candidate:
         """The best candidate found, which may still have a fault."""
-        request, fixed = self.request, self.request.choices
-        kinds = [k for k in STATES if request.problem.states(k).is_automatic(self._routed)]
-        if not request.budget.given:
-            kind = fixed.kind or kinds[0 if request.noisy else -1]
-            samples = fixed.samples or DEFAULT_SAMPLES
-            return self._coarsest(self._cheapest_scheme(kind, samples), kind, samples)
+        request = self.request
+        if self._existing:
+            return self._best_count(self._existing)
+        families = self._families()
+        if not request.budget.given:  # the shallowest under noise, and else the least spread
+            blank = self._cheapest(*families[0 if request.noisy else -1])
+            return self._coarsest(blank, request.choices.samples or DEFAULT_SAMPLES)
         found: list[Candidate] = []
-        for kind in [fixed.kind] if fixed.kind else kinds:
-            if found and found[0].fault is None and self._needless(found[0]):
+        for schemes, kind in families:
+            if any(c.fault is None and self._needless(c, schemes) for c in found):
                 break
-            found.append(self._best_count(kind))
+            found.append(self._best_count(self._cheapest(schemes, kind)))
         return min(found, key=self._score)
 
-    def _best_count(self, kind: str) -> Candidate:
-        """The best candidate with this kind of state, over their number."""
+    def _best_count(self, blank: Design) -> Candidate:
+        """The best candidate with this protocol and kind of state, over the states' number."""
         fixed = self.request.choices.samples
-        scheme = self._cheapest_scheme(kind, fixed or DEFAULT_SAMPLES)
-        trials = [self._coarsest(scheme, kind, fixed or _SAMPLES[0])]
+        trials = [self._coarsest(blank, fixed or _SAMPLES[0])]
         for samples in (
             () if fixed else _FEW_SAMPLES if trials[0].fault == "least" else _SAMPLES[1:]
         ):
@@ -259,16 +281,17 @@ class Planner:
             growth = samples / last.workload.design.samples
             if 1.5 * growth * last.workload.base_circuits.sum() > limits.MAX_CIRCUITS:
                 break
-            trial, (faulty, score) = self._coarsest(scheme, kind, samples), self._score(last)
-            if last.fault != "states" and self._score(trial) > (
-                faulty,
-                score * _WORTH_MORE ** (not faulty),
-            ):
+            trial, (faulty, score) = self._coarsest(blank, samples), self._score(last)
+            wanted = (faulty, score * _WORTH_MORE ** (not faulty))
+            if last.fault != "states" and self._score(trial) > wanted:
                 break
             trials.append(trial)
         return min(trials, key=self._score)
 
-    def _needless(self, candidate: Candidate) -> bool:
-        """Whether better states could not pay, because the spread adds next to nothing."""
+    def _needless(self, candidate: Candidate, schemes: list[Scheme]) -> bool:
+        """Whether better states could not pay for these schemes, because the candidate has one
+        of them and its spread adds next to nothing."""
+        if all(s.protocol.name != candidate.workload.design.protocol for s in schemes):
+            return False
         few = candidate.workload.design.samples <= _SAMPLES[0] or self.request.choices.samples
         return bool(few and np.all(candidate.workload.state_variances < 0.02 * candidate.errors**2))

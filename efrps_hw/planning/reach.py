@@ -10,7 +10,11 @@ from efrps_hw.planning import spending
 from efrps_hw.planning.length import require_short_enough
 from efrps_hw.planning.planner import Candidate, Planner
 from efrps_hw.planning.request import Design, Request
+from efrps_hw.planning.schemes import cheaper_protocols
 from efrps_hw.thermo.windows import Window
+
+# Below this fidelity it is the noise that makes the least shots many.
+_FAINT = 0.3
 
 
 def _amount(candidate: Candidate, shots: np.ndarray) -> str:
@@ -30,16 +34,44 @@ def _cap(request: Request) -> str:
     return " and ".join(caps) or f"the default cap of {spending.DEFAULT_CAP:.0e} shots"
 
 
-def _within_reach(candidate: Candidate, energy: float, window: Window) -> bool:
-    request = candidate.workload.request
-    problem = replace(request.problem, points=((energy, window),), temperatures=())
+def _replanned(candidate: Candidate, points: tuple[tuple[float, Window], ...]) -> Candidate | None:
+    """The plan for other points with the same protocol and kind of state, if it has no fault."""
+    request, design = candidate.workload.request, candidate.workload.design
+    problem = replace(request.problem, points=points, temperatures=())
     # The forecasts depend on the model alone, so the copy takes them over.
     vars(problem).update(forecast=request.problem.forecast, spread=request.problem.spread)
-    planner = Planner(replace(request, problem=problem))
+    choices = replace(request.choices, protocol=design.protocol)
+    choices = replace(choices, kind=design.kind) if request.noisy else choices
     try:
-        return planner.plan().fault is None
+        found = Planner(replace(request, problem=problem, choices=choices)).plan()
     except InputError:
-        return False
+        return None
+    return None if found.fault else found
+
+
+def _within_reach(candidate: Candidate, energy: float, window: Window) -> bool:
+    return _replanned(candidate, ((energy, window),)) is not None
+
+
+def _largest_tau(candidate: Candidate) -> str:
+    """The largest τ that the budget does allow at all the energies, by bisection."""
+    points = candidate.workload.request.problem.points
+    longest = max((window for _, window in points), key=lambda window: window.tau)
+
+    def tau(share: float) -> float:
+        return float(f"{longest.tau / 30**share:.2g}")
+
+    def works(share: float) -> bool:
+        window = replace(longest, tau=tau(share))
+        return bool(_replanned(candidate, tuple({e: (e, window) for e, _ in points}.values())))
+
+    if not works(1.0):
+        return "No tau fits this budget"
+    near, far = 0.0, 1.0
+    for _ in range(4):
+        middle = (near + far) / 2
+        near, far = (near, middle) if works(middle) else (middle, far)
+    return f"This budget allows tau = {tau(far):g} at most"
 
 
 def _nearest(candidate: Candidate, energy: float, window: Window) -> str:
@@ -77,15 +109,14 @@ def require_reachable(candidate: Candidate) -> None:
     request, goals = workload.request, workload.goals
     kept = f"the deepest circuit keeps {workload.cost.fidelity[-1]:.1g} of its signal"
     least = _amount(candidate, workload.least_shots)
+    reasons = cheaper_protocols(request, workload.design.protocol) if request.noisy else []
+    ruled_out = "".join(f" The protocol {reason}." for reason in reasons)
     if not request.budget.targets:
-        if (
-            workload.least_shots.sum() > 3 * request.limits.min_shots * workload.base_circuits.sum()
-            and request.noisy
-        ):
+        if request.noisy and workload.cost.fidelity[-1] < _FAINT:
             raise InputError(
                 f"budget: {_cap(request)} is too small for this device's noise: {kept}, and the "
-                f"echoes need at least {least}; use a smaller tau, "
-                "fewer sites or a better device."
+                f"echoes need at least {least}. {_largest_tau(candidate)}; use that tau or that "
+                f"budget, fewer sites or a better device.{ruled_out}"
             )
         raise InputError(
             f"budget: {_cap(request)} is too small. The {workload.base_circuits.sum():,} circuits "
@@ -114,7 +145,7 @@ def require_reachable(candidate: Candidate) -> None:
         f"budget.{goals.names[worst]}_error: {targets[worst]:g} is out of reach at energy "
         f"{energy:g}, tau {window.tau:g}: {why}. The window holds about {share:.1g} of all states, "
         f"and shots grow as the inverse square of that. {_nearest(candidate, energy, window)}; "
-        "move the point, loosen the target or raise the budget."
+        f"move the point, loosen the target or raise the budget.{ruled_out}"
     )
 
 

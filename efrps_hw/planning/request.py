@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -15,6 +16,7 @@ from efrps_hw.devices.device import Device, JobLimits, Prices
 from efrps_hw.mitigation.method import Wishes
 from efrps_hw.mitigation.plan import MitigationPlan
 from efrps_hw.models.bounds import bounds_of
+from efrps_hw.models.envelope import envelope_of
 from efrps_hw.models.pauli import PauliSum
 from efrps_hw.planning.budget import Budget
 from efrps_hw.planning.forecast import Forecast
@@ -22,12 +24,11 @@ from efrps_hw.planning.spread import Spread
 from efrps_hw.planning.trotter_error import trotter_error
 from efrps_hw.protocols import PROTOCOLS
 from efrps_hw.protocols.protocol import Protocol
-from efrps_hw.protocols.trotter import Formula
 from efrps_hw.states import STATES
 from efrps_hw.states.kind import RandomStates
 from efrps_hw.thermo.grid import Grid
 from efrps_hw.thermo.quantities import SeriesMeaning
-from efrps_hw.thermo.trotter_bias import Distortion
+from efrps_hw.thermo.trotter_bias import Distortion, UnevenDistortion
 from efrps_hw.thermo.windows import Window
 
 
@@ -43,6 +44,7 @@ class Problem:
     temperatures: tuple[tuple[float, float], ...] = ()  # canonical (beta, tau)
     seed: int = 0
     phase_levels: int | None = None
+    unfiltered: bool = False  # whether the energy window is the only filter
 
     def states(self, kind: str) -> RandomStates:
         """The random states of one kind."""
@@ -72,8 +74,8 @@ class Problem:
         """The forecast spread between states."""
         return Spread(self.forecast, self.states)
 
-    def distortion(self, order: int, step: float) -> Distortion:
-        """The Trotter error of one formula."""
+    def distortion(self, order: int, step: float, corrected: bool = False) -> Distortion:
+        """The Trotter error of one formula, whose angles may be `corrected` for its stretch."""
         hamiltonian, error = self.hamiltonian, trotter_error(self.hamiltonian)
         stretch = error.stretch(order, step)
         # Eigenvectors turn at the formula's own order, which cannot change a trace with H.
@@ -81,12 +83,23 @@ class Problem:
         turns = [
             o.norm / 2 * (stretch if o.terms == hamiltonian.terms else turn) for o in self.operators
         ]
-        return Distortion(stretch, np.array(turns), bounds_of(hamiltonian), 2.0**hamiltonian.qubits)
+        bounds, dimension = bounds_of(hamiltonian), 2.0**hamiltonian.qubits
+        phase = error.frequency * step if corrected else None
+        return Distortion(stretch, np.array(turns), bounds, dimension, error.frequency, phase)
+
+    @cached_property
+    def _envelopes(self) -> tuple[np.ndarray, np.ndarray] | None:
+        if not self.unfiltered:
+            return None
+        envelope = envelope_of(self.hamiltonian)
+        return envelope.times, np.array([envelope.table(o) for o in (None, *self.operators)])
 
     def grid(self, step: float, last: int) -> Grid:
         """A time grid, with the bounds that this problem gives it."""
         sizes = np.array([1.0, *(operator.norm for operator in self.operators)])
-        return Grid(step, last, bounds_of(self.hamiltonian), sizes * self.forecast.share)
+        return Grid(
+            step, last, bounds_of(self.hamiltonian), sizes * self.forecast.share, self._envelopes
+        )
 
 
 @dataclass(frozen=True)
@@ -161,9 +174,11 @@ class Request:
 
 @dataclass(frozen=True)
 class Design:
-    """The choices that fix what each circuit is. Time k is k × stride Trotter steps, up to
+    """The choices that fix what each circuit is. Time k is k × `stride` × `step`, up to
     k = `last`; there are `samples` states of one `kind`.
 
+    Where the stride is a fraction, each time takes the fewest steps that are no longer than `step`.
+    `contraction` is the formula's; see `Formula`.
     `options` are the protocol's own fields. `revision` names the rules by which circuits are
     built: a campaign keeps that of its start, so that its circuits never change.
     """
@@ -171,24 +186,50 @@ class Design:
     protocol: str
     order: int
     step: float
-    stride: int
+    stride: float
     last: int
     kind: str
     samples: int
     mitigation: MitigationPlan = field(default_factory=MitigationPlan)
     options: dict[str, Any] = field(default_factory=dict)
     revision: int = 2
+    contraction: float = 0.0
 
     @property
     def time_step(self) -> float:
         """The spacing of the time grid."""
         return self.step * self.stride
 
+    @property
+    def even(self) -> bool:
+        """Whether all times have the same step."""
+        return isinstance(self.stride, int)
+
+    def steps_to(self, time: int) -> tuple[int, float]:
+        """The number of Trotter steps to the time with this index, and their length."""
+        if self.even or not time:
+            return round(time * self.stride), self.step
+        unit = PROTOCOLS[self.protocol].stride_unit(True)
+        steps = unit * math.ceil(time * self.stride / unit - 1e-9)
+        return steps, time * self.time_step / steps
+
+    def distortion(self, problem: Problem) -> Distortion | UnevenDistortion:
+        """The Trotter error."""
+        whole = problem.distortion(self.order, self.step, bool(self.contraction))
+        if self.even:
+            return whole
+        error = trotter_error(problem.hamiltonian)
+        steps = np.array([step for _, step in map(self.steps_to, range(self.last + 1))])
+        grid = problem.grid(self.time_step, self.last)
+        stretches = np.array([error.stretch(self.order, step) for step in steps])
+        return UnevenDistortion(whole, grid, stretches, error.frequency * steps)
+
     def protocol_for(self, problem: Problem) -> Protocol:
         """The protocol, with its states and its product formula."""
-        formula = Formula(problem.hamiltonian, self.order, self.step)
+        protocol = PROTOCOLS[self.protocol]
+        formula = protocol.formula_for(problem.hamiltonian, self.order, self.step, self.contraction)
         verify = any(method.post_selects for method in self.mitigation.used)
-        return PROTOCOLS[self.protocol](problem.states(self.kind), formula, verify, **self.options)
+        return protocol(problem.states(self.kind), formula, verify, **self.options)
 
     def compiler(self, request: Request) -> Compiler:
         """A compiler for its circuits."""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,11 +10,17 @@ from efrps_hw import limits
 from efrps_hw.errors import InputError
 from efrps_hw.models.bounds import bounds_of
 from efrps_hw.planning.goals import Goals
-from efrps_hw.planning.request import Request
-from efrps_hw.planning.trotter_error import trotter_error
+from efrps_hw.planning.request import Design, Request
+from efrps_hw.planning.trotter_error import contraction, trotter_error
+from efrps_hw.protocols import PROTOCOLS
 
 _RATIO = 1.04
 _RUNGS = 400
+# Side lobes that fall slowly would call for ever closer times, so those stop at this many rungs:
+# a copy of the spectrum then lies 10 times further away than the window needs.
+_TIME_RUNGS = 60
+# Beyond this many steps, fitting a step to each time saves next to nothing.
+_MOST_UNEVEN = 24
 
 
 def _first(low: int, high: int, good: Callable[[int], bool]) -> int:
@@ -41,32 +48,75 @@ def _widest_time_step(request: Request, goals: Goals, tolerance: np.ndarray) -> 
         top = 2 * np.pi / (min(bounds.high - bounds.low, 8 * bounds.deviation) + 5 / tau)
     if np.all(goals.aliasing(top) <= tolerance):
         return top
-    rung = _first(1, _RUNGS, lambda n: bool(np.all(goals.aliasing(top / _RATIO**n) <= tolerance)))
+    rungs = _RUNGS if all(window.positive for _, window in problem.points) else _TIME_RUNGS
+    rung = _first(1, rungs, lambda n: bool(np.all(goals.aliasing(top / _RATIO**n) <= tolerance)))
     return top / _RATIO**rung
 
 
-def _longest_step(request: Request, goals: Goals, tolerance: np.ndarray, order: int) -> float:
-    error = trotter_error(request.problem.hamiltonian)
-    if not request.circuits or not error.rate:
-        return np.inf
-    top = error.longest_step
+def _longest_step(goals: Goals, tolerance: np.ndarray, design: Design) -> float:
+    """The longest step that serves all times alike."""
+    top = trotter_error(goals.problem.hamiltonian).longest_step
 
     def fine(rung: int) -> bool:
-        return bool(np.all(goals.trotter(order, top / _RATIO**rung) <= tolerance))
+        return bool(np.all(goals.trotter(replace(design, step=top / _RATIO**rung)) <= tolerance))
 
-    return top / _RATIO ** _first(0, _RUNGS, fine)
+    return top / _RATIO ** _first(0, _RUNGS, fine) if np.isfinite(top) else top
 
 
-def schedule(
-    request: Request, goals: Goals, tolerance: np.ndarray, order: int, unit: int
-) -> tuple[float, int, int]:
-    """The Trotter step; the steps between two times, a multiple of `unit`; and the last time's
-    index."""
-    fixed = request.choices
-    # Without shots, a finer and longer grid costs little, and the forecast may be too hopeful.
-    # A Boltzmann factor magnifies every error at the band edge.
+def _up_to_last(request: Request, goals: Goals, tolerance: np.ndarray, design: Design) -> Design:
+    """The design with its last time: the user's, or the first after which K adds too little."""
+    fixed, time_step = request.choices, design.time_step
+    duration = fixed.max_time or max(goal.kernel.window.duration for goal in goals.goals)
+    limits.require_at_most(
+        "evolution: times on the grid",
+        duration / time_step / (1 if fixed.max_time else 2),
+        limits.MAX_TIMES,
+        "use a smaller tau or max_time, or a larger time_step",
+    )
+    last = max(math.floor(duration / time_step + 1e-6), 1)
+    if not fixed.max_time:
+        last = _first(1, last, lambda n: bool(np.all(goals.truncation(time_step, n) <= tolerance)))
+    limits.require_at_most(
+        "evolution: Trotter steps", last * design.stride, limits.MAX_STEPS, "use a larger step"
+    )
+    return replace(design, last=last)
+
+
+def _fewest_steps(goals: Goals, tolerance: np.ndarray, grid: Design, most: int) -> Design | None:
+    """The grid's times, each with a step of its own, if the last then takes under `most` steps."""
+    unit = PROTOCOLS[grid.protocol].stride_unit(True)
+    end, top = grid.last * grid.time_step, trotter_error(goals.problem.hamiltonian).longest_step
+    for steps in range(unit * max(math.ceil(end / top / unit), 1), min(most, _MOST_UNEVEN), unit):
+        design = replace(grid, step=end / steps, stride=steps / grid.last)
+        if np.all(goals.trotter(design) <= tolerance):
+            return design
+    return None
+
+
+def _grid_tolerance(request: Request, goals: Goals, tolerance: np.ndarray) -> np.ndarray:
+    """Without shots, a finer and longer grid costs little, and the forecast may be too hopeful.
+
+    A Boltzmann factor magnifies every error at the band edge. But a window's side lobes fall so
+    slowly that each digit would cost many times more.
+    """
+    if request.budget.given:
+        return 0.5 * tolerance
     finer = 1e-8 if request.problem.temperatures else 1e-3
-    grid_tolerance = tolerance * (0.5 if request.budget.given else finer)
+    shares = [finer if goal.kernel.window.positive else 0.5 for goal in goals.goals]
+    return tolerance * np.array(shares)[goals.owners]
+
+
+def extended(request: Request, goals: Goals, tolerance: np.ndarray, design: Design) -> Design:
+    """A design whose steps are settled, up to the last time that the tolerance calls for."""
+    return _up_to_last(request, goals, _grid_tolerance(request, goals, tolerance), design)
+
+
+def schedule(request: Request, goals: Goals, tolerance: np.ndarray, design: Design) -> Design:
+    """The design with its step, stride and last time, such that each bias of each [quantity]
+    stays within the tolerance."""
+    fixed, hamiltonian = request.choices, request.problem.hamiltonian
+    unit = PROTOCOLS[design.protocol].stride_unit(bool(request.problem.operators))
+    grid_tolerance = _grid_tolerance(request, goals, tolerance)
     time_step = fixed.time_step or _widest_time_step(request, goals, grid_tolerance)
     if fixed.max_time and not fixed.time_step:
         time_step = fixed.max_time / math.ceil(fixed.max_time / time_step)
@@ -78,28 +128,19 @@ def schedule(
                 f"{'an even' if unit == 2 else 'a whole'} multiple of the step "
                 f"{step:g}; use {stride * step:g} or {(stride + unit) * step:g}."
             )
-    else:
-        longest = _longest_step(request, goals, tolerance, order)
-        stride = unit * max(math.ceil(time_step / longest / unit), 1)
-        step = time_step / stride
-        if not (fixed.time_step or fixed.max_time):
-            if request.noisy and stride > unit:  # depth matters more than the number of circuits
-                step, stride = longest, stride - unit
-            step = _round_down(step)
-    time_step = step * stride
-    duration = fixed.max_time or max(goal.kernel.window.duration for goal in goals.goals)
-    limits.require_at_most(
-        "evolution: times on the grid",
-        duration / time_step / (1 if fixed.max_time else 2),
-        limits.MAX_TIMES,
-        "use a smaller tau or max_time, or a larger time_step",
-    )
-    last = max(math.floor(duration / time_step + 1e-6), 1)
-    if not fixed.max_time:
-        last = _first(
-            1, last, lambda n: bool(np.all(goals.truncation(time_step, n) <= grid_tolerance))
-        )
-    limits.require_at_most(
-        "evolution: Trotter steps", last * stride, limits.MAX_STEPS, "use a larger step"
-    )
-    return step, stride, last
+        return extended(request, goals, tolerance, replace(design, step=step, stride=stride))
+    longest, free = np.inf, not (fixed.time_step or fixed.max_time)
+    if request.circuits:
+        design = replace(design, contraction=contraction(hamiltonian, design.order))
+        longest = _longest_step(goals, tolerance, design)
+    stride = unit * max(math.ceil(time_step / longest / unit), 1)
+    step = time_step / stride
+    if free and request.noisy and stride > unit:  # depth matters more than the number of circuits
+        step, stride = longest, stride - unit
+    even = replace(design, step=_round_down(step) if free else step, stride=stride)
+    even = extended(request, goals, tolerance, even)
+    if not (request.noisy and trotter_error(hamiltonian).rate):
+        return even
+    grid = replace(design, step=_round_down(time_step) if free else time_step, stride=1)
+    grid = extended(request, goals, tolerance, grid)
+    return _fewest_steps(goals, tolerance, grid, round(even.last * even.stride)) or even

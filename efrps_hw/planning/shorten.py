@@ -26,7 +26,7 @@ def _coarser(planner: Planner, design: Design) -> Iterator[Design]:
     orders = {design.order, fixed.order or min(design.order, 2)}
     for order in sorted(orders):
         most = design.stride * (5 if order < design.order else 1)
-        for count in np.unique(np.geomspace(1, most / unit, _STRIDES_TRIED).round()):
+        for count in np.unique(np.geomspace(1, max(most / unit, 1), _STRIDES_TRIED).round()):
             stride = unit * int(count)
             yield replace(design, order=order, stride=stride, step=time_step / stride)
     for factor in () if fixed.time_step or fixed.max_time else _WIDER:

@@ -4,15 +4,20 @@ import numpy as np
 
 from efrps_hw.planning.circuit_cost import CircuitCost
 from efrps_hw.planning.layout import Layout
+from efrps_hw.protocols.probes import IDENTITY
 from efrps_hw.protocols.protocol import Protocol
 
-# Of the shots in which an error struck, about this share passes verification all the same.
-_LEAKAGE = 0.2
+# A share F^this of the shots that would pass verification still do, where F is the share of the
+# signal that survives: an error in phase alone passes. benchmarks/depth.py measures it.
+PASSING_POWER = 0.7
 
 
 def readout_contrast(protocol: Protocol, cost: CircuitCost) -> float:
     """The share of the signal that the readout keeps."""
-    return cost.contrast * ((1 + cost.contrast) / 2) ** (protocol.sites * protocol.verify)
+    score = protocol.score(IDENTITY, verified=True)
+    misread_0 = (1 - cost.contrast - cost.offset) / 2
+    read = max(len(bits) for _, bits in score.parities)
+    return cost.contrast**read * (1 - misread_0) ** len(score.zeros)
 
 
 def shot_variance(
@@ -23,7 +28,7 @@ def shot_variance(
     protocol, methods = layout.protocol, layout.design.mitigation.used
     contrast, square = readout_contrast(protocol, cost), protocol.mean_square(size)
     if protocol.verify:
-        square = square * contrast * (fidelity + _LEAKAGE * (1 - fidelity))
+        square = square * contrast * fidelity**PASSING_POWER
     variance = np.maximum(square - (contrast * fidelity * part) ** 2, 0.02 * square)
     if any(method.restores_contrast for method in methods):
         variance = variance / contrast**2

@@ -2,7 +2,7 @@
 
 A formula of step δ evolves with H + δ^p E_p. Projected on H, the correction stretches the
 spectrum about its mean by Tr[H E_p] δ^p / Tr H². For two layers A and B at order 1 or 2, that
-is ‖[A, B]‖² δ² / 24σ² exactly; the other cases are estimates, checked against dense matrices.
+is ‖[A, B]‖² δ² / 24σ² exactly; the other cases are estimates, checked by benchmarks/biases.py.
 """
 
 from dataclasses import dataclass
@@ -12,10 +12,12 @@ import numpy as np
 
 from efrps_hw.models.algebra import Strings
 from efrps_hw.models.pauli import PauliSum, support
-from efrps_hw.protocols.trotter import split
+from efrps_hw.protocols.trotter import Layer, split
 
 _MOST_TERMS = 2000
-_FOURTH_ORDER = 0.0015
+_MOST_PRODUCTS = 2 * 10**7
+# The stretch at order 4, over rate × step² × (frequency × step)²; see benchmarks/biases.py.
+FOURTH_ORDER = 0.0006
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,7 @@ class TrotterError:
         phase = (self.frequency * step) ** 2
         second = self.rate * step**2 / 24 * (1 + phase / 8)
         if order == 4:
-            return 24 * _FOURTH_ORDER * second * phase
+            return 24 * FOURTH_ORDER * second * phase
         if order == 1 and self.layers > 2:
             return self.skew * step + 2 * second
         return second
@@ -77,3 +79,33 @@ def trotter_error(hamiltonian: PauliSum) -> TrotterError:
         2 * float(np.sqrt(local.max())),
         len(layers),
     )
+
+
+@lru_cache(maxsize=8)
+def contraction(hamiltonian: PauliSum, order: int) -> float:
+    """ρ such that the formula evolves as if H were (1 - ρ δ²) H, or 0 where that is not known.
+
+    For a layer A outside the sum B of the later ones, a symmetric step adds to H the terms
+    δ² ([A, [A, B]] / 24 - [B, [B, A]] / 12), and ρ is minus their overlap with H over σ².
+    With two layers, order 1 has the same trace.
+    """
+    layers, qubits = split(hamiltonian), hamiltonian.qubits
+    work = len(layers) * len(hamiltonian.terms) ** 2
+    if order == 4 or (order == 1 and len(layers) > 2) or work > _MOST_PRODUCTS:
+        return 0.0
+
+    def summed(chosen: tuple[Layer, ...]) -> Strings:
+        return Strings.of([term for layer in chosen for f in layer for term in f], qubits)
+
+    def commutator(a: Strings, b: Strings) -> Strings:
+        """[a, b] / 2i."""
+        return a.products(b, *np.nonzero(a.anticommutes(b)))
+
+    whole, total = summed(layers), 0.0
+    for index in range(len(layers) - 1):
+        outer, inner = summed(layers[index : index + 1]), summed(layers[index + 1 :])
+        between = commutator(outer, inner)
+        # Tr[H [X, C]] = Tr[[H, X] C], and the two factors 2i give -4.
+        total += commutator(whole, outer).overlap(between) / 6
+        total += commutator(whole, inner).overlap(between) / 3
+    return float(f"{total / hamiltonian.variance:.9g}")

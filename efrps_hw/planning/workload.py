@@ -134,8 +134,8 @@ class Workload:
             slots, measured = layout.column_slots, layout.column_channels > 0
             count = len(self.cost.gates)
             values = self._by_channel(self.weights * self._expected * measured, slots, count)
-            state_variances = _RESIDUAL * self._by_channel(deviations * measured, slots, count)
-            sizes[:, role == ECHO] = np.hypot(values, state_variances)[:, self._slots[role == ECHO]]
+            residual = _RESIDUAL * self._by_channel(deviations * measured, slots, count)
+            sizes[:, role == ECHO] = np.hypot(values, residual)[:, self._slots[role == ECHO]]
             # A wrong calibration shifts every column alike, and scales them all.
             shift = np.hypot(self.weights @ measured, values.sum(axis=1))
             sizes[:, role == READOUT] = shift[:, None] / 2
@@ -164,7 +164,9 @@ class Workload:
     def least_shots(self) -> np.ndarray:
         """Each group's fewest shots."""
         role = self._each.role
-        needed = np.where(role == ECHO, np.ceil(_ECHO_RATIO**2 * self._per_shot), 0)
+        # An echo near 1 has a tiny variance, yet one wrong shot among a few would hide it.
+        echo = np.maximum(np.ceil(_ECHO_RATIO**2 * self._per_shot), _LEAST_CALIBRATION)
+        needed = np.where(role == ECHO, echo, 0)
         needed = np.where(role == READOUT, _LEAST_CALIBRATION, needed)
         return np.maximum(self.base_circuits * self.request.limits.min_shots, needed)
 
@@ -281,7 +283,7 @@ class Workload:
         return {
             "truncation": goals.truncation(design.time_step, design.last),
             "aliasing": goals.aliasing(design.time_step),
-            "trotter": goals.trotter(design.order, design.step),
+            "trotter": goals.trotter(design),
             "missing": self.channel_bounds[:, dropped].sum(axis=1),
             "noise": self.residue().bias(
                 self.weights * ~np.isin(self.layout.column_channels, dropped), self._expected

@@ -4,8 +4,6 @@ The ancilla holds two branches, |0>|left> + |1>|right>, and its <Z> after the cl
 or the imaginary part of <left|right>. It is bit 0 of an outcome; site q is bit q + 1.
 """
 
-from typing import ClassVar
-
 import numpy as np
 
 from efrps_hw.ir.circuit import Evolve, Gate, Operation, Parameter
@@ -15,13 +13,6 @@ from efrps_hw.protocols.protocol import Protocol, Score, basis_change
 
 class Interference(Protocol):
     """A protocol that interferes two branches."""
-
-    # Whether the left branch runs backwards for half the time, and the right one forwards.
-    halves_time: ClassVar[bool] = False
-
-    @property
-    def ancillas(self) -> int:
-        return 1
 
     @property
     def ancilla(self) -> int:

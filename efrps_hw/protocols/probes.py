@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from efrps_hw.models.pauli import Pauli, PauliSum, Term
+from efrps_hw.models.pauli import Pauli, PauliSum, Term, support
 
 IDENTITY: tuple[Term, ...] = (((0, 0), 1.0),)
 
@@ -22,29 +23,51 @@ class Setting:
 
     basis: Pauli | None
     terms: tuple[tuple[int, tuple[Term, ...]], ...]
+    parts: tuple[int, ...] = (0, 1)  # which of the real and the imaginary part need circuits
 
 
-def settings(observables: Sequence[PauliSum]) -> tuple[Setting, ...]:
-    """The plain setting, then groups of terms that agree on every qubit that they share."""
-    bases: list[Pauli] = []
+class Reading(NamedTuple):
+    """The string that is read for a term, and the parts of the signal that the term adds to.
+    Terms share circuits only if they have the same parts and the same `key`."""
+
+    string: Pauli
+    parts: tuple[int, ...]
+    key: int = 0
+
+
+def settings(
+    observables: Sequence[PauliSum],
+    parts: tuple[int, ...] = (0, 1),
+    reading: Callable[[Pauli], Reading] | None = None,
+) -> tuple[Setting, ...]:
+    """The plain setting, then groups of terms whose strings agree on every qubit that they share.
+    Without a `reading`, each term is read as it is."""
+    shared: list[Reading] = []
     members: list[dict[int, list[Term]]] = []
     for series, observable in enumerate(observables, 1):
-        for term in sorted(observable.terms, key=lambda t: -(t[0][0] | t[0][1]).bit_count()):
-            x, z = term[0]
-            fitting = (
-                i for i, (u, v) in enumerate(bases) if not ((x ^ u) | (z ^ v)) & (x | z) & (u | v)
-            )
-            index = next(fitting, len(bases))
-            if index == len(bases):
-                bases.append((0, 0))
+        for term in sorted(observable.terms, key=lambda term: -len(support([term]))):
+            pauli, _ = term
+            own = reading(pauli) if reading else Reading(pauli, parts)
+            fitting = (i for i, other in enumerate(shared) if _joined(own, other))
+            index = next(fitting, len(shared))
+            if index == len(shared):
+                shared.append(own)
                 members.append({})
-            bases[index] = (bases[index][0] | x, bases[index][1] | z)
+            shared[index] = _joined(own, shared[index]) or own
             members[index].setdefault(series, []).append(term)
     groups = (
-        Setting(basis, tuple((series, tuple(terms)) for series, terms in member.items()))
-        for basis, member in zip(bases, members, strict=True)
+        Setting(read.string, tuple((s, tuple(terms)) for s, terms in member.items()), read.parts)
+        for read, member in zip(shared, members, strict=True)
     )
-    return (Setting(None, ((0, IDENTITY),)), *groups)
+    return (Setting(None, ((0, IDENTITY),), parts), *groups)
+
+
+def _joined(first: Reading, second: Reading) -> Reading | None:
+    """One reading that serves both, if there is one."""
+    (x, z), (u, v) = first.string, second.string
+    clash = ((x ^ u) | (z ^ v)) & (x | z) & (u | v)
+    alike = (first.parts, first.key) == (second.parts, second.key)
+    return first._replace(string=(x | u, z | v)) if alike and not clash else None
 
 
 def filter_angles(number_weights: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
 from efrps_hw.ir.circuit import Circuit, Gate, Operation, inverse
 from efrps_hw.models.pauli import Pauli, PauliSum, Term, letters
+from efrps_hw.protocols import probes
 from efrps_hw.protocols.trotter import Formula
 from efrps_hw.states.kind import Preparation, RandomStates
 
@@ -65,7 +67,12 @@ class Protocol(ABC):
     parts: ClassVar[tuple[int, ...]] = (0, 1)
     # Whether each evolution gate needs an ancilla beside it.
     controls_evolution: ClassVar[bool] = True
+    has_ancilla: ClassVar[bool] = True
     can_verify: ClassVar[bool] = True
+    # Whether an observable is read at half the time, in <φ|U(t/2) O U(t/2)|φ>.
+    halves_time: ClassVar[bool] = False
+    # The one kind of state that it works with, if it does not work with all.
+    own_states: ClassVar[type[RandomStates] | None] = None
     # Whether the planner may choose it, and a protocol that it always beats.
     automatic: ClassVar[bool] = True
     replaces: ClassVar[type[Protocol] | None] = None
@@ -80,6 +87,22 @@ class Protocol(ABC):
         """The Trotter steps between two times must be a multiple of this."""
         return 1
 
+    @classmethod
+    def formula_for(
+        cls, hamiltonian: PauliSum, order: int, step: float, contraction: float
+    ) -> Formula:
+        """The product formula that suits the protocol."""
+        return Formula(hamiltonian, order, step, contraction)
+
+    def options_for(self, couplers: Sequence[tuple[int, int]], tune: bool) -> dict[str, Any]:
+        """Values of the protocol's own fields that suit a chip with these coupled wires. With
+        `tune`, it may also lessen the cost of noise by any other means."""
+        return {}
+
+    def settings(self, observables: Sequence[PauliSum]) -> tuple[probes.Setting, ...]:
+        """The ways in which the sites are read, for K and for these observables."""
+        return probes.settings(observables, self.parts)
+
     @property
     def sites(self) -> int:
         """N."""
@@ -88,7 +111,7 @@ class Protocol(ABC):
     @property
     def ancillas(self) -> int:
         """The qubits beside the sites."""
-        return 0
+        return int(self.has_ancilla)
 
     @property
     def wires(self) -> int:

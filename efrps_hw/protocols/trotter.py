@@ -14,6 +14,8 @@ Factor = tuple[Term, ...]
 Layer = tuple[Factor, ...]
 _Slice = tuple[int, float]  # a layer's index and its share of the step
 
+# Beyond this share the series in the step fails, and so would a correction by its first term.
+_MOST_CORRECTION = 0.15
 _SUZUKI = 1 / (4 - 4 ** (1 / 3))
 
 
@@ -89,16 +91,27 @@ def split(hamiltonian: PauliSum) -> tuple[Layer, ...]:
 
 @dataclass(frozen=True)
 class Formula:
-    """The product formula S(step) of one order, with exp(-i (H - constant) t) ≈ S^(t / step)."""
+    """The product formula S(step) of one order, with exp(-i (H - constant) t) ≈ S^(t / step).
+
+    S evolves as if H were smaller by the share `contraction` × step², and its angles are raised
+    to make up for that. With `flipped`, the layers come in the opposite order.
+    """
 
     hamiltonian: PauliSum
     order: int
     step: float
+    contraction: float = 0.0
+    flipped: bool = False
+
+    @property
+    def gate_step(self) -> float:
+        """The time for which the gates of one step evolve."""
+        return self.step / (1 - min(self.contraction * self.step**2, _MOST_CORRECTION))
 
     @property
     def layers(self) -> tuple[Layer, ...]:
         """The layers, in the order in which a step first applies them."""
-        return split(self.hamiltonian)
+        return split(self.hamiltonian)[:: -1 if self.flipped else 1]
 
     def _slices(self) -> list[_Slice]:
         indices = range(len(self.layers))
@@ -125,7 +138,7 @@ class Formula:
             return tuple(
                 Evolve(factor, time, control, -time if half and control is not None else 0.0)
                 for index, share in slices
-                for time in [sign * share * self.step]
+                for time in [sign * share * self.gate_step]
                 for factor in self.layers[index]
             )
 

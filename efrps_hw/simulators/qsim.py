@@ -13,8 +13,7 @@ from efrps_hw.compile.native import NativeCircuit
 from efrps_hw.ir.circuit import Circuit
 from efrps_hw.limits import machine_cores
 from efrps_hw.models.pauli import Pauli, PauliSum
-from efrps_hw.protocols.interference import Interference
-from efrps_hw.protocols.protocol import basis_change
+from efrps_hw.protocols.protocol import Protocol, basis_change
 
 if TYPE_CHECKING:
     import cirq
@@ -56,6 +55,14 @@ def _overlaps(left: np.ndarray, right: np.ndarray) -> np.ndarray:
     return np.vecdot(left.reshape(shape), right.reshape(shape)).sum(axis=1, dtype=complex)
 
 
+def in_basis(vectors: np.ndarray, basis: Pauli) -> np.ndarray:
+    """[…, amplitude] vectors, turned so that reading Z reads each letter of the basis."""
+    turned = vectors
+    for gate in basis_change(basis):
+        turned = gate.matrix() @ turned.reshape(-1, 2, 2 ** gate.qubits[0])
+    return turned.reshape(vectors.shape)
+
+
 @dataclass(frozen=True, eq=False)
 class Branches:
     """The sites' [state, amplitude] vectors where the ancilla is 0 and where it is 1."""
@@ -94,9 +101,7 @@ class Branches:
         left = self.left * self.filter_phases(angle * (share - 1))[self._numbers]
         right = self.right * self.filter_phases(angle * share)[self._numbers] * (-1j) ** imaginary
         pair = np.stack([v / np.linalg.norm(v, axis=1, keepdims=True) for v in (left, right)])
-        for gate in basis_change(basis):
-            pair = gate.matrix() @ pair.reshape(-1, 2, 2 ** gate.qubits[0])
-        left, right = pair.reshape(2, *self.left.shape)
+        left, right = in_basis(pair, basis)
         return (
             np.abs(np.stack([left + right, left - right], axis=-1).reshape(len(left), -1)) ** 2 / 4
         )
@@ -110,7 +115,7 @@ class Branching:
     """
 
     def __init__(
-        self, protocol: Interference, stride: int, observables: bool, threads: int | None
+        self, protocol: Protocol, stride: int, observables: bool, threads: int | None
     ) -> None:
         self.protocol, self.stride = protocol, stride
         self.directional = observables and protocol.halves_time

@@ -1,6 +1,6 @@
-"""The time grid: its weights, and rigorous bounds on its two errors."""
+"""The time grid: its weights, and its two errors."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,12 +13,18 @@ _MOST_LATE_TIMES = 4000
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """The times k × step for k = 0 … last. `sizes` bounds the magnitude of each series."""
+    """The times k × step for k = 0 … last. `sizes` bounds the magnitude of each series.
+
+    `forecast` holds times, and the [series, time] share of its size that each series is forecast
+    to stay below. That share is never taken to be less than `least_share`.
+    """
 
     step: float
     last: int
     bounds: SpectralBounds
     sizes: np.ndarray
+    forecast: tuple[np.ndarray, np.ndarray] | None = None
+    least_share: float = 0.0
 
     @property
     def times(self) -> np.ndarray:
@@ -31,14 +37,33 @@ class Grid:
         weights[:, 0] /= 2
         return weights
 
+    def envelope(self, times: np.ndarray) -> np.ndarray:
+        """[series, time] the most that each series is expected to be."""
+        if self.forecast is None:
+            return np.outer(self.sizes, np.ones(len(times)))
+        known, table = self.forecast
+        shares = np.array([np.interp(times, known, row, right=1) for row in table])
+        return self.sizes[:, None] * np.maximum(shares, self.least_share)
+
+    def tested(self, signal: np.ndarray, errors: np.ndarray) -> "Grid":
+        """The grid after its forecast has met the [time] values of K and their errors, which are
+        NaN where nothing was measured. If one of the last two measured times lies three errors
+        above the forecast, later ones may be twice as large as that."""
+        latest = np.flatnonzero(~np.isnan(errors))[1:][-2:]
+        sizes = np.abs(signal[latest])
+        refuted = sizes - 3 * errors[latest] > self.envelope(self.times[latest])[0]
+        return replace(self, least_share=min(2 * sizes[refuted].max(initial=0) / self.sizes[0], 1))
+
     def truncation(self, kernel: Kernel, gradients: np.ndarray) -> np.ndarray:
-        """For [quantity, series, row] gradients, the most that later times could add."""
+        """For [quantity, series, row] gradients, the most that later times could add:
+        Σ_{k > last} |weight_k| × envelope(t_k)."""
         count = int(kernel.window.duration / self.step) - self.last
         if count <= 0:
             return np.zeros(len(gradients))
         stride = -(-count // _MOST_LATE_TIMES)
         later = self.step * (self.last + np.arange(1, count + 1, stride))
-        return 2 * self.step * stride * np.abs(gradients @ kernel.time(later)).sum(-1) @ self.sizes
+        weights = 2 * self.step * stride * np.abs(gradients @ kernel.time(later))
+        return (weights * self.envelope(later)).sum(axis=(1, 2))
 
     def aliasing(self, kernel: Kernel, gradients: np.ndarray) -> np.ndarray:
         """The most that copies of the spectrum, shifted by 2π / step, could add."""

@@ -14,7 +14,7 @@ from efrps_hw.thermo.grid import Grid
 from efrps_hw.thermo.kernels import Kernel
 from efrps_hw.thermo.noise_bias import NoiseBias
 from efrps_hw.thermo.sources import Columns, Errors, Levels
-from efrps_hw.thermo.trotter_bias import Distortion
+from efrps_hw.thermo.trotter_bias import Distortion, UnevenDistortion
 
 # With fewer states, a control variate's coefficient cannot be both fitted and tested.
 LEAST_CONTROLLED_STATES = 4
@@ -52,7 +52,7 @@ class Signal:
     shared: np.ndarray | None = None
     noise: NoiseBias | None = None
     rounding: float = 1e-14
-    distortion: Distortion | None = None
+    distortion: Distortion | UnevenDistortion | None = None
     forecast_spread: Callable[[Kernel, np.ndarray, float], np.ndarray] | None = None
     shot_covariance: np.ndarray | None = None
     controls: Controls | None = None

@@ -1,4 +1,9 @@
-"""An estimate of the bias that Trotter error causes."""
+"""An estimate of the bias that Trotter error causes.
+
+A product formula evolves with a slightly different H. The part of the difference that lies along
+H *stretches* the spectrum about its mean, and the formula's angles may be corrected for that. The
+rest bends the spectrum, *scatters* the levels one by one, and *turns* the eigenvectors.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -6,26 +11,41 @@ from dataclasses import dataclass
 import numpy as np
 
 from efrps_hw.models.bounds import SpectralBounds
+from efrps_hw.thermo.grid import Grid
 from efrps_hw.thermo.kernels import Kernel
+
+Means = Callable[[Kernel], np.ndarray]
 
 # The power of energy that each row of a window's kernel carries.
 _POWERS = np.array([0.0, -1.0, 1.0, 2.0])
+# The sizes of the scatter, of the bend for each unit of frequency × time, and of the
+# error at late times. benchmarks/biases.py fits them, and checks them on other models.
+SCATTER, BEND, LATE = 4.0, 0.25, 0.7
+
+
+def _uncorrected(
+    frequency: float, time: np.ndarray | float, phase: np.ndarray | float
+) -> np.ndarray:
+    """The share of the stretch's effect that correcting it leaves, at a real or imaginary time.
+    `phase` is the step times the `frequency` of the fastest local motion."""
+    return np.minimum(BEND * frequency * time + np.square(phase) / 8, 1)
 
 
 @dataclass(frozen=True, eq=False)
 class Distortion:
-    """Trotter error. It stretches the spectrum about its mean, scatters the levels one by one,
-    and turns the eigenvectors, which moves each observable by up to its entry in `turns`."""
+    """The error of one step for all times. `stretch` is relative, and each observable moves by up
+    to its entry in `turns`. `corrected_phase` is frequency × step, if the stretch is corrected."""
 
     stretch: float
     turns: np.ndarray
     bounds: SpectralBounds
     dimension: float
+    frequency: float = 0.0
+    corrected_phase: float | None = None
 
-    def sensitivities(
-        self, means: Callable[[Kernel], np.ndarray], kernel: Kernel, gradients: np.ndarray
-    ) -> np.ndarray:
-        """[quantity, 1 + observable] bias for each unit of the stretch and of each turn."""
+    def sensitivities(self, means: Means, kernel: Kernel, gradients: np.ndarray) -> np.ndarray:
+        """[quantity, 3 + observable] for [quantity, series, row] gradients: the bias for each unit
+        of the scatter and of each turn; and last the |β| + 1/σ of the kernel."""
         bounds, tau = self.bounds, kernel.window.sharpest
         probe = 1e-3 / max(1.0, tau * (bounds.high - bounds.low))
         plain = means(kernel)
@@ -39,9 +59,54 @@ class Distortion:
         levels = max(share * self.dimension, 1.0)
         slopes = np.abs(gradients[:, 0] * tau ** (1.0 - _POWERS[: gradients.shape[2]])).sum(axis=1)
         scatter = bounds.deviation * slopes * share / np.sqrt(levels) * (kernel.ideal is None)
-        # The two factors are fitted to dense matrices.
-        return np.column_stack([1.25 * smooth + 4 * scatter, np.abs(gradients[:, 1:, 0]) * share])
+        depth = (
+            abs(kernel.centre - bounds.mean) if kernel.ideal is None else bounds.high - bounds.low
+        )
+        time = np.full(len(gradients), (1 + depth / bounds.deviation) / bounds.deviation)
+        return np.column_stack([smooth, scatter, np.abs(gradients[:, 1:, 0]) * share, time])
 
     def bias(self, sensitivities: np.ndarray) -> np.ndarray:
-        """Each quantity's bias."""
-        return sensitivities @ np.concatenate([[self.stretch], self.turns])
+        """[quantity] bias."""
+        smooth, scatter, *turned, time = sensitivities.T
+        if self.corrected_phase is not None:
+            smooth = smooth * _uncorrected(self.frequency, time, self.corrected_phase)
+        moved = self.turns @ np.reshape(turned, (len(self.turns), len(time)))
+        return self.stretch * (smooth + SCATTER * scatter) + moved
+
+
+@dataclass(frozen=True, eq=False)
+class UnevenDistortion:
+    """The error where each time has its own step, with these [time] stretches and phases.
+
+    Errors at different times then need not cancel, so their sizes are added. A stretch s moves K by
+    s t dK/dt, which is s (σt)² exp(-σ²t²/2) while K decays, and at most s σt |K| afterwards.
+    `longest` is the distortion of the longest step.
+    """
+
+    longest: Distortion
+    grid: Grid
+    stretches: np.ndarray
+    phases: np.ndarray
+
+    @property
+    def stretch(self) -> float:
+        """The largest stretch."""
+        return self.longest.stretch
+
+    def sensitivities(self, means: Means, kernel: Kernel, gradients: np.ndarray) -> np.ndarray:
+        """[quantity, series, time] sizes of the weights, for [quantity, series, row] gradients."""
+        return np.abs(gradients @ self.grid.weights(kernel))
+
+    def bias(self, sensitivities: np.ndarray) -> np.ndarray:
+        """[quantity] bias."""
+        grid, longest = self.grid, self.longest
+        scaled = grid.times * grid.bounds.deviation
+        decay = np.exp(-(scaled**2) / 2)
+        left = np.ones(len(scaled))
+        if longest.corrected_phase is not None:
+            left = _uncorrected(longest.frequency, grid.times, self.phases)
+        late = np.maximum(grid.envelope(grid.times) - 2 * np.outer(grid.sizes, decay), 0)
+        errors = np.outer(grid.sizes, scaled**2 * decay * left) + LATE * scaled * late
+        turned = np.append(0, longest.turns)[:, None] * grid.envelope(grid.times)[0]
+        shares = self.stretches / self.stretches.max()
+        return (sensitivities * (self.stretches * errors + shares * turned)).sum(axis=(1, 2))

@@ -96,7 +96,8 @@ def _cost(chosen: Chosen) -> str:
     if protocol.sites > protocol.states.most_circuit_qubits:
         return "These states are simulated as vectors; they are too large for a circuit."
     compiler = Compiler(protocol, circuits.target)
-    pieces = compiler.pieces(group.time * design.stride, circuits.filter_angles[group.angle])
+    steps, step = design.steps_to(group.time)
+    pieces = compiler.pieces(steps, circuits.filter_angles[group.angle], step)
     during = sum(len(piece.pairs) * count for piece, count in pieces)
     before = len(compiler.opening.fixed.pairs)
     after = len(compiler.closing(circuits.settings[group.setting].basis).fixed.pairs)
@@ -115,7 +116,8 @@ def sketch_of(chosen: Chosen) -> Sketch:
     meaning = f"makes the random {protocol.states.name} state"
     meaning += ", where the ancilla is 1" * controlled
     prepare = Block(CONTROL * controlled, "prepare", meaning, controlled)
-    operations = protocol.evolution(group.time * circuits.design.stride, angle)
+    steps, _ = circuits.design.steps_to(group.time)
+    operations = protocol.evolution(steps, angle)
     evolution = _evolution(operations, protocol, chosen.time)
     if group.role == ECHO:
         meaning = "as many gates as the evolution has, which together do nothing"
