@@ -21,7 +21,7 @@ def _signals(indices: Sequence[int], dense: DenseFilters | None, **arguments: An
     from efrps_hw.simulators import chebyshev
 
     transform = (lambda vector: dense.root @ vector) if dense else None
-    found = chebyshev.signals(indices=indices, transform=transform, **arguments)
+    found = chebyshev.signals(indices=indices, transform=transform, symmetrised=True, **arguments)
     result = TaskResult.of_signals(indices, found)
     result.rounding = chebyshev.TAIL_ROUNDING[arguments["precision"]]
     return result

@@ -119,11 +119,14 @@ def signals(
     transform: Callable[[np.ndarray], np.ndarray] | None = None,
     precision: str = "double",
     threads: int | None = None,
+    symmetrised: bool = False,
 ) -> np.ndarray:
     """<φ|O F exp(-iHt)|φ> as [state, 1 + observable, time]; O is the identity in row 0.
 
     F weights each basis state by `number_weights` of its number of ones. `transform` maps each
     state before use. No bit of a state's result depends on the other indices or on `threads`.
+    If `symmetrised`, it is the mean of both orders of O and exp(-iHt). That has the same trace, and
+    its spread between states does not reach beyond the spectrum, where exp(-βE) would magnify it.
     """
     times = np.asarray(times, float)
     if times.ndim != 1 or not np.isfinite(times).all():
@@ -166,7 +169,7 @@ def signals(
             for (_, slot), part in zip(large + small, parts, strict=True):
                 moments[slot] += part
             vectors.clear()
-    return to_signals(moments, interval, times)
+    return to_signals(moments.real + 0j if symmetrised else moments, interval, times)
 
 
 def apply_function(
