@@ -110,7 +110,7 @@ class Workload:
         return self.layout.slots(np.array([g.channel for g in self.groups]))
 
     @cached_property
-    def _per_shot(self) -> np.ndarray:
+    def shot_variance(self) -> np.ndarray:
         """For each group, the variance of one shot, for a score of size one."""
         role, time, imaginary, setting, angle, scale = self._each
         signal = np.where(role == ECHO, 1, self._signal[time] * (angle == 0))
@@ -141,7 +141,7 @@ class Workload:
             sizes[:, role == READOUT] = shift[:, None] / 2
         share = dict(zip(mitigation.scales, mitigation.extrapolation, strict=True))
         coefficients = np.where(role == READOUT, 1.0, [share[s] for s in scale.tolist()])
-        return (sizes * coefficients) ** 2 * self._per_shot
+        return (sizes * coefficients) ** 2 * self.shot_variance
 
     @cached_property
     def state_variances(self) -> np.ndarray:
@@ -165,7 +165,7 @@ class Workload:
         """Each group's fewest shots."""
         role = self._each.role
         # An echo near 1 has a tiny variance, yet one wrong shot among a few would hide it.
-        echo = np.maximum(np.ceil(_ECHO_RATIO**2 * self._per_shot), _LEAST_CALIBRATION)
+        echo = np.maximum(np.ceil(_ECHO_RATIO**2 * self.shot_variance), _LEAST_CALIBRATION)
         needed = np.where(role == ECHO, echo, 0)
         needed = np.where(role == READOUT, _LEAST_CALIBRATION, needed)
         return np.maximum(self.base_circuits * self.request.limits.min_shots, needed)

@@ -17,7 +17,7 @@ from efrps_hw.states.kind import Preparation
 
 # Where K has fallen, few shots of the other branch pass verification, and those of 0…0 are only
 # noise. benchmarks/depth.py measures what a weaker branch saves.
-_WEAK_WEIGHT = 0.25
+WEAK_WEIGHT = 0.25
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ class Reference(Interference):
         return None
 
     def options_for(self, couplers: Sequence[tuple[int, int]], tune: bool) -> dict[str, Any]:
-        options: dict[str, Any] = {"vacuum_weight": _WEAK_WEIGHT} if tune and self.verify else {}
+        options: dict[str, Any] = {"vacuum_weight": WEAK_WEIGHT} if tune and self.verify else {}
         beside = sum(self.ancilla in pair for pair in couplers)
         if 0 < beside < self.sites and all(len(g.qubits) == 1 for g in self.states.phase_gates()):
             tree = shallowest_fan_out(couplers, self.ancilla)
