@@ -104,7 +104,10 @@ def verification():
             weights = (workload.shot_variances / workload.shot_variance)[::2, own].mean(axis=0)
             variances.append(np.sqrt(weights * each).sum() ** 2)  # at the best split of shots
         readout = (1 - (1 - cost.contrast - cost.offset) / 2) ** sites
-        echo, passing = echoes[design.last] / readout, found[Group(SIGNAL, design.last)][1] / readout
+        echo, passing = (
+            echoes[design.last] / readout,
+            found[Group(SIGNAL, design.last)][1] / readout,
+        )
         ideal = trial.protocol_for(experiment.problem).mean_square(np.zeros(1))[0]
         row(
             f"Heisenberg {sites}, {device}",

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from efrps_hw.campaign.request import DEFAULT_SHOTS
@@ -88,3 +90,16 @@ def plan_warnings(candidate: Candidate, points: tuple[PlannedPoint, ...]) -> lis
             f"Expect no result at {listed(faint)}: the window holds too few states for this budget."
         )
     return found
+
+
+def temperature_warnings(forecast: dict[str, Any]) -> list[str]:
+    """The temperatures at which to expect no result, from the plan's canonical fields."""
+    planned, coldest = forecast.get("canonical", ()), forecast.get("coldest_temperature")
+    lost = {p.beta for p in planned} - {p.beta for p in planned if p.reachable}
+    if not lost:
+        return []
+    reach = f"reaches down to T = {coldest:g}" if coldest else "reaches no temperature"
+    return [
+        f"Expect no result at {len(lost)} of the temperatures, from T = "
+        f"{1 / (min(lost, key=abs) or 1e-300):.3g} on: this plan {reach}."
+    ]

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from efrps_hw.backends.backend import Backend
-from efrps_hw.campaign.advice import model_notes, plan_notes, plan_warnings
+from efrps_hw.campaign.advice import model_notes, plan_notes, plan_warnings, temperature_warnings
 from efrps_hw.campaign.request import request_for
 from efrps_hw.devices.vendor_terms import timing_warnings
 from efrps_hw.experiment.experiment import Experiment
@@ -20,6 +20,7 @@ from efrps_hw.planning.planner import Candidate, Planner
 from efrps_hw.planning.reach import require_feasible, require_reachable, require_signal_fits
 from efrps_hw.planning.request import Design, Request
 from efrps_hw.planning.shorten import shortened
+from efrps_hw.planning.temperatures import TemperatureForecast
 from efrps_hw.protocols import DEFAULT_PROTOCOL
 from efrps_hw.protocols.labels import ECHO
 from efrps_hw.states import DEFAULT_STATES
@@ -100,11 +101,13 @@ def _summarise_classical(
     if backend.gives_levels:
         return Plan(backend.name, _points(goals, zeros, zeros), notes=notes)
     bias = goals.aliasing(design.time_step) + goals.truncation(design.time_step, design.last)
+    temperatures = TemperatureForecast.of_signals(goals.problem, design, backend.gives_trace)
+    fields = _design_fields(design) | temperatures.plan_fields()
     if backend.gives_trace:
-        fields = _design_fields(design) | {"states": None, "samples": None}
+        fields |= {"states": None, "samples": None}
         return Plan(backend.name, _points(goals, zeros, bias), notes=notes, **fields)
     points = _points(goals, goals.spread(design.kind) / design.samples**0.5, bias)
-    return Plan(backend.name, points, notes=notes, **_design_fields(design))
+    return Plan(backend.name, points, notes=notes, **fields)
 
 
 def _deepest(candidate: Candidate) -> tuple[int, int]:
@@ -146,6 +149,9 @@ def summarise(
         costs, more = _costs(candidate, with_pilot)
         notes += more
     gates, depth = _deepest(candidate)
+    temperatures = {}
+    if request.problem.temperatures:
+        temperatures = TemperatureForecast.of_circuits(workload, shots).plan_fields()
     return Plan(
         backend.name,
         points,
@@ -161,9 +167,14 @@ def summarise(
         if request.noisy
         else None,
         notes=tuple(notes),
-        warnings=(*plan_warnings(candidate, points), *timing_warnings(request.device)),
+        warnings=(
+            *plan_warnings(candidate, points),
+            *temperature_warnings(temperatures),
+            *timing_warnings(request.device),
+        ),
         **_design_fields(design),
         **costs,
+        **temperatures,
     )
 
 

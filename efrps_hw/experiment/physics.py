@@ -71,6 +71,8 @@ def problem_of(hamiltonian: PauliSum, sites: int, settings: Settings, filters: F
         temperatures,
         settings.seed,
         settings.states.levels,
+        only_temperatures=bool(temperatures)
+        and not (settings.ensemble.energy or settings.ensemble.energy_per_site),
         unfiltered=not settings.filters,
     )
 

@@ -46,12 +46,16 @@ def cheapest(
 
 
 def balanced(
-    shot_variances: np.ndarray, state_variances: np.ndarray, costs: np.ndarray, total: float
+    shot_variances: np.ndarray,
+    state_variances: np.ndarray,
+    costs: np.ndarray,
+    total: float,
+    importance: np.ndarray,
 ) -> np.ndarray:
-    """The shape of the split that minimises the sum of all variances, each relative to the
-    least that it could reach if `total` were spent on it alone."""
+    """The shape of the split that minimises the sum of all variances, weighted by `importance`,
+    each relative to the least that it could reach if `total` were spent on it alone."""
     alone = state_variances + np.sqrt(shot_variances * costs).sum(axis=1) ** 2 / total
-    shape = np.sqrt((1 / (alone + _TINY)) @ shot_variances / costs)
+    shape = np.sqrt((importance / (alone + _TINY)) @ shot_variances / costs)
     return shape / (shape @ costs + _TINY) * total
 
 

@@ -18,6 +18,7 @@ from efrps_hw.thermo.windows import Gaussian, Window
 
 # A window that the forecast finds emptier than this is planned for as if it held this share.
 _EMPTY = 1e-12
+_IN_PASSING = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,8 +61,10 @@ def _canonical_goal(problem: Problem, beta: float, tau: float) -> Goal:
     kernel = Kernel(cut.energy, cut.time, cut.centre, Gaussian(tau), ideal=cut.energy)
     means = problem.forecast.levels.means(kernel)
     found = canonical.linearise(np.where(means == 0, 1e-100, means), beta, origin, problem.meaning)
-    gradients = np.array([found[name].gradient for name in ("log_z", "energy")])
-    return Goal(kernel, ("log_z", "energy"), gradients, np.array([1, bounds.deviation]), 1.0)
+    units = {"log_z": 1.0, "energy": bounds.deviation, "variance": bounds.deviation**2}
+    units |= {f"<{name}>": operator.norm for name, operator in problem.observables}
+    gradients = np.array([found[name].gradient for name in units])
+    return Goal(kernel, tuple(units), gradients, np.array(list(units.values())), 1.0)
 
 
 class Goals:
@@ -76,6 +79,9 @@ class Goals:
         self.names = np.array([name for goal in self.goals for name in goal.names])
         self.owners = np.array([i for i, goal in enumerate(self.goals) for _ in goal.names])
         self.units = np.concatenate([goal.units for goal in self.goals])
+        # Default energies beside temperatures that were asked for are served only in passing.
+        passing = (self.owners < len(problem.points)) & problem.only_temperatures
+        self.importance = np.where(passing, _IN_PASSING, 1.0)
         self._spreads: dict[str, np.ndarray] = {}
         self._aliasing: dict[float, np.ndarray] = {}
 

@@ -218,7 +218,7 @@ class Planner:
         elif fault is None:
             bias = _BIAS_WEIGHT * candidate.own_bias * self.request.noisy
             squares = candidate.uncertainty**2 + bias**2
-            cost *= np.exp(np.log(squares + 1e-300).mean())
+            cost *= np.exp(np.average(np.log(squares + 1e-300), weights=self.goals.importance))
         return fault is not None, float(cost)
 
     def _coarsest(self, blank: Design, samples: int) -> Candidate:

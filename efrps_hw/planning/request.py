@@ -44,6 +44,7 @@ class Problem:
     temperatures: tuple[tuple[float, float], ...] = ()  # canonical (beta, tau)
     seed: int = 0
     phase_levels: int | None = None
+    only_temperatures: bool = False  # whether temperatures were asked for, and no energies
     unfiltered: bool = False  # whether the energy window is the only filter
 
     def states(self, kind: str) -> RandomStates:

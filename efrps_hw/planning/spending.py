@@ -85,7 +85,11 @@ def for_budget(workload: Workload, least: np.ndarray, spent: Spent = NOTHING) ->
     budget = workload.request.budget
     total = budget.money or budget.seconds or budget.shots or 0
     shape = allocation.balanced(
-        workload.shot_variances, workload.state_variances, workload.shot_costs, total
+        workload.shot_variances,
+        workload.state_variances,
+        workload.shot_costs,
+        total,
+        workload.goals.importance,
     )
     shots = fill(shape, least, lambda split: affordable(workload, split, spent))
     if budget.shots and not (

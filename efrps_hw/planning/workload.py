@@ -143,6 +143,14 @@ class Workload:
         coefficients = np.where(role == READOUT, 1.0, [share[s] for s in scale.tolist()])
         return (sizes * coefficients) ** 2 * self.shot_variance
 
+    def column_variances(self, shots: np.ndarray) -> np.ndarray:
+        """[column] shot variance of each measured mean, at these [group] shots."""
+        layout, shares = self.layout, np.array(self.design.mitigation.extrapolation)
+        each = (self.shot_variance / np.maximum(shots, 1))[self._each.role == SIGNAL]
+        channels = np.zeros(len(layout.channels))
+        channels[self.measured] = each.reshape(-1, len(shares)) @ shares**2
+        return channels[layout.column_channels] * layout.column_squares
+
     @cached_property
     def state_variances(self) -> np.ndarray:
         """Each quantity's variance at infinitely many shots."""

@@ -96,7 +96,7 @@ def linearise(
     } | quantities.observables(means, meaning)
 
 
-def _best_cut(signal: Signal, beta: float, tau: float) -> tuple[Kernel, float]:
+def best_cut(signal: Signal, beta: float, tau: float) -> tuple[Kernel, float]:
     """Noise beyond the band edge grows as exp(-βE), so the integral is cut where noise and the
     bound on what is cut off are least together.
 
@@ -141,7 +141,7 @@ def estimate(
         origin = edge - beta / (4 * tau**2)
         kernel = canonical_kernel(tau, beta, edge, edge, origin)
     else:
-        kernel, origin = _best_cut(traces, beta, tau)
+        kernel, origin = best_cut(traces, beta, tau)
     means = traces.means(kernel)
     weight = quantities.weight_of(traces, kernel, means)
     if not _within_reach(traces, kernel, weight):

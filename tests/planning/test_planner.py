@@ -101,7 +101,7 @@ def test_the_split_is_within_two_percent_of_a_convex_solver(seed):
     assert costs @ shots == pytest.approx(np.exp(solved.fun), rel=0.02)
 
 
-def test_the_twelve_site_case_is_planned_near_its_optimum():
+def test_the_twelve_site_case_meets_its_target_in_a_million_shots():
     plan = ef.plan(CASE)
     assert 8e5 < plan.shots <= 1.2e6
     assert plan.points[0].beta_error == pytest.approx(0.02, rel=0.01)
