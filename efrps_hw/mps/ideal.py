@@ -24,7 +24,7 @@ from efrps_hw.mps.propagator import ORDER, Propagator, first_substeps, run_secon
 _FORMULA_SHARE, _TAIL_SHARE = 0.25, 0.1
 _MOST_HALVINGS = 5
 # The formula's error is measured at this bond dimension, for as long as it discards this little.
-_PROBE_BOND, _PROBE_DISCARDED = 24, 1e-5
+_PROBE_BOND, _PROBE_DISCARDED = 16, 1e-5
 
 
 class _Run(NamedTuple):
@@ -109,7 +109,7 @@ class Evolution:
             later = change.max(axis=1, keepdims=True) * np.arange(seen, self.last + 1) / (seen - 1)
             errors = np.hstack([change, later]) / (1 - 2.0**-ORDER)
             total = (weights * errors).sum()
-            dear = run_seconds(len(finer.blocks) * needed // 2, 2 * _PROBE_BOND) > seconds
+            dear = run_seconds(len(finer.blocks) * needed // 2, 3 * _PROBE_BOND) > seconds
             # What halving the substep does not shrink is truncation's doing.
             if total <= _FORMULA_SHARE or total > before / 4 or dear:
                 break

@@ -6,13 +6,12 @@ Each is computed when it is first needed, from what is in memory: the store may 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from efrps_hw.analysis.reference import Reference, reference
 from efrps_hw.analysis.results import Analysis
-from efrps_hw.backends.exact import exact_levels
 from efrps_hw.models.bounds import bounds_of
 from efrps_hw.protocols.labels import ECHO, SIGNAL
 from efrps_hw.thermo import canonical, microcanonical
@@ -25,20 +24,6 @@ from efrps_hw.thermo.windows import Window
 Traces = Signal | Levels
 SHOT_KINDS = ("real part", "imaginary part", "echo")
 _ENERGIES, _TEMPERATURES = 70, 40
-
-
-@dataclass(frozen=True)
-class Reference:
-    """The exact spectrum of an H with this constant."""
-
-    source: Levels
-    constant: float
-    method: str = "exact"
-
-    def signal(self, times: np.ndarray) -> np.ndarray:
-        """K at these times, without the constant."""
-        waves = np.exp(-1j * np.outer(times, self.source.energies - self.constant))
-        return waves @ self.source.shares[0]
 
 
 class Curves:
@@ -54,16 +39,9 @@ class Curves:
     @cached_property
     def reference(self) -> Reference | None:
         """The answer of a classical method, if one is cheap enough."""
-        if self.data.source is None or not self._seconds:
+        if self.data.source is None:
             return None
-        from efrps_hw.simulators import exact
-
-        campaign, problem = self._analysis.campaign, self.problem
-        seconds = exact.cost(problem.hamiltonian, len(problem.operators))[0]
-        if campaign.backend.gives_levels or seconds > self._seconds:
-            return None
-        levels = exact_levels(problem, campaign.experiment.filters.dense)
-        return Reference(levels, problem.hamiltonian.constant)
+        return reference(self._analysis.campaign, self.problem, self._seconds)
 
     @cached_property
     def moments(self) -> Levels | None:

@@ -1,0 +1,154 @@
+"""The classical answer to set beside a campaign's, by whichever engine gives it soon enough."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from efrps_hw import limits
+from efrps_hw.backends.backend import SIMULATION_ERROR, state_name
+from efrps_hw.backends.chebyshev import Chebyshev
+from efrps_hw.backends.exact import Exact, exact_levels
+from efrps_hw.backends.mps import Mps, ideal_seconds, ideal_signals
+from efrps_hw.campaign.campaign import Campaign
+from efrps_hw.errors import InputError
+from efrps_hw.models.bounds import bounds_of
+from efrps_hw.models.pauli import PauliSum
+from efrps_hw.planning.layout import Layout
+from efrps_hw.planning.planner import Planner
+from efrps_hw.planning.request import Choices, Design, Problem, Request
+from efrps_hw.thermo import canonical, microcanonical
+from efrps_hw.thermo.signal import Signal
+from efrps_hw.thermo.sources import Levels
+
+# An engine that takes less than this many seconds is used without a look at the next.
+_QUICK = 8.0
+# Random states give a relative error of about (states × levels in the window)^-1/2.
+_AMPLITUDES, _LEAST_STATES, _MOST_STATES = 2**23, 2, 64
+# A truncated answer is of use only if its entropy, or ln Z, is this good at half of the points.
+_LARGEST_BIAS = 0.01
+# A whole search for the bond dimension takes about this many times its longest run, and the
+# shortest search about as many times one run at this bond dimension.
+_RUNS, _SMALL_BOND = 3, 16
+
+
+@dataclass(frozen=True)
+class Reference:
+    """The traces of an H with this `constant`, and the name of the backend that gave them."""
+
+    source: Levels | Signal
+    constant: float
+    method: str
+
+    def signal(self, times: np.ndarray) -> np.ndarray:
+        """K at these times, without the constant; NaN beyond the last time that is known."""
+        from scipy.interpolate import CubicSpline
+
+        if isinstance(self.source, Levels):
+            waves = np.exp(-1j * np.outer(times, self.source.energies - self.constant))
+            return waves @ self.source.shares[0]
+        known = self.source.grid.times
+        values = self.source.series[0] * np.exp(1j * self.constant * known)
+        both = np.r_[-known[:0:-1], known], np.r_[values[:0:-1].conj(), values]
+        return CubicSpline(*both, extrapolate=False)(times)
+
+
+def reference(campaign: Campaign, problem: Problem, seconds: float) -> Reference | None:
+    """The ideal answer, if an engine other than the campaign's own gives it in about `seconds`."""
+    from efrps_hw.simulators import exact
+
+    backend, constant = campaign.backend, problem.hamiltonian.constant
+    if backend.gives_levels or not seconds:
+        return None
+    dense = campaign.experiment.filters.dense
+    exact_seconds = _if_it_fits(*exact.cost(problem.hamiltonian, len(problem.operators)))
+
+    def by_spectrum() -> Reference | None:
+        if exact_seconds > seconds:
+            return None
+        return Reference(exact_levels(problem, dense), constant, Exact.name)
+
+    if dense or exact_seconds <= _QUICK:
+        return by_spectrum()
+    try:
+        design = Planner(Request(problem, Choices(samples=1), circuits=False)).classical()
+    except InputError:  # no time grid serves this window
+        return by_spectrum()
+    states = min(max(_AMPLITUDES >> problem.hamiltonian.qubits, _LEAST_STATES), _MOST_STATES)
+    sampled = replace(design, samples=states)
+    vector_seconds = (
+        math.inf if isinstance(backend, Chebyshev) else _vector_seconds(problem, sampled)
+    )
+    other = min(exact_seconds, vector_seconds)
+    allowed = min(seconds, other / 2) if other <= seconds else seconds
+    own = isinstance(backend, Mps) and not backend.runs_circuits
+    if other > _QUICK and not own and (trace := _by_tensors(problem, design, allowed)):
+        return Reference(trace, constant, Mps.name)
+    if vector_seconds < exact_seconds and vector_seconds <= seconds:
+        return Reference(_by_vectors(problem, sampled), constant, Chebyshev.name)
+    return by_spectrum()
+
+
+def _if_it_fits(seconds: float, memory: float) -> float:
+    return seconds if memory < limits.machine_memory() / 2 else math.inf
+
+
+def _vector_seconds(problem: Problem, design: Design) -> float:
+    """A rough time for `_by_vectors` on one core."""
+    from efrps_hw.simulators import chebyshev
+
+    hamiltonian, observables = problem.hamiltonian, len(problem.operators)
+    if 2**hamiltonian.qubits > limits.machine_memory():
+        return math.inf
+    bounds = bounds_of(hamiltonian)
+    moments = (bounds.high - bounds.low) / 2 * design.last * design.time_step + 20
+    products = moments if observables else moments / 2
+    amplitude = 8e-8 + 5e-10 * products * (len(hamiltonian.by_flip) + observables)
+    memory = chebyshev.memory_needed(hamiltonian, "double", observables)
+    return _if_it_fits(design.samples * amplitude * 2.0**hamiltonian.qubits, memory)
+
+
+def _by_vectors(problem: Problem, design: Design) -> Signal:
+    from efrps_hw.simulators import chebyshev
+
+    layout = Layout(problem, design)
+    centred = PauliSum(problem.hamiltonian.qubits, problem.hamiltonian.terms)
+    found = chebyshev.signals(
+        centred,
+        problem.states(design.kind),
+        range(design.samples),
+        layout.grid.times,
+        bounds=chebyshev.interval(centred),
+        observables=problem.operators,
+        number_weights=problem.number_weights,
+    )
+    values = np.stack([found.real, found.imag], axis=-1).reshape(design.samples, -1)
+    return Signal(
+        layout.grid, layout.plain_columns, values, rounding=chebyshev.TAIL_ROUNDING["double"]
+    )
+
+
+def _by_tensors(problem: Problem, design: Design, seconds: float) -> Signal | None:
+    """The trace by matrix-product states, if they are accurate enough in this time."""
+    if _RUNS * ideal_seconds(problem, design, _SMALL_BOND) > seconds:
+        return None
+    arrays = ideal_signals(problem, design, None, seconds=seconds / _RUNS).arrays
+    layout = Layout(problem, design)
+    trace = Signal(
+        layout.grid,
+        layout.plain_columns,
+        arrays[state_name(0)].reshape(1, -1),
+        rounding=Mps.rounding,
+        simulation_error=np.repeat(arrays[SIMULATION_ERROR + state_name(0)].ravel(), 2),
+    )
+    biases = [
+        microcanonical.estimate(trace, *point, problem.meaning, cumulative=False)[0].entropy_bias
+        for point in problem.points
+    ] + [
+        canonical.estimate(trace, *point, problem.meaning)[0].log_z_bias
+        for point in problem.temperatures
+    ]
+    good = [bias is not None and bias < _LARGEST_BIAS for bias in biases]
+    return trace if 2 * sum(good) >= len(good) else None
