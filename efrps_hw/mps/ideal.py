@@ -49,6 +49,8 @@ class Signals:
 class Evolution:
     """The signals Tr[ρ O F exp(-i(H - constant)t)] at t = 0, step, … last × step.
 
+    For a state, ρ O stands for the mean of both orders, which has the same trace.
+
     Attributes:
         observables: Series 0 has O = 1, and the others have these, without their constants.
         states: [state, site, 2] amplitudes of product states, or None for the trace itself.
@@ -153,6 +155,7 @@ class Evolution:
             for pauli, value in observable.terms
         ]
         traces = np.zeros((count, 1 + len(self.observables)), complex)
+        orders = (False,) if self.states is None else (False, True)
         for angle, coefficient in zip(*self.twists, strict=True):
             twist = np.tile(np.exp(0.5j * angle * np.array([1, -1])), (len(order), 1))
             twist[sites:] = 1
@@ -160,7 +163,8 @@ class Evolution:
                 trace = _Trace(first, second, rho[order], twist[order])
                 row[0] += coefficient * trace.lefts[-1][0, 0]
                 for series, value, inserted in terms:
-                    row[series] += coefficient * value * trace.including(inserted)
+                    found = [trace.including(inserted, before) for before in orders]
+                    row[series] += coefficient * value * sum(found) / len(orders)
         return traces
 
 
@@ -175,10 +179,10 @@ class _Trace:
         for place, tensor in enumerate(first):
             self.lefts.append(extend(self.lefts[-1], tensor, self._dressed(place, PAULIS[0])))
 
-    def _dressed(self, place: int, pauli: np.ndarray) -> np.ndarray:
-        """The tensor of (B ρ O T) transposed."""
-        tensor = self.second[place]
-        matrix = (self.rho[place] @ pauli * self.twist[place]).T
+    def _dressed(self, place: int, pauli: np.ndarray, before: bool = False) -> np.ndarray:
+        """The tensor of (B ρ O T) transposed; or with O `before` ρ."""
+        tensor, rho = self.second[place], self.rho[place]
+        matrix = ((pauli @ rho if before else rho @ pauli) * self.twist[place]).T
         product = matrix @ tensor.reshape(2 * len(tensor), 2, -1)
         return product.reshape(len(tensor), 2, 2, -1).swapaxes(1, 2).reshape(tensor.shape)
 
@@ -189,10 +193,10 @@ class _Trace:
             edges.append(extend(edges[-1], self.first[place].T, self._dressed(place, PAULIS[0]).T))
         return edges[::-1]
 
-    def including(self, paulis: dict[int, np.ndarray]) -> complex:
+    def including(self, paulis: dict[int, np.ndarray], before: bool) -> complex:
         """The trace with O the product of these matrices, by place."""
         edge = self.lefts[min(paulis)]
         for place in range(min(paulis), max(paulis) + 1):
-            dressed = self._dressed(place, paulis.get(place, PAULIS[0]))
+            dressed = self._dressed(place, paulis.get(place, PAULIS[0]), before)
             edge = extend(edge, self.first[place], dressed)
         return (edge * self.rights[max(paulis) + 1]).sum()

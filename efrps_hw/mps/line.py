@@ -9,9 +9,9 @@ from functools import cached_property
 
 import numpy as np
 
-# A wire with this many times the usual number of partners, such as an ancilla that controls every
-# term, has no good place in the line. It stays wherever its last gate took it.
-_HUB = 2.5
+# A wire with twice the usual number of partners and at least this many, such as an ancilla that
+# controls every term, has no good place in the line. It stays wherever its last gate took it.
+_HUB = 5
 SWAP = -1
 
 
@@ -77,7 +77,7 @@ class Route:
     def of(pairs: np.ndarray, order: list[int], *, restore: bool = False) -> Route:
         """Swap distant wires together and back. With `restore`, the line ends as it began."""
         partners = Counter(np.unique(np.sort(pairs), axis=0).ravel().tolist())
-        many = np.inf if restore else _HUB * np.median([*partners.values(), 2])
+        many = np.inf if restore else max(2 * np.median([*partners.values(), 2]), _HUB)
         line, blocks = list(order), _Blocks(len(order))
         turned = np.zeros(len(pairs), bool)
         coming: list[deque[int]] = [deque() for _ in order]  # each wire's later partners

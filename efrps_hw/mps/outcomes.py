@@ -22,6 +22,7 @@ LARGEST_BOND = 128
 _MOST_SQUARED_TERMS = 24
 _STRINGS_PER_MOMENT = 16
 _LEAST_STRINGS = 64
+_NEWTON_STEPS = 60
 # Raw means are only shown, and mean squares only size the error bars. Both may be this many times
 # less precise than the scores.
 _RAW_SLACK = 4
@@ -104,16 +105,20 @@ def scored_distribution(
         if rung + 1 >= RUNS_COMPARED and np.all(np.abs(errors) <= tolerances):
             break
 
-    strings = _few_strings(scoring, len(plain))
-    if strings is None:
-        count = max(_LEAST_STRINGS, _STRINGS_PER_MOMENT * len(moments))
-        strings = noisy.sample(count, reached if whole else BONDS[1], random)
-        strings = _with_neighbours(strings, scoring)
-    strings, repeats = np.unique(strings, axis=0, return_counts=True)
-    table = np.array([moment.at(strings) for moment in moments])
-    # Where not all can be met, the scores come first.
-    tolerances[len(scores) :] *= 100
-    chances = _fitted(repeats / repeats.sum(), table, means, tolerances)
+    # The fit aims well inside the tolerances. Where it cannot meet all, the scores come first.
+    aims = tolerances * np.where(np.arange(len(moments)) < len(scores), 0.01, 0.1)
+    few = _few_strings(scoring, len(plain))
+    for more in (1, 16):
+        strings = few
+        if strings is None:
+            count = more * max(_LEAST_STRINGS, _STRINGS_PER_MOMENT * len(moments))
+            strings = noisy.sample(count, reached if whole else BONDS[1], random)
+            strings = _with_neighbours(strings, scoring)
+        strings, repeats = np.unique(strings, axis=0, return_counts=True)
+        table = np.array([moment.at(strings) for moment in moments])
+        chances = _fitted(repeats / repeats.sum(), table, means, aims)
+        if few is not None or np.all(np.abs(means - table @ chances) < tolerances + np.abs(errors)):
+            break
     missed = errors + means - table @ chances
     outcomes = [int.from_bytes(row, "little") for row in np.packbits(strings, 1, "little")]
     limit = np.array([np.abs(score.coefficients).sum() for score in scores])
@@ -142,17 +147,33 @@ def _with_neighbours(strings: np.ndarray, scoring: Scoring) -> np.ndarray:
 def _fitted(
     prior: np.ndarray, table: np.ndarray, means: np.ndarray, tolerances: np.ndarray
 ) -> np.ndarray:
-    """The chances nearest to `prior`, in χ², that give the [moment, string] table these means."""
-    weights = tolerances.min() / tolerances
+    """Chances near `prior` that give the [moment, string] table these means, if any can.
+
+    They minimise Σ (chance - prior)² / prior + Σ (miss / tolerance)², and so have the form
+    prior × max(0, 1 + λ · rows). Newton's method finds λ, on the convex dual problem.
+    """
     # Among chances that sum to 1, the means are met where these rows give 0.
-    rows = np.vstack([(table - means[:, None]) * weights[:, None], np.ones(len(prior))])
-    goal = np.eye(len(rows))[-1]
-    while True:
-        root = np.sqrt(prior)
-        chances = prior + root * np.linalg.lstsq(rows * root, goal - rows @ prior, rcond=1e-13)[0]
-        if chances.min() >= 0:
-            return chances / chances.sum()
-        prior = np.where(chances <= chances.min() / 2, 0, prior)
+    rows = np.vstack([table - means[:, None], np.ones(len(prior))])
+    goal, ridge = np.eye(len(rows))[-1], np.append(tolerances, tolerances.min()) ** 2 + 1e-14
+
+    def gains(multipliers: np.ndarray) -> np.ndarray:
+        return np.maximum(1 + multipliers @ rows, 0)
+
+    def dual(multipliers: np.ndarray) -> float:
+        return (prior @ gains(multipliers) ** 2 + ridge @ multipliers**2) / 2 - goal @ multipliers
+
+    multipliers = np.zeros(len(rows))
+    for _ in range(_NEWTON_STEPS):
+        found = gains(multipliers)
+        slope = rows @ (prior * found) + ridge * multipliers - goal
+        if np.all(slope**2 < 1e-4 * ridge):
+            break
+        curvature = rows * (prior * (found > 0)) @ rows.T + np.diag(ridge)
+        step = np.linalg.lstsq(curvature, -slope, rcond=1e-16)[0]
+        trials = (multipliers + step / 2**halvings for halvings in range(50))
+        multipliers = next((t for t in trials if dual(t) <= dual(multipliers)), multipliers)
+    chances = prior * gains(multipliers)
+    return chances / chances.sum() if chances.any() else prior
 
 
 def whole_distribution(

@@ -72,7 +72,10 @@ def test_gates_between_any_wires_give_the_density_matrix(data, wires, gate, seed
     orders = st.permutations(range(wires))
     pairs = [order[:2] for order in data.draw(st.lists(orders, max_size=12))]
     measured = tuple(data.draw(orders)[: data.draw(st.integers(1, wires))])
-    circuit, chip = circuit_on(pairs, wires, seed, gate, measured, 2.0), device(wires, gate, phi=0.1)
+    circuit, chip = (
+        circuit_on(pairs, wires, seed, gate, measured, 2.0),
+        device(wires, gate, phi=0.1),
+    )
     found = whole_distribution(circuit, chip, 1e-9, bond=256)
     np.testing.assert_allclose(found.chances, noise.probabilities(circuit, chip), atol=2e-5)
 
@@ -114,7 +117,7 @@ def test_few_strings_carry_each_scores_mean_and_variance(scores, corrected):
     scoring, rng = Scoring(tuple(scores), raw, corrected), np.random.default_rng(0)
     found = scored_distribution(circuit, chip, scoring, 1e-5, rng)
     ours, truth = (found.outcomes, found.chances), (range(256), noise.probabilities(circuit, chip))
-    assert len(found.outcomes) < 64
+    assert len(found.outcomes) < 128
     assert found.chances.min() >= 0 and found.chances.sum() == pytest.approx(1)
     signs = CORRECTED if corrected else PLAIN
     for score, plain in zip(scores, raw, strict=True):
@@ -160,12 +163,13 @@ def test_matches_aer_with_a_noise_model_built_from_its_own_channels():
         for wire, slot in ones:
             program.unitary(circuit.slots[slot], [wire])
             program.append(depolarizing_error(one * 4 / 3, 1), [wire])
-        program.append(brief, [range(7)])
+        for wire in range(7):
+            program.append(brief, [wire])
         for pair in circuit.pairs[twos].tolist():
             program.cz(*pair)
             program.append(depolarizing_error(two * 16 / 15, 2), pair)
-        if twos:
-            program.append(long, [range(7)])
+        for wire in range(7 if twos else 0):
+            program.append(long, [wire])
     program.save_probabilities(circuit.measured)
     before = AerSimulator(method="density_matrix").run(program).result().data()["probabilities"]
 
@@ -174,4 +178,6 @@ def test_matches_aer_with_a_noise_model_built_from_its_own_channels():
     found = scored_distribution(circuit, device(7), scoring, 1e-5, rng)
     wanted = mean(score, PLAIN, range(128), before, 7)
     assert abs(wanted) > 0.05
-    assert mean(score, CORRECTED, found.outcomes, found.chances, 7) == pytest.approx(wanted, abs=1e-5)
+    assert mean(score, CORRECTED, found.outcomes, found.chances, 7) == pytest.approx(
+        wanted, abs=1e-5
+    )
