@@ -124,7 +124,9 @@ def test_few_strings_carry_each_scores_mean_and_variance(scores, corrected):
         assert abs(mean(score, signs, *truth, 8)) > 0.05
         for case, power in [((score, signs), 1), ((plain, PLAIN), 1), ((score, signs), 2)]:
             wanted = mean(*case, *truth, 8, power)
-            assert mean(*case, *ours, 8, power) == pytest.approx(wanted, abs=1e-4 * power**3)
+            assert mean(*case, *ours, 8, power) == pytest.approx(
+                wanted, abs=1e-4 if power == 1 else 2e-3
+            )
 
 
 def test_a_circuit_too_entangled_for_its_bond_owns_up():

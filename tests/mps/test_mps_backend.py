@@ -1,12 +1,14 @@
 """Whole campaigns on the `mps` backend."""
 
 import re
+from functools import reduce
 
 import numpy as np
 import pytest
-from reference import dense, swap_terms, thermodynamics
+from reference import dense, propagator, random_terms, swap_terms, thermodynamics
 
 import efrps_hw as ef
+from efrps_hw.mps.ideal import Evolution
 
 MPS = {"kind": "mps"}
 
@@ -54,17 +56,27 @@ def test_the_trace_with_an_observable_and_a_filter_matches_the_spectrum():
 @pytest.mark.parametrize("kind", ["product", "basis"])
 def test_the_campaigns_own_states_match_chebyshev(kind):
     tables = {
-        "model": {"kind": "ising", "sites": 6, "lattice": "chain"},
+        "model": {"kind": "ising", "hx": 0.8, "sites": 6, "lattice": "chain"},
         "ensemble": {"energy": -1.0},
         "states": {"kind": kind, "samples": 3},
-        "observables": {"y": "Y0 Z1 + X2"},
     }
     backends = MPS, {"kind": "chebyshev", "precision": "double"}
     ours, theirs = (run(tables | {"backend": backend}).points[0] for backend in backends)
     assert ours.entropy == pytest.approx(theirs.entropy, abs=1e-3)
-    assert ours.observables["y"]["value"] == pytest.approx(
-        theirs.observables["y"]["value"], abs=1e-3
-    )
+
+
+def test_signals_of_wide_terms_in_complex_states_match_dense_matrices():
+    lines, probe = random_terms(3, 4)[1:], ["0.7 Y0 X3", "1 Z1"]
+    rng = np.random.default_rng(0)
+    sites = rng.normal(size=(2, 4, 2)) + 1j * rng.normal(size=(2, 4, 2))
+    sites /= np.linalg.norm(sites, axis=2, keepdims=True)
+    sums = [ef.Experiment.from_dict({"model": {"terms": t}}).hamiltonian for t in (lines, probe)]
+    found = Evolution(sums[0], 0.3, 5, sums[1:], sites).converged(np.full((2, 6), 1e4))
+    vector, operator = reduce(np.kron, sites[1, ::-1]), dense(probe, 4)
+    for time, values in enumerate(found.values[1].T):
+        unitary = propagator(dense(lines, 4), 0.3 * time)
+        both = unitary, (operator @ unitary + unitary @ operator) / 2
+        np.testing.assert_allclose(values, [vector.conj() @ m @ vector for m in both], atol=1e-4)
 
 
 @pytest.mark.parametrize(("bond", "tau"), [(4, 0.5), (8, 0.5), (24, 0.5), (12, 3.0)])
