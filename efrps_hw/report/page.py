@@ -4,6 +4,7 @@ import base64
 from collections import Counter
 from html import escape
 from importlib import resources
+from typing import cast
 
 from efrps_hw.campaign.campaign import Campaign
 from efrps_hw.planning.plan import cost_sheet
@@ -11,7 +12,7 @@ from efrps_hw.report import tables
 from efrps_hw.report.curves import Curves
 from efrps_hw.report.drawing import chip, sketch
 from efrps_hw.report.drawing.choice import Wanted, from_campaign
-from efrps_hw.report.picture import Picture, panel
+from efrps_hw.report.picture import Picture, panel, picture_of
 from efrps_hw.report.quantities import ENERGY, TEMPERATURE, quantities
 from efrps_hw.report.results import Results
 from efrps_hw.report.signal_plots import signal_plots
@@ -41,7 +42,8 @@ def _figure(pictures: dict[str, Picture], caption: str) -> str:
 def _plots(results: Results, against: str, caption: str) -> str:
     names = list(quantities(results, against, every=False))
     pictures = {
-        f"{name} against {against}": results.plot(name, against) for name in names[:_MOST_PLOTS]
+        f"{name} against {against}": cast(Picture, results.plot(name, against))
+        for name in names[:_MOST_PLOTS]
     }
     if len(names) > _MOST_PLOTS:
         caption += " Results.plot draws the further observables."
@@ -76,9 +78,9 @@ def _comparison(campaign: Campaign, results: Results, curves: Curves) -> Sheet:
         classical = [curves.at(traces, energy, window) for traces in others.values()]
         for name in ("entropy", "beta"):
             own, *known = (tables.reading(each, name) for each in (point, *classical))
-            row += [tables.measure(own["value"], own["error"])]
+            row += [tables.measure(**own)]
             row += [size(getattr(forecast, f"{name}_error", None))]
-            row += [tables.measure(each["value"], each["error"]) for each in known]
+            row += [tables.measure(**each) for each in known]
         rows.append(row)
     return Sheet("Beside the forecast and the classical answers", header, rows)
 
@@ -114,9 +116,9 @@ def _by_time(curves: Curves) -> list[str]:
     pictures = {}
     for name, draw in signal_plots(curves).items():
         draw(axes := panel())
-        pictures[name.replace("_", " ")] = axes.figure
+        pictures[name.replace("_", " ")] = picture_of(axes)
     caption = "At each time: the signal K(t) = Tr exp(-iHt) / D, without the constant of H"
-    caption += "; the share of it that survives noise" * ("echo" in pictures)
+    caption += "; the share of it that survives noise" * bool(curves.data.survival)
     caption += "; the shots" * ("shots" in pictures)
     return [_figure(pictures, caption + ".")] if pictures else []
 

@@ -1,6 +1,7 @@
 """The Matplotlib figure that every picture is drawn on. Importing this module is slow."""
 
 import io
+from typing import cast
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -20,6 +21,11 @@ class Picture(Figure):
 
     def _repr_png_(self) -> bytes:
         return self.encoded("png", 100)
+
+
+def picture_of(axes: Axes) -> Picture:
+    """The figure of axes that `panel` or `canvas` made."""
+    return cast(Picture, axes.figure)
 
 
 def panel() -> Axes:

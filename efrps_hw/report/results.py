@@ -40,7 +40,7 @@ class Results(analysis.Results, Tabular):
         return {name: value for name, value in vars(self).items() if name != "_curves"}
 
     def __repr__(self) -> str:
-        every = (*self.points, *self.canonical)
+        every: tuple[tables.AnyPoint, ...] = (*self.points, *self.canonical)
         return (
             f"<Results: {len(self.points)} microcanonical and {len(self.canonical)} canonical "
             f"points, {sum(p.status != 'ok' for p in every)} unresolved, {self.shots:,} shots, "
@@ -84,7 +84,7 @@ class Results(analysis.Results, Tabular):
             if quantity in known:
                 axes = ax or picture.panel()
                 drawers[x](axes, self, self._curves, known[quantity])
-                return axes.figure
+                return picture.picture_of(axes)
         names = dict.fromkeys(name for known in choices.values() for name in known)
         cold = "a plot against temperature needs ensemble.temperature, or analyze(temperature=...)."
         hint = cold if choices.get(TEMPERATURE) == {} and against else suggest(str(quantity), names)
@@ -103,5 +103,5 @@ class Results(analysis.Results, Tabular):
         }
         for name, draw in (signal_plots.signal_plots(self._curves) if self._curves else {}).items():
             draw(axes := picture.panel())
-            found[name] = axes.figure
+            found[name] = picture.picture_of(axes)
         return found

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -35,7 +36,7 @@ def _signal(curves: Curves, signal: Signal, imaginary: bool, axes: Axes) -> None
             errors = source.series_errors[0]
             values = part(source.series[0] * np.exp(1j * constant * times))
             values = np.where(np.isnan(errors), np.nan, values)
-            style = {"fmt": marker, "color": colour, "markersize": 3, "label": name}
+            style: dict[str, Any] = {"fmt": marker, "color": colour, "markersize": 3, "label": name}
             axes.errorbar(times[kept], values[kept], errors[kept], **style)
     axes.set(xlabel="time $t$", ylabel=f"{'Im' if imaginary else 'Re'} $K(t)$")
     axes.legend(fontsize="small", framealpha=0.6, edgecolor="none")

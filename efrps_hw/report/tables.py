@@ -29,10 +29,12 @@ def reading(point: AnyPoint, name: str) -> Reading:
     return {key: getattr(point, name + ending) for key, ending in endings.items()}
 
 
-def measure(value: float | None, error: float | None = None) -> str:
-    """A value with two digits of its error."""
+def measure(value: float | None, error: float | None = None, bias: float | None = None) -> str:
+    """A value with two digits of its error; or, where the bias dwarfs that, to the bias's digits."""
     if value is None:
         return NO_VALUE
+    if bias and (error or 0) < bias / 100 and math.isfinite(bias):
+        return f"{round(value, 1 - math.floor(math.log10(bias))) + 0.0:.7g}"
     if not error or error < 1e-7 * abs(value):
         return f"{value:.7g}"
     largest = max(abs(value), error)
@@ -63,7 +65,7 @@ def _sheet(
     for heading, column in columns.items():
         header += [heading] + ["bias"] * biased
         for row, found in zip(rows, column, strict=True):
-            row += [measure(found["value"], found["error"])] + [size(found["bias"])] * biased
+            row += [measure(**found)] + [size(found["bias"])] * biased
     if status:
         header.append("status")
         rows = [[*row, point.status] for row, point in zip(rows, points, strict=True)]
@@ -123,7 +125,7 @@ def trust_sheets(results: Results) -> list[Sheet]:
             [
                 _CHECKS.get(check.name, check.name),
                 f"{check.expected:.6g}" if abs(check.expected) > 1e-3 * check.tolerance else "0",
-                measure(check.measured, check.error),
+                measure(check.measured, check.error, check.tolerance),
                 size(check.tolerance),
                 "passed" if check.passed else "FAILED",
             ]

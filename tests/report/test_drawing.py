@@ -51,6 +51,20 @@ def test_a_sketch_shows_what_is_controlled_and_counts_the_gates(protocol, boxes,
     assert sum(map(int, counts)) == ef.plan(by(protocol)).max_two_qubit_gates
 
 
+def test_a_sketch_keeps_its_form_on_a_chip_and_has_no_ancilla_where_there_is_none():
+    chip = {"model": {"sites": 6}, "backend": {"device": "heavy_hex", "noise": False}}
+    text = ef.draw(by("reference", **chip)).text
+    assert controlled(text) == ["prepare", "unprepare"] and "[H]" in text.splitlines()[2]
+    ising = {"model": {"kind": "ising", "sites": 4, "hx": 1.0}, "states": {}}
+    text = ef.draw(by("reversal", **ising)).text
+    assert "ancilla" not in text and re.search(r"prepare.*U\(t/2\).*measure", text)
+
+
+def test_a_campaign_without_shots_has_a_circuit_too(tmp_path):
+    ef.run(by("hadamard"), tmp_path, report=False)
+    assert ef.draw(tmp_path).text == ef.draw(by("hadamard")).text
+
+
 def test_the_gates_are_those_of_the_exported_circuit(tmp_path):
     tables = by("reference", backend={"device": "line"}, budget={"shots": 20_000})
     manifest = ef.export(tables, tmp_path / "c").manifest

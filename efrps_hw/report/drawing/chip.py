@@ -42,7 +42,7 @@ def placement(device: Device, qubits: tuple[int, ...], sites: int) -> Picture | 
     """The used qubits among their neighbours; None where every pair of qubits is coupled."""
     from matplotlib.collections import LineCollection
 
-    from efrps_hw.report.picture import COLOURS, canvas
+    from efrps_hw.report.picture import COLOURS, canvas, picture_of
 
     index = {qubit.number: i for i, qubit in enumerate(device.qubits)}
     linked = np.zeros((len(index), len(index)))
@@ -75,4 +75,4 @@ def placement(device: Device, qubits: tuple[int, ...], sites: int) -> Picture | 
         name, colour = (str(wire), COLOURS[0]) if wire < sites else ("a", COLOURS[1])
         axes.plot(*at[number], "o", color=colour, markersize=54 * inches)
         axes.text(*at[number], name, ha="center", va="center", color="white", size=26 * inches)
-    return axes.figure
+    return picture_of(axes)

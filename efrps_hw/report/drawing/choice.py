@@ -10,6 +10,7 @@ from efrps_hw.campaign.summary import make_plan
 from efrps_hw.errors import InputError, shown
 from efrps_hw.experiment.experiment import Experiment
 from efrps_hw.planning.circuits import Circuits
+from efrps_hw.planning.workload import Workload
 from efrps_hw.protocols.labels import ECHO, SIGNAL, Group, Label
 
 
@@ -96,7 +97,9 @@ def from_campaign(campaign: Campaign, wanted: Wanted) -> Chosen:
     _require_circuits(campaign.backend)
     entries = campaign.store.circuits()
     if wanted.circuit is None:
-        groups = list({entry.label.group for entry in entries}) or campaign.workload().groups
+        # A simulator that returns exact signals stores no circuit.
+        groups = list({entry.label.group for entry in entries})
+        groups = groups or Workload.of(campaign.request, campaign.store.design).groups
         return _nearest(campaign.circuits, groups, wanted)
     for entry in entries:
         if entry.id == wanted.circuit:

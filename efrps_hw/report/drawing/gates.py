@@ -95,9 +95,10 @@ class Diagram:
     def _columns(self) -> list[list[tuple[int, ...]]]:
         """The rows of each gate, in columns within which no two gates overlap."""
         circuit, row = self.circuit, np.argsort(self.order).tolist()
-        pairs, columns = circuit.pairs.tolist(), []
+        pairs = circuit.pairs.tolist()
+        columns: list[list[tuple[int, ...]]] = []
         for ones, twos in circuit.moments():
-            turned = [
+            turned: list[tuple[int, ...]] = [
                 (row[wire],)
                 for wire, slot in ones
                 if slot < 0 or abs(np.trace(circuit.slots[slot])) < 2 - 1e-9
@@ -113,7 +114,7 @@ class Diagram:
 
     def figure(self) -> Picture:
         """Squares for one-qubit gates, and joined dots for two-qubit gates, in folded lines."""
-        from efrps_hw.report.picture import COLOURS, canvas
+        from efrps_hw.report.picture import COLOURS, canvas, picture_of
 
         columns, wires = self._columns(), len(self.order)
         per_line = max(_PICTURE_COLUMNS, 2 * wires)
@@ -145,7 +146,7 @@ class Diagram:
         ):
             axes.plot(*spots.T, marker, markersize=scale * points, color=colour, label=label)
         axes.legend(loc="lower right", ncols=3, frameon=False, fontsize=0.6 * points, borderpad=0)
-        return axes.figure
+        return picture_of(axes)
 
 
 def _wire_name(wire: int, sites: int, ancillas: int) -> str:

@@ -50,17 +50,17 @@ class Sketch:
         return [block.on_ancillas] * bool(self.ancillas) + [block.on_sites]
 
 
-def _edge(gates: Sequence[Gate], sites: int, fallback: str) -> Block:
+def _edge(gates: Sequence[Gate], ancillas: set[int], summary: str) -> Block:
     """The opening or the closing. A few one-qubit gates go by their own names."""
-    joined = any(min(gate.qubits) < sites <= max(gate.qubits) for gate in gates)
+    upper = [gate for gate in gates if ancillas.intersection(gate.qubits)]
+    lower = [gate for gate in gates if not ancillas.issuperset(gate.qubits)]
 
     def name(own: list[Gate]) -> str:
         words = list(dict.fromkeys(gate.name.capitalize() for gate in own))
         plain = len(words) <= 2 and all(len(gate.qubits) == 1 for gate in own)
-        return " ".join(words) if plain else fallback
+        return " ".join(words) if plain else summary
 
-    upper = name([gate for gate in gates if max(gate.qubits) >= sites])
-    return Block(upper, name([gate for gate in gates if min(gate.qubits) < sites]), joined=joined)
+    return Block(name(upper), name(lower), joined=len(upper) + len(lower) > len(gates))
 
 
 def _evolution(operations: Iterable[Operation], protocol: Protocol, time: float) -> Block:
@@ -112,9 +112,13 @@ def sketch_of(chosen: Chosen) -> Sketch:
     circuits, group = chosen.circuits, chosen.label.group
     protocol, basis = circuits.protocol, circuits.settings[group.setting].basis
     sites, angle = protocol.sites, circuits.filter_angles[group.angle]
-    controlled = any(max(gate.qubits) >= sites for gate in protocol.preparation.gates)
+    read = protocol.measured(basis is not None)
+    ancillas = set(read[: protocol.ancillas])  # a site's qubit may stand in for an ancilla
+    controlled = any(ancillas.intersection(gate.qubits) for gate in protocol.preparation.gates)
     meaning = f"makes the random {protocol.states.name} state"
     meaning += ", where the ancilla is 1" * controlled
+    if stand_ins := [qubit for qubit in ancillas if qubit < sites]:
+        meaning += f"; on the chip, that control spreads from the qubit of site {stand_ins[0]}"
     prepare = Block(CONTROL * controlled, "prepare", meaning, controlled)
     steps, _ = circuits.design.steps_to(group.time)
     operations = protocol.evolution(steps, angle)
@@ -123,14 +127,13 @@ def sketch_of(chosen: Chosen) -> Sketch:
         meaning = "as many gates as the evolution has, which together do nothing"
         evolution = replace(evolution, on_sites="echo", meaning=meaning)
     undo = replace(prepare, on_sites="unprepare", meaning="the preparation, backwards")
-    read = protocol.measured(basis is not None)
     blocks = [
-        _edge(protocol.opening(), sites, "split"),
+        _edge(protocol.opening(), ancillas, "open"),
         prepare,
         evolution,
         undo if protocol.unprepares else Block(),
-        _edge(protocol.closing(basis), sites, "join"),
-        Block("measure" * (max(read) >= sites), "measure" * (min(read) < sites)),
+        _edge(protocol.closing(basis), ancillas, "change basis"),
+        Block("measure" * bool(ancillas), "measure" * (len(read) > len(ancillas))),
     ]
     kept = tuple(block for block in blocks if block.on_ancillas or block.on_sites)
     return Sketch(protocol.ancillas, sites, kept)
@@ -160,7 +163,7 @@ def text(sketch: Sketch, chosen: Chosen) -> str:
 
 def figure(sketch: Sketch) -> Picture:
     """The sketch as boxes on lines."""
-    from efrps_hw.report.picture import COLOURS, canvas
+    from efrps_hw.report.picture import COLOURS, canvas, picture_of
 
     widths = [0.5 + 0.17 * max(map(len, sketch.cells(block))) for block in sketch.blocks]
     rows, end = len(sketch.names), sum(widths) + 0.2
@@ -180,4 +183,4 @@ def figure(sketch: Sketch) -> Picture:
                 box = {"boxstyle": "square,pad=0.45", "edgecolor": COLOURS[0]}
                 box["facecolor"] = "#dcecf6" if block.meaning else "white"
                 axes.text(x, row, cell, ha="center", va="center", bbox=box)
-    return axes.figure
+    return picture_of(axes)
