@@ -30,7 +30,7 @@ def reading(point: AnyPoint, name: str) -> Reading:
 
 
 def measure(value: float | None, error: float | None = None, bias: float | None = None) -> str:
-    """A value with two digits of its error; or, where the bias dwarfs that, to the bias's digits."""
+    """A value to two digits of its error, or of its bias where that dwarfs the error."""
     if value is None:
         return NO_VALUE
     if bias and (error or 0) < bias / 100 and math.isfinite(bias):
