@@ -145,8 +145,9 @@ def page(campaign: Campaign, results: Results, curves: Curves) -> str:
     if results.canonical:
         parts += ["<h2>Against temperature</h2>", _plots(results, TEMPERATURE, key)]
         parts += html(tables.temperature_sheets(results))
+    key = "" if results.canonical else key
     band = " A band is one standard error, and ends where the data no longer resolve the window."
-    parts += ["<h2>Against energy</h2>", _plots(results, ENERGY, key + band)]
+    parts += ["<h2>Against energy</h2>", _plots(results, ENERGY, (key + band).strip())]
     parts += html(tables.energy_sheets(results))
     if not backend.gives_levels:
         parts += ["<h2>How far to trust it</h2>", *_by_time(curves)]

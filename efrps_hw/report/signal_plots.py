@@ -64,9 +64,11 @@ def signal_plots(curves: Curves) -> dict[str, Callable[[Axes], None]]:
     if not isinstance(signal, Signal):
         return {}
     plots: dict[str, Callable[[Axes], None]] = {
-        "signal_real": partial(_signal, curves, signal, False),
-        "signal_imaginary": partial(_signal, curves, signal, True),
+        "signal_real": partial(_signal, curves, signal, False)
     }
+    turned = signal.series[0] * np.exp(1j * curves.problem.hamiltonian.constant * signal.grid.times)
+    if (np.abs(turned.imag) > 1e-9).any():  # a protocol may know it to be zero, and not measure it
+        plots["signal_imaginary"] = partial(_signal, curves, signal, True)
     if survival:
         plots["echo"] = partial(_echo, survival.share[0, ::2], survival.error[0, ::2], signal)
     if curves.shots is not None and curves.shots.any():

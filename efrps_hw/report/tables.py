@@ -124,14 +124,16 @@ def trust_sheets(results: Results) -> list[Sheet]:
         rows = [
             [
                 _CHECKS.get(check.name, check.name),
+                "passed" if check.passed else "FAILED",
                 f"{check.expected:.6g}" if abs(check.expected) > 1e-3 * check.tolerance else "0",
                 measure(check.measured, check.error, check.tolerance),
                 size(check.tolerance),
-                "passed" if check.passed else "FAILED",
             ]
             for check in results.checks
         ]
-        sheets.append(Sheet("Self-checks", ["", "known", "measured", "tolerance", ""], rows))
+        sheets.append(
+            Sheet("Self-checks", ["check", "verdict", "known", "measured", "tolerance"], rows)
+        )
     return sheets
 
 
