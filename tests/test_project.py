@@ -90,6 +90,17 @@ def test_an_example_experiment_agrees_with_exact(name):
         assert abs(point.beta - truth.beta) < 3 * point.beta_error
 
 
+def test_the_example_against_temperature_agrees_with_exact():
+    file = ROOT / "experiments" / "heat-capacity.toml"
+    tables = {**tomllib.loads(file.read_text()), "backend": {"kind": "exact"}}
+    exact, found = (ef.run(each).to_frame("canonical") for each in (tables, file))
+    assert found["status"].tolist() == ["ok"] * 20
+    errors = {"heat_capacity": "heat_capacity_error", "observable:ZZ": "observable_error:ZZ"}
+    for name, error in errors.items():
+        assert (abs(found[name] - exact[name]) < 3 * found[error]).all()
+        assert (found[error] / abs(exact[name])).median() < 0.15
+
+
 @pytest.mark.parametrize(
     ("name", "samples"), [("willow-6", 64), ("paper/recipe", 64), ("paper/ring-28", 2)]
 )
