@@ -25,6 +25,8 @@ import efrps_hw as ef
 Record = dict[str, Any]
 # Deviations below this share of a value are the rounding of the reference.
 ROUNDING = 1e-9
+# Where all states give the same value, a bar is only a bound on rounding, and lies below this.
+SMALLEST_SAMPLING_ERROR = 1e-4
 
 
 def _compared(point: Any, exact: dict[str, float]) -> dict[str, list[float]]:
@@ -82,7 +84,8 @@ def figures(records: list[Record], baseline: dict[tuple[str, int], Record]) -> d
     """The figures of one group of experiments. Those that do not apply are NaN.
 
     `within_3` and `worst` count errors beyond the bias. `covered` is the share of values without
-    device noise that lie within one error, of those whose error exceeds their bias. `bias_ratio`
+    device noise that lie within one error, of those whose error exceeds their bias and is more than
+    rounding; `any_bar` counts bars of mere rounding too, which always cover. `bias_ratio`
     is the median stated bias of S under noise over the root-mean-square true one, whose square
     is the mean of deviation² - error². `stay_ok` is the share of the baseline's points with
     every value right that are still `ok`.
@@ -90,6 +93,7 @@ def figures(records: list[Record], baseline: dict[tuple[str, int], Record]) -> d
     values = list(_values(records))
     excesses = np.array([excess(*numbers) for *_, numbers in values] or [np.nan])
     quiet = [n for record, _, _, n in values if "noiseless" in record["tags"] and n[1] > n[2]]
+    sampled = [(d, error) for d, error, _ in quiet if error > SMALLEST_SAMPLING_ERROR]
     noisy = [n for r, _, name, n in values if "noiseless" not in r["tags"] and name == "entropy"]
     ratio = np.nan
     if noisy:
@@ -111,7 +115,8 @@ def figures(records: list[Record], baseline: dict[tuple[str, int], Record]) -> d
         "values": len(values),
         "within_3": float(np.mean(excesses <= 3)) if values else np.nan,
         "worst": float(excesses.max()),
-        "covered": float(np.mean([abs(d) <= e for d, e, _ in quiet] or [np.nan])),
+        "covered": float(np.mean([abs(d) <= e for d, e in sampled] or [np.nan])),
+        "any_bar": float(np.mean([abs(d) <= e for d, e, _ in quiet] or [np.nan])),
         "bias_ratio": float(ratio),
         "stay_ok": float(np.mean(stays or [np.nan])),
         "seconds": float(np.mean([record["seconds"] for record in records])),
@@ -126,8 +131,8 @@ def show(records: list[Record], baseline: dict[tuple[str, int], Record], worst: 
     for tag in sorted({tag for record in records for tag in record["tags"]}):
         groups[f"({tag})"] = [record for record in records if tag in record["tags"]]
     groups["all"] = records
-    formats = {"ok": ".0%", "within_3": ".2%", "worst": ".3g", "covered": ".0%", "stay_ok": ".1%"}
-    formats |= {"bias_ratio": ".2f", "seconds": ".2f"}
+    formats = {"ok": ".0%", "within_3": ".2%", "worst": ".3g", "covered": ".1%", "stay_ok": ".1%"}
+    formats |= {"any_bar": ".1%", "bias_ratio": ".2f", "seconds": ".2f"}
     table = {name: figures(members, baseline) for name, members in groups.items()}
     print(f"{'':<22}" + "".join(f"{key:>11}" for key in table["all"]))
     for name, line in table.items():

@@ -263,6 +263,26 @@ def noisy(random: Random, noise: str, models: tuple[Model, ...] = ()) -> Case:
     return Case(terms, n, tables, [stack, f"{device['two_qubit_gate']} gate"], device)
 
 
+def reversible(random: Random, n: int) -> list[str]:
+    """An open Ising or XY chain in a transverse field, which one Pauli string negates."""
+    h, y = random.uniform(0.4, 1.5), pick(random, 0.0, 0.0, 0.5)
+    bonds = [f"{c} {p}{q} {p}{q + 1}" for q in range(n - 1) for p, c in (("X", -1), ("Y", y)) if c]
+    return bonds + [f"{-h:.4f} Z{q}" for q in range(n)]
+
+
+def reversal(random: Random) -> Case:
+    """The protocol without an ancilla, which brings its own states; half of them on a device."""
+    if random.random() < 0.5:
+        case = noisy(random, pick(random, "stochastic", "coherent"), (reversible,))
+    else:
+        while "chebyshev" in (case := noiseless(random, (reversible,))).tags:
+            pass
+        case.tags[1] = "planned states"
+    del case.tables["states"]["kind"]
+    case.tables["evolution"] = {"protocol": "reversal"}
+    return case
+
+
 def _of(*models: Model) -> Callable[[Random], Case]:
     return partial(noiseless, models=models)
 
@@ -281,6 +301,7 @@ FAMILIES: dict[str, tuple[int, Callable[[Random], Case]]] = {
     "cold": (9, partial(noiseless, models=ANY, cold=True)),
     "observables": (7, partial(noiseless, models=ANY, observables=True)),
     "sectors": (5, sector),
+    "reversal": (5, reversal),
     "stochastic": (6, partial(noisy, noise="stochastic")),
     "coherent": (6, partial(noisy, noise="coherent")),
     "overwhelming": (4, partial(noisy, noise="overwhelming")),

@@ -6,7 +6,7 @@ import numpy as np
 REACH = 2.0
 # No bar falls below this share of the forecast spread; one state, which shows no scatter, gets the
 # second. `benchmarks/spread.py` measures how often bars then cover, at several shares.
-FORECAST_SHARE, _SHARE_FOR_ONE_STATE = 0.8, 1.5
+FORECAST_SHARE, _SHARE_FOR_ONE_STATE = 0.75, 1.5
 
 
 def student_factor(states: np.ndarray | float) -> np.ndarray:
@@ -24,7 +24,7 @@ def variance_of_mean(
 
     `scatter` is the variance that the states show, their shot noise included, and t is Student's
     factor. A sample that misses the rare heavy states has both too low a mean and too small a
-    scatter. So the scatter can only add to V = shots + (0.8 × forecast)² / R, where `shots` is the
+    scatter. So the scatter can only add to V = shots + (0.75 × forecast)² / R, where `shots` is the
     known shot variance and `forecast` one state's expected standard deviation.
     """
     share = np.where(states < 1.5, _SHARE_FOR_ONE_STATE, FORECAST_SHARE)
