@@ -17,7 +17,7 @@ import numpy as np
 from efrps_hw.models.bounds import SpectralBounds
 from efrps_hw.thermo import quantities
 from efrps_hw.thermo.kernels import Kernel, canonical_kernel
-from efrps_hw.thermo.quantities import TINY, Linearised, SeriesMeaning, Weight, ratio
+from efrps_hw.thermo.quantities import TINY, Estimate, Linearised, SeriesMeaning, Weight, ratio
 from efrps_hw.thermo.signal import Signal
 from efrps_hw.thermo.sources import Levels
 
@@ -96,24 +96,39 @@ def linearise(
     } | quantities.observables(means, meaning)
 
 
-def best_cut(signal: Signal, beta: float, tau: float) -> tuple[Kernel, float]:
+def _best_cut(signal: Signal, beta: float, tau: float, observables: bool) -> tuple[Kernel, float]:
     """Noise beyond the band edge grows as exp(-βE), so the integral is cut where noise and the
-    bound on what is cut off are least together.
+    bound on what is cut off are least together: those of Z, or the largest of the observables'.
 
-    Absolute errors decide, and none that depends on the value found: anything else would favour
-    a cut whose noise happens to raise Z, or one that happens to hide the spread.
+    Absolute errors decide. A relative one would favour a cut whose noise happens to raise Z. The
+    spread between states counts for observables only, as only theirs reaches beyond the edge.
     """
     grid = signal.grid
-    unit = np.zeros((1, len(grid.sizes), 3))
-    unit[0, 0, 0] = 1
+    series = np.arange(1, len(grid.sizes)) if observables else np.zeros(1, int)
+    units = np.zeros((len(series), len(grid.sizes), 3))
+    units[np.arange(len(series)), series, 0] = 1 / np.maximum(grid.sizes[series], TINY)
 
     def log_error(choice: tuple[Kernel, float]) -> float:
         kernel, origin = choice
-        found = signal.additive_errors(kernel, unit)
-        return float(np.log(np.hypot(found.standard, found.bias)[0] + TINY)) - beta * origin
+        found = signal.additive_errors(kernel, units, with_spread=observables)
+        return float(np.log(np.hypot(found.standard, found.bias).max() + TINY)) - beta * origin
 
     depths = np.linspace(1, 0.3, _CUTS)
     return min((cut_kernel(grid.bounds, grid.step, tau, beta, d) for d in depths), key=log_error)
+
+
+def _observables(
+    signal: Signal, beta: float, tau: float, meaning: SeriesMeaning
+) -> dict[str, Estimate]:
+    """Tr[O exp(-βH)] / Z at the cut that suits the observables. One whose error exceeds all that
+    it can be is left out."""
+    kernel, _ = _best_cut(signal, beta, tau, observables=True)
+    means, sizes = signal.means(kernel), signal.grid.sizes / signal.grid.sizes[0]
+    if not quantities.weight_of(signal, kernel, means).resolved:
+        return {}
+    ratios = quantities.observables(means, meaning)
+    found = quantities.estimates(signal, kernel, {"log_z": quantities.log_weight(means), **ratios})
+    return {n: found[n] for i, n in enumerate(ratios, 1) if found[n].error <= sizes[i]}
 
 
 def _within_reach(traces: Signal | Levels, kernel: Kernel, weight: Weight) -> bool:
@@ -141,7 +156,7 @@ def estimate(
         origin = edge - beta / (4 * tau**2)
         kernel = canonical_kernel(tau, beta, edge, edge, origin)
     else:
-        kernel, origin = best_cut(traces, beta, tau)
+        kernel, origin = _best_cut(traces, beta, tau, observables=False)
     means = traces.means(kernel)
     weight = quantities.weight_of(traces, kernel, means)
     if not _within_reach(traces, kernel, weight):
@@ -150,6 +165,9 @@ def estimate(
     found = quantities.estimates(traces, kernel, linearise(means, beta, origin, meaning))
     variance = quantities.variance_estimate(found.pop("variance"), found["energy"])
     found["heat_capacity"] = variance.scaled(beta**2 * variance.value, beta**2)
+    if isinstance(traces, Signal) and meaning.observables:
+        found = {name: each for name, each in found.items() if not name.startswith("<")}
+        found |= _observables(traces, beta, tau, meaning)
     smoothing = {
         "log_z": beta**2 / (4 * tau**2),
         "energy": -beta / (2 * tau**2),

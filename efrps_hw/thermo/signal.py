@@ -269,13 +269,15 @@ class Signal:
             biases["checks"] = np.maximum(found - biases.get("noise", 0.0), 0)
         return biases
 
-    def additive_errors(self, kernel: Kernel, gradients: np.ndarray) -> Errors:
+    def additive_errors(self, kernel: Kernel, gradients: np.ndarray, with_spread: bool) -> Errors:
         """The errors that do not shrink with the weight: shot noise, rounding, and every bias but
-        Trotter error."""
+        Trotter error; and if asked, the plain scatter between states."""
         weights = self.columns.weights(self.grid, kernel, gradients)
-        shots = self.random_errors(weights, 0.0).from_shots
-        biases = self._biases(kernel, gradients, weights)
-        return Errors(np.hypot(shots, self._rounding(weights)), shots, biases)
+        found = self.random_errors(weights, 0.0)
+        standard = (
+            found.standard if with_spread else np.hypot(found.from_shots, self._rounding(weights))
+        )
+        return Errors(standard, found.from_shots, self._biases(kernel, gradients, weights))
 
     def errors(self, kernel: Kernel, gradients: np.ndarray) -> Errors:
         """The standard errors and all biases of quantities with these gradients."""
