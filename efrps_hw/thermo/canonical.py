@@ -150,6 +150,7 @@ def estimate(
     traces: Signal | Levels, beta: float, tau: float, meaning: SeriesMeaning
 ) -> tuple[CanonicalPoint, set[str]]:
     """The point, and the causes of the biases that hide it or exceed one of its error bars."""
+    no_remedy = set()
     if isinstance(traces, Levels):
         held = traces.energies[traces.shares[0] > 0]
         edge = float((held.max() if beta < 0 else held.min()) if len(held) else 0)
@@ -157,11 +158,16 @@ def estimate(
         kernel = canonical_kernel(tau, beta, edge, edge, origin)
     else:
         kernel, origin = _best_cut(traces, beta, tau, observables=False)
+        # Where the grid holds the whole spectrum, what counts as aliasing is the part that was cut
+        # off, which is already balanced against the error.
+        bounds = traces.grid.bounds
+        if 2 * np.pi / traces.grid.step > bounds.high - bounds.low + 6 / tau:
+            no_remedy.add("aliasing")
     means = traces.means(kernel)
     weight = quantities.weight_of(traces, kernel, means)
     if not _within_reach(traces, kernel, weight):
         absent = quantities.observable_fields(meaning, {})
-        return CanonicalPoint(beta, tau, observables=absent), weight.hidden_by
+        return CanonicalPoint(beta, tau, observables=absent), weight.hidden_by - no_remedy
     found = quantities.estimates(traces, kernel, linearise(means, beta, origin, meaning))
     variance = quantities.variance_estimate(found.pop("variance"), found["energy"])
     found["heat_capacity"] = variance.scaled(beta**2 * variance.value, beta**2)
@@ -179,4 +185,4 @@ def estimate(
         fields |= found[name].fields(name)
         fields |= {name: found[name].value - shift, f"{name}_tau": found[name].value}
     causes = [each.leading_biases(1 / tau if n == "energy" else 1.0) for n, each in found.items()]
-    return CanonicalPoint(beta, tau, "ok", **fields), set().union(*causes)
+    return CanonicalPoint(beta, tau, "ok", **fields), set().union(*causes) - no_remedy
