@@ -231,6 +231,24 @@ def test_the_recommended_stack_on_willow():
     assert "twirl" in ef.plan({**RING, "backend": {"device": "weber"}}).methods
 
 
+@pytest.mark.parametrize(
+    ("gate", "error"), [("zz", {"phi": 0.06}), ("sqrt_iswap", {"zeta": 0.03, "gamma": 0.02})]
+)
+def test_the_twirl_removes_an_over_rotation_or_a_phase(tmp_path, gate, error):
+    device = device_file(tmp_path, two_qubit_gate=gate, coupler_defaults=error)
+    plain, twirled = run(device, ["echo"]), run(device, ["echo", "twirl"])
+    assert bias(twirled) < bias(plain) / 3
+    assert max(point.entropy_bias for point in plain.points) > bias(plain) > 0.03
+
+
+def test_what_no_twirl_removes_is_in_the_bias_with_a_remedy_that_works(tmp_path):
+    device = device_file(tmp_path, two_qubit_gate="sqrt_iswap", coupler_defaults={"phi": 0.05})
+    results = run(device, "auto")
+    assert max(point.entropy_bias for point in results.points) > bias(results) > 0.02
+    assert any("calibrate it" in warning for warning in results.warnings)
+    assert not any("mitigation.methods" in warning for warning in results.warnings)
+
+
 def test_error_bars_hold_the_shared_echo_and_calibration(tmp_path):
     device = device_file(
         tmp_path, coupler_defaults={"error": 0.03}, qubit_defaults={"misread_1": 0.15}

@@ -163,3 +163,28 @@ def test_a_few_states_that_happen_to_agree_do_not_give_a_tiny_error_bar():
     tables = {"seed": 71, "model": {"kind": "ising", "sites": 3, "hx": 0.7}}
     point = ef.run({**tables, "states": {"kind": "basis", "samples": 3}}).points[0]
     assert point.status == "unresolved" or point.entropy_error > 0.5
+
+
+def test_states_without_data_do_not_count():
+    rows = np.random.default_rng(0).gamma(60, size=(3, 16)) / 60 / 16
+    signal, problem, _ = signal_of(random_terms(3, 4), 4, 0.3, 14, rows)
+    padded = np.vstack([signal.values, np.full((61, signal.values.shape[1]), np.nan)])
+    padded[:, 0] = signal.values[:, 0].mean()  # K(0) needs no circuit
+    padded[:3] = signal.values
+    few, planned = (
+        estimate(Signal(signal.grid, signal.columns, values), 0.4, Gaussian(0.5), problem.meaning)
+        for values in (signal.values, padded)
+    )
+    assert few == planned
+
+
+def test_shot_noise_that_columns_share_has_its_own_error():
+    signal, *_ = signal_of(random_terms(3, 4), 4, 0.3, 14, np.full((2, 16), 1 / 16))
+    kernel, gradient = window_kernel(Gaussian(0.5), 0.4), np.eye(4)[:1, None]
+    shift = 0.01 * np.cos(np.arange(signal.values.shape[1]))
+    moved = Signal(signal.grid, signal.columns, signal.values + shift)
+    noisy = Signal(
+        signal.grid, signal.columns, signal.values, shot_covariance=np.outer(shift, shift)
+    )
+    change = abs(moved.means(kernel)[0, 0] - signal.means(kernel)[0, 0])
+    assert noisy.errors(kernel, gradient).standard[0] == pytest.approx(change, rel=1e-6)

@@ -77,7 +77,7 @@ def test_commuting_terms_share_circuits():
 
 @pytest.mark.parametrize("means", MEANS)
 def test_canonical_quantities(means):
-    for point in run(means, {"beta": [-0.3, 0.0, 0.4]}).canonical:
+    for point in run(means, {"beta": [-0.3, 0.0, 0.4]}, observables=OBSERVABLES).canonical:
         weights = np.exp(-point.beta * ENERGIES)
         log_z, mean = np.log(weights.sum()), weights @ ENERGIES / weights.sum()
         capacity = point.beta**2 * (weights @ ENERGIES**2 / weights.sum() - mean**2)
@@ -89,6 +89,10 @@ def test_canonical_quantities(means):
         }
         for name, value in expected.items():
             assert agrees(getattr(point, name), getattr(point, f"{name}_error"), value, 0.2)
+        for name, found in point.observables.items():
+            value = np.trace(dense(OBSERVABLES[name], 5) @ expm(-point.beta * H)).real
+            assert agrees(found["value"], found["error"], value / weights.sum())
+        assert set(point.observables) == set(OBSERVABLES)
         grid = np.linspace(-20, 20, 2001)
         smooth = sum(np.exp(-((grid - e) ** 2) * 0.49) for e in ENERGIES) * 0.7 / np.sqrt(np.pi)
         weights = smooth * np.exp(-point.beta * grid)
@@ -203,6 +207,13 @@ def test_the_filtered_state(tmp_path):
     np.testing.assert_allclose(np.load(tmp_path / saved["file"]), expected, atol=1e-10)
     with pytest.raises(ef.InputError, match="classical backend"):
         ef.run({**tables, "backend": {"kind": "qsim"}})
+
+
+def test_the_filtered_state_is_of_the_kind_that_the_plan_chooses():
+    tables = {"model": {"sites": 4}, "backend": {"device": "line"}}
+    assert ef.plan(tables).states == "product"
+    vector = ef.filtered_state(tables, 0.0, 1e-6).vector
+    np.testing.assert_allclose(vector, STATES["product"](4, 0).vector(0), atol=1e-8)
 
 
 def test_hubbard_uses_the_reference_protocol_and_agrees_with_hadamard():
