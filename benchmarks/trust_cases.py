@@ -164,6 +164,8 @@ def noiseless(
     model = pick(random, *models)
     engine = pick(random, *["chebyshev"] * 4, "values", *["shots"] * 3)
     n = int(random.integers(4, 10 if engine == "chebyshev" else 8))
+    if model in (classical_ising, free_spins, dimers) and random.random() < 0.3:
+        n = int(random.integers(9, 11))  # too large for the envelope of K to be known exactly
     if model in (fermionic, molecular):
         n = pick(random, 4, 6, 8) if engine == "chebyshev" else 6 if model is fermionic else 4
     terms = model(random, n)

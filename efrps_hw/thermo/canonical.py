@@ -184,5 +184,8 @@ def estimate(
     for name, shift in smoothing.items():
         fields |= found[name].fields(name)
         fields |= {name: found[name].value - shift, f"{name}_tau": found[name].value}
-    causes = [each.leading_biases(1 / tau if n == "energy" else 1.0) for n, each in found.items()]
+    causes = [
+        each.leading_biases(1 / tau if n == "energy" else 1.0, found["log_z"].error)
+        for n, each in found.items()
+    ]
     return CanonicalPoint(beta, tau, "ok", **fields), set().union(*causes) - no_remedy

@@ -103,7 +103,8 @@ def estimate(
         fields |= _width(quantities.variance_estimate(variance, found["mean_energy"]))
     causes: set[str] = set()
     for name, each in found.items():
-        causes |= each.leading_biases({"beta": tau, "mean_energy": 1 / tau}.get(name, 1.0))
+        unit = {"beta": tau, "mean_energy": 1 / tau}.get(name, 1.0)
+        causes |= each.leading_biases(unit, found["entropy"].error)
         if not name.startswith("<"):
             fields |= each.fields(name)
     scale = 2.0**meaning.qubits * tau / ROOT_PI

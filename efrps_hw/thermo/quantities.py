@@ -74,12 +74,14 @@ class Estimate(NamedTuple):
         biases = {cause: factor * bias for cause, bias in self.biases.items()}
         return Estimate(value, factor * self.error, biases)
 
-    def leading_biases(self, unit: float) -> set[str]:
-        """If the bias exceeds the error and matters beside `unit`, its main causes.
+    def leading_biases(self, unit: float, relative: float) -> set[str]:
+        """The main causes of a bias that exceeds the error, and that matters beside the quantity's
+        natural `unit` and the `relative` error of the weight. An error may vanish by symmetry.
 
         The allowance for noise is a few times the likely bias, so half of it counts.
         """
-        if self.bias - self.biases.get("noise", 0.0) / 2 <= max(self.error, _NEGLIGIBLE * unit):
+        least = max(self.error, max(_NEGLIGIBLE, relative / 5) * unit)
+        if self.bias - self.biases.get("noise", 0.0) / 2 <= least:
             return set()
         return {cause for cause, bias in self.biases.items() if bias > self.bias / 4}
 

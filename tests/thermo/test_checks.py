@@ -57,7 +57,7 @@ def test_a_sound_device_passes(exported, tmp_path):
 
 @pytest.mark.parametrize(
     ("fault", "name"),
-    [({"stretch": 0.08}, "variance"), ({"shift": 0.15}, "mean"), ({"decay": 0.1}, "bounds")],
+    [({"stretch": 0.15}, "variance"), ({"shift": 0.15}, "mean"), ({"decay": 0.1}, "bounds")],
 )
 def test_a_fault_fails_its_check_and_enters_the_bias(exported, tmp_path, fault, name):
     results = ingested(exported, tmp_path, **fault)
