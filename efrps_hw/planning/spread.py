@@ -24,13 +24,14 @@ from efrps_hw.thermo.grid import Grid
 from efrps_hw.thermo.kernels import Kernel
 from efrps_hw.thermo.sources import Columns
 
-# How much of what the last known powers add goes on in later ones, and the share of an
-# observable's variance that differs between states. `benchmarks/spread.py` fits both.
-PERSISTENCE, OBSERVABLE_SHARE = 1.5, 0.01
+# How much of what the last known powers add goes on in later ones, and N² times the share of an
+# observable's variance that the control variate leaves. `benchmarks/spread.py` fits both.
+PERSISTENCE, OBSERVABLE_SHARE = 1.5, 0.35
 _TRIALS, _TRIALS_FOR_DETAIL = 256, 64
 # The model's mean over all states comes from 32 trial states for each measured one, within these.
 _LEAST_MODEL_TRIALS, _MOST_MODEL_TRIALS = 4096, 32768
 _DEGREE = 60
+# Where the forecast sees more weight than there is, it is not trusted beyond this relative spread.
 _WIDEST = 3.0
 
 
@@ -160,9 +161,9 @@ class Spread:
             inside = square - mean**2 - scale * self._variance(self._basis_trials, functions)
             inside = np.maximum(inside, 0.05 * np.abs(square - mean**2)) * any(hamiltonian.by_flip)
             real = 2 if self._states(kind).phase_levels == 2 else 1
-            return np.sqrt(real * share * self._floor * (inside + others / 3))
+            return np.sqrt(real * share * self._floor * (inside + others / 2))  # a real part
         variance = scale * self._variance(trials, functions, in_energy[0] if controlled else None)
-        variance = variance + (self._floor + OBSERVABLE_SHARE) * others / 3
+        variance = variance + OBSERVABLE_SHARE * others / hamiltonian.qubits**2
         # States differ in how much of them a filter keeps, which the control variate knows.
         outside = 0 if controlled else trials.kept.var() * mean**2
         return np.sqrt(max(np.mean(trials.kept**2), share**2) * variance + outside)

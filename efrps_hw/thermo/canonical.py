@@ -96,7 +96,9 @@ def linearise(
     } | quantities.observables(means, meaning)
 
 
-def _best_cut(signal: Signal, beta: float, tau: float, observables: bool) -> tuple[Kernel, float]:
+def best_cut(
+    signal: Signal, beta: float, tau: float, observables: bool = False
+) -> tuple[Kernel, float]:
     """Noise beyond the band edge grows as exp(-βE), so the integral is cut where noise and the
     bound on what is cut off are least together: those of Z, or the largest of the observables'.
 
@@ -122,7 +124,7 @@ def _observables(
 ) -> dict[str, Estimate]:
     """Tr[O exp(-βH)] / Z at the cut that suits the observables. One whose error exceeds all that
     it can be is left out."""
-    kernel, _ = _best_cut(signal, beta, tau, observables=True)
+    kernel, _ = best_cut(signal, beta, tau, observables=True)
     means, sizes = signal.means(kernel), signal.grid.sizes / signal.grid.sizes[0]
     if not quantities.weight_of(signal, kernel, means).resolved:
         return {}
@@ -157,7 +159,7 @@ def estimate(
         origin = edge - beta / (4 * tau**2)
         kernel = canonical_kernel(tau, beta, edge, edge, origin)
     else:
-        kernel, origin = _best_cut(traces, beta, tau, observables=False)
+        kernel, origin = best_cut(traces, beta, tau)
         # Where the grid holds the whole spectrum, what counts as aliasing is the part that was cut
         # off, which is already balanced against the error.
         bounds = traces.grid.bounds
