@@ -269,7 +269,9 @@ class Signal:
             biases["checks"] = np.maximum(found - biases.get("noise", 0.0), 0)
         return biases
 
-    def additive_errors(self, kernel: Kernel, gradients: np.ndarray, with_spread: bool) -> Errors:
+    def additive_errors(
+        self, kernel: Kernel, gradients: np.ndarray, with_spread: bool = False
+    ) -> Errors:
         """The errors that do not shrink with the weight: shot noise, rounding, and every bias but
         Trotter error; and if asked, the plain scatter between states."""
         weights = self.columns.weights(self.grid, kernel, gradients)
