@@ -30,7 +30,8 @@ class Judged(NamedTuple):
 
 def _places(points: Sequence[Point | CanonicalPoint]) -> str:
     energies = [(point.energy, point.tau) for point in points if isinstance(point, Point)]
-    betas = list(dict.fromkeys(f"{p.beta:.3g}" for p in points if isinstance(p, CanonicalPoint)))
+    thermal = [point for point in points if isinstance(point, CanonicalPoint)]
+    betas = list(dict.fromkeys(f"{p.beta:.3g} (T = {p.temperature:.3g})" for p in thermal))
     more = f" and {len(betas) - 3} more" * (len(betas) > 3)
     named = [listed(energies), f"beta = {', '.join(betas[:3])}{more}" * bool(betas)]
     return ", and at ".join(filter(None, named))

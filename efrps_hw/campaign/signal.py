@@ -11,6 +11,7 @@ from efrps_hw.campaign.campaign import Campaign
 from efrps_hw.campaign.combine import Combiner, Survival
 from efrps_hw.campaign.simulation_error import error_of_counts, error_of_signals
 from efrps_hw.models.algebra import powers
+from efrps_hw.planning.noise_bias import noise_bias
 from efrps_hw.planning.rounds import PILOT_STATES
 from efrps_hw.thermo.checks import Check, KnownMoments, checked
 from efrps_hw.thermo.kernels import Kernel
@@ -86,6 +87,22 @@ def _from_arrays(campaign: Campaign) -> Measured:
     return Measured(signal, checks=checks)
 
 
+def _with_noise(
+    campaign: Campaign, signal: Signal, echoes: Survival | None, *, corrected: bool
+) -> Signal:
+    """The signal with what noise is expected to leave in it. A circuit's fidelity is the lower of
+    that from the device's figures and its measured echo, which needs no device to be named."""
+    if not (campaign.request.noisy or (echoes and campaign.backend.unknown_noise)):
+        return signal
+    layout, cost = campaign.layout, campaign.workload().cost
+    if echoes:
+        seen = np.where(echoes.lost, np.nan, echoes.share[0])
+        cost = replace(cost, fidelity=np.fmin(cost.fidelity, seen))
+    sizes = signal.envelope()[0, layout.columns.time] / signal.grid.sizes[0]
+    noise = noise_bias(layout, cost, sizes * layout.column_squares**0.5, corrected=corrected)
+    return replace(signal, noise=noise)
+
+
 def _from_counts(campaign: Campaign) -> Measured:
     """From the main circuits' counts, or the pilot's while there are no others."""
     store, layout, design = campaign.store, campaign.layout, campaign.store.design
@@ -101,10 +118,10 @@ def _from_counts(campaign: Campaign) -> Measured:
     shares = combiner.survival.share if combiner.survival else None
     error = error_of_counts(store, layout, signal.mean, shares, pilot_only)
     signal = replace(signal, simulation_error=error)
-    if campaign.request.noisy:
-        signal = replace(signal, noise=campaign.workload().residue(signal.values))
+    signal = _with_noise(campaign, signal, combiner.survival, corrected=True)
     if design.mitigation.methods:
-        raw, _ = _checked(campaign, combiner.raw(blank))
+        raw = _with_noise(campaign, combiner.raw(blank), combiner.survival, corrected=False)
+        raw, _ = _checked(campaign, raw)
     signal, checks = _checked(campaign, signal)
     return Measured(signal, raw, combiner.survival, pilot_only, not combiner.usable, checks)
 

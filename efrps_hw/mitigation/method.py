@@ -83,6 +83,7 @@ class Method:
         needs_gates: Whether a noiseless simulator must run its circuits gate by gate.
         post_selects: Whether the protocol is to verify that the sites return to 0…0.
         adds_pulses: Whether it puts up to two gates into each stretch in which a qubit idles.
+        twirls: Whether it surrounds each two-qubit gate with random gates that cancel.
         signed: Whether each circuit is a random term of a sum, and has a factor.
         variance_power: It multiplies a shot's variance by F^-power, for a circuit of fidelity F.
             A method with a power restores the signal's size.
@@ -96,6 +97,7 @@ class Method:
     needs_gates: ClassVar[bool] = True
     post_selects: ClassVar[bool] = False
     adds_pulses: ClassVar[bool] = False
+    twirls: ClassVar[bool] = False
     signed: ClassVar[bool] = False
     variance_power: ClassVar[int] = 0
     restores_contrast: ClassVar[bool] = False

@@ -50,7 +50,7 @@ def _frames(gate: str, device: Device | None, revision: int) -> _Frames:
 class Twirl(Method):
     """Random Paulis before each two-qubit gate, and those that undo them after it."""
 
-    name, recommended = "twirl", True
+    name, recommended, twirls = "twirl", True, True
 
     def change(self, circuit: NativeCircuit, context: Context) -> tuple[NativeCircuit, float]:
         frames = _frames(circuit.gate, context.device, context.revision)

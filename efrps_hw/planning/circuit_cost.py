@@ -25,7 +25,6 @@ class CircuitCost:
     target: Target
     contrast: float = 1.0
     offset: float = 0.0
-    coherent: bool = False  # whether gates have coherent errors
 
 
 def _measure(circuit: NativeCircuit, request: Request, first: bool = False) -> np.ndarray:
@@ -116,7 +115,4 @@ class CostModel:
         zero, one = np.mean(
             [(device.qubit[n].misread_0, device.qubit[n].misread_1) for n in used], axis=0
         )
-        coherent = any(c.theta or c.phi for pair, c in device.coupler.items() if set(pair) <= used)
-        return replace(
-            cost, contrast=max(1 - zero - one, 0.05), offset=one - zero, coherent=coherent
-        )
+        return replace(cost, contrast=max(1 - zero - one, 0.05), offset=one - zero)

@@ -13,11 +13,14 @@ from efrps_hw.planning.request import Design, Request
 from efrps_hw.planning.shot_noise import readout_contrast
 from efrps_hw.thermo.noise_bias import NoiseBias
 
-# Shots in which an error struck still add to the signal, and rescaling magnifies what they add.
-# This share of a typical signal remains, by (the evolution is uncontrolled, shots are verified).
-# Fitted to exact noisy simulations of small models.
-_UNKNOWN = {(True, True): 0.05, (True, False): 0.1, (False, True): 0.25, (False, False): 0.5}
-_LEAST_SIGNAL = 0.15
+# Shots in which an error struck still add to the signal. The share of the signal's size that they
+# make wrong, for each unit of -ln F: where an echo restores the size of an uncontrolled evolution
+# or of a controlled one, whose sites' errors it cannot see; and for each unit of 1 - F, where
+# nothing restores it. Then the share for each radian of coherent error that a site collects: as it
+# is, and after a twirl, whose remainder largely cancels between the gates of one rotation.
+# benchmarks/noise_allowance.py fits these to exact noisy simulations, and checks them on others.
+RESTORED, RESTORED_CONTROLLED, UNRESTORED = 0.02, 0.08, 0.1
+COHERENT, COHERENT_TWIRLED = 0.3, 0.05
 # The traceless h of a coherent error exp(-i h), for a unit of theta, phi, zeta and gamma.
 _GENERATORS = np.array(
     [
@@ -63,20 +66,26 @@ def noise_remedy(request: Request, design: Design) -> str:
     return f"{shorter}, or better qubits"
 
 
-def residue(layout: Layout, cost: CircuitCost, sizes: np.ndarray) -> NoiseBias:
-    """For columns whose signals have these typical [column] sizes."""
+def noise_bias(
+    layout: Layout, cost: CircuitCost, sizes: np.ndarray, *, corrected: bool = True
+) -> NoiseBias:
+    """For columns whose ideal values have these [column] sizes, with the design's corrections or
+    without. A size is at least that at which K of uncorrelated levels settles, 1 / √D."""
     plan, protocol, scores = layout.design.mitigation, layout.protocol, layout.column_squares**0.5
-    fidelity = cost.fidelity[layout.column_slots]
-    survival = np.array(plan.extrapolation) @ fidelity ** np.array(plan.scales)[:, None]
-    gain = 1.0
-    if any(method.variance_power for method in plan.used):
-        survival, gain = np.ones(len(fidelity)), 1 / np.sqrt(fidelity)
-    if not any(method.restores_contrast for method in plan.used):
+    methods, fidelity = plan.used if corrected else [], cost.fidelity[layout.column_slots]
+    survival, gain, wrong = fidelity, np.ones(len(fidelity)), UNRESTORED * (1 - fidelity)
+    if any(method.variance_power for method in methods):
+        share = RESTORED_CONTROLLED if protocol.controls_evolution else RESTORED
+        survival, gain, wrong = gain, 1 / fidelity, -share * np.log(fidelity)
+    elif corrected:
+        survival = np.array(plan.extrapolation) @ fidelity ** np.array(plan.scales)[:, None]
+    if not any(method.restores_contrast for method in methods):
         survival = survival * readout_contrast(protocol, cost)
-    # Coherent errors that are not twirled turn the signal, and nothing here undoes that.
-    turned = coherent_angle(layout.design, cost.target) > 0
-    share = 1.0 if turned else _UNKNOWN[not protocol.controls_evolution, protocol.verify]
-    unknown = share * (1 - fidelity) * gain * np.maximum(sizes, _LEAST_SIGNAL * scores)
-    offset = cost.offset * scores * gain**2 * (not any(m.removes_offset for m in plan.used))
-    survival[0], offset[0], unknown[0] = 1, 0, 0  # K(0) needs no circuit
-    return NoiseBias(survival, offset, unknown)
+    # A coupler's errors add up from step to step, and those of different sites in quadrature.
+    turn = coherent_angle(layout.design, cost.target) * cost.gates / protocol.sites**0.5
+    share = COHERENT_TWIRLED if any(method.twirls for method in plan.used) else COHERENT
+    wrong = wrong + share * np.minimum(turn[layout.column_slots], 2)
+    allowance = wrong * np.maximum(sizes, scores * 2.0 ** (-protocol.sites / 2))
+    offset = cost.offset * scores * gain * (not any(method.removes_offset for method in methods))
+    known = np.arange(len(fidelity)) == 0  # K(0) needs no circuit
+    return NoiseBias(np.where(known, 1, survival), offset * ~known, allowance * ~known)

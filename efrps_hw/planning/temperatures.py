@@ -48,7 +48,7 @@ class TemperatureForecast:
             layout.columns,
             np.where(measured, 0.0, np.nan)[None],
             0.0 if shots is None else workload.column_variances(shots)[None],
-            noise=workload.residue() if workload.request.noisy else None,
+            noise=workload.noise_bias() if workload.request.noisy else None,
         )
         return TemperatureForecast(layout.problem, signal, design.kind, design.samples)
 

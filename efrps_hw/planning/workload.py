@@ -11,7 +11,6 @@ import numpy as np
 
 from efrps_hw import limits
 from efrps_hw.devices.device import JobLimits
-from efrps_hw.mitigation.histograms import mean_over_states
 from efrps_hw.planning import allocation, noise_bias
 from efrps_hw.planning.circuit_cost import CircuitCost, CostModel
 from efrps_hw.planning.goals import Goals
@@ -293,16 +292,13 @@ class Workload:
             "aliasing": goals.aliasing(design.time_step),
             "trotter": goals.trotter(design),
             "missing": self.channel_bounds[:, dropped].sum(axis=1),
-            "noise": self.residue().bias(
+            "noise": self.noise_bias().bias(
                 self.weights * ~np.isin(self.layout.column_channels, dropped), self._expected
             ),
         }
 
-    def residue(self, values: np.ndarray | None = None) -> NoiseBias:
-        """What noise is expected to leave in each column, given its [state, column] values."""
+    def noise_bias(self) -> NoiseBias:
+        """What noise is expected to leave in each column."""
         layout = self.layout
-        scores = np.sqrt(layout.column_squares)
-        sizes = np.abs(self._signal[layout.columns.time]) * scores
-        if values is not None:
-            sizes = np.minimum(np.abs(mean_over_states(values)[0]), scores)
-        return noise_bias.residue(layout, self.cost, sizes)
+        sizes = np.abs(self._signal[layout.columns.time]) * np.sqrt(layout.column_squares)
+        return noise_bias.noise_bias(layout, self.cost, sizes)

@@ -266,7 +266,8 @@ class Signal:
             biases["noise"] = self.noise.bias(weights * (self.counts > 0), ideal)
         if self.discrepancy is not None:
             found = (np.abs(gradients @ self.grid.weights(kernel)) * self.discrepancy).sum((1, 2))
-            biases["checks"] = np.maximum(found - biases.get("noise", 0.0), 0)
+            expected = biases.get("noise", 0.0)  # both may have seen the same fault
+            biases["checks"] = np.hypot(found, expected) - expected
         return biases
 
     def additive_errors(
