@@ -96,50 +96,92 @@ class KnownMoments:
         return unfitted * np.clip(2 * change, 0.05, 1) + 1e-3 * self.deviation * times
 
 
-def _moment_checks(signal: Signal, known: KnownMoments) -> list[Check]:
-    """Fit a shift δ and a stretch ε of the spectrum to the real and imaginary parts at early times,
-    by weighted least squares. The mean moves by δ, and the variance by 2εσ²."""
-    grid, columns, sigma = signal.grid, signal.columns, known.deviation
-    early = np.flatnonzero(grid.times * sigma <= _LATEST)[1:]
-    early = early[:: len(early) // 16 + 1]
-    early = early[known.uncertainty(grid.times[early]) < _LOOSEST]
-    index, part = np.tile(early, 2), np.repeat([1, -1j], len(early))
-    times, share = grid.times[index], known.spectrum.shares[0].sum()
-    turn = part * np.exp(1j * grid.bounds.mean * times)
-    own = (columns.series == 0) & (columns.time == index[:, None])
-    weights = (turn[:, None] * columns.coefficient).real * own / share
-    used = np.abs(weights) > 1e-9
-    whole = used.any(axis=1) & ~(used & (signal.counts == 0)).any(axis=1)
-    if not whole.any():
-        return []
-    weights, times, turn = weights[whole], times[whole], turn[whole]
-    energies = known.spectrum.energies
-    waves = turn[:, None] * np.exp(-1j * np.outer(times, energies)) * known.density
-    moves = np.column_stack([np.full(len(energies), sigma), energies - known.mean])
-    slopes = (-1j * times[:, None] * (waves @ moves)).real  # by δ / σ and by ε
-    unknown = known.uncertainty(times)
-    coefficient = min((0.0, 1.0), key=lambda b: signal.random_errors(weights, b).standard.sum())
-    precision = 1 / (signal.random_errors(weights, coefficient).standard ** 2 + unknown**2)
-    information = slopes.T * precision @ slopes + 0.01 * np.eye(2)
-    fit = np.linalg.solve(information, slopes.T * precision)
-    found = fit @ (signal.sum_of(weights, coefficient) - waves.sum(axis=1).real)
+@dataclass(frozen=True, eq=False)
+class _EarlySignal:
+    """The real and imaginary parts of K / K(0) at early times, one [row] each.
+
+    Attributes:
+        times: Their times.
+        turns: Each part is Re(turn × K / K(0)).
+        weights: [row, column] weights that give them.
+        coefficient: That of the control variate, 0 or 1, whichever leaves less scatter.
+        departures: Measured less exact values.
+        unknown: How far the exact values may be off.
+        noise: That and the standard error together.
+        slopes: [row, 2] change for each unit of a shift δ / σ and of a stretch ε of the spectrum.
+    """
+
+    times: np.ndarray
+    turns: np.ndarray
+    weights: np.ndarray
+    coefficient: float
+    departures: np.ndarray
+    unknown: np.ndarray
+    noise: np.ndarray
+    slopes: np.ndarray
+
+    @staticmethod
+    def of(signal: Signal, known: KnownMoments) -> "_EarlySignal | None":
+        """The parts that were measured while the moments still fix them, if there are any."""
+        grid, columns, sigma = signal.grid, signal.columns, known.deviation
+        early = np.flatnonzero(grid.times * sigma <= _LATEST)[1:]
+        early = early[:: len(early) // 16 + 1]
+        early = early[known.uncertainty(grid.times[early]) < _LOOSEST]
+        index, part = np.tile(early, 2), np.repeat([1, -1j], len(early))
+        turns = part * np.exp(1j * grid.bounds.mean * grid.times[index])
+        own = (columns.series == 0) & (columns.time == index[:, None])
+        weights = (turns[:, None] * columns.coefficient).real * own / known.spectrum.shares[0].sum()
+        used = np.abs(weights) > 1e-9
+        whole = used.any(axis=1) & ~(used & (signal.counts == 0)).any(axis=1)
+        if not whole.any():
+            return None
+        weights, times, turns = weights[whole], grid.times[index[whole]], turns[whole]
+        energies, unknown = known.spectrum.energies, known.uncertainty(times)
+        waves = turns[:, None] * np.exp(-1j * np.outer(times, energies)) * known.density
+        moves = np.column_stack([np.full(len(energies), sigma), energies - known.mean])
+        errors = {b: signal.random_errors(weights, b).standard for b in (0.0, 1.0)}
+        coefficient = min(errors, key=lambda b: errors[b].sum())
+        departures = signal.sum_of(weights, coefficient) - waves.sum(axis=1).real
+        noise, slopes = (
+            np.hypot(errors[coefficient], unknown),
+            (-1j * times[:, None] * (waves @ moves)).real,
+        )
+        return _EarlySignal(times, turns, weights, coefficient, departures, unknown, noise, slopes)
+
+    def fit(self, misfit: float = 0.0) -> np.ndarray:
+        """[2, row] least-squares weights for δ / σ and ε, if a row may also be off by `misfit`."""
+        weighted = self.slopes.T / (self.noise**2 + misfit**2)
+        return np.linalg.solve(weighted @ self.slopes + 0.01 * np.eye(2), weighted)
+
+    def growth(self) -> tuple[float, float]:
+        """How the departures grow: |δ| / σ + 1.5 |ε| from a fit in which the earliest and most
+        precise times do not dominate; and the largest departure that this fit leaves."""
+        found = self.fit(np.max(np.abs(self.departures) - self.noise, initial=0)) @ self.departures
+        left = np.abs(self.departures - self.slopes @ found) - 2 * self.noise
+        return float(np.abs(found) @ [1, 1.5]), float(np.max(left, initial=0))
+
+
+def _moment_checks(signal: Signal, known: KnownMoments, early: _EarlySignal) -> list[Check]:
+    """A shift δ moves the mean by δ, and a stretch ε the variance by 2εσ²."""
+    fit, sigma, share = early.fit(), known.deviation, known.spectrum.shares[0].sum()
     spread: np.ndarray | float = 0.0
-    if signal.forecast_spread and not (signal.controlled and coefficient):
+    if signal.forecast_spread and not (signal.controlled and early.coefficient):
 
         def rows(x: np.ndarray) -> np.ndarray:
-            parts = (turn[:, None] * np.exp(-1j * np.outer(times, x))).real
+            parts = (early.turns[:, None] * np.exp(-1j * np.outer(early.times, x))).real
             return np.vstack([np.ones(len(x)), fit @ parts / share])
 
-        gradients = np.zeros((2, len(grid.sizes), 3))
+        gradients = np.zeros((2, len(signal.grid.sizes), 3))
         gradients[:, 0, 1:] = np.eye(2)
         kernel = Kernel(rows, rows, known.mean, Gaussian(1 / sigma))
         spread = signal.forecast_spread(kernel, gradients, share)
-    errors = signal.random_errors(fit @ weights, coefficient, forecast=spread).standard
-    tolerance = np.abs(fit) @ unknown + 2 * known.trotter
+    found, weights = fit @ early.departures, fit @ early.weights
+    errors = signal.random_errors(weights, early.coefficient, forecast=spread).standard
+    tolerance = np.abs(fit) @ early.unknown + 2 * known.trotter
     if signal.simulation_error is not None:
-        tolerance += np.abs(fit @ weights) @ signal.simulation_error
+        tolerance += np.abs(weights) @ signal.simulation_error
     scales = {"mean": (known.mean, sigma), "variance": (sigma**2, 2 * sigma**2)}
-    seen = np.diag(np.linalg.inv(information)) < 1  # a real signal says nothing of the mean
+    seen = np.diag(fit @ early.slopes) > 0.99  # a real signal says nothing of the mean
     return [
         Check.of(name, exact, exact + unit * found[i], unit * errors[i], unit * tolerance[i])
         for i, (name, (exact, unit)) in enumerate(scales.items())
@@ -147,7 +189,7 @@ def _moment_checks(signal: Signal, known: KnownMoments) -> list[Check]:
     ]
 
 
-def _bounds_check(signal: Signal, tau: float, trotter: float) -> list[Check]:
+def _bounds_check(signal: Signal, tau: float, trotter: float) -> Check:
     """The window beyond the spectrum that is furthest from empty: one just past each bound, and one
     half a period of the time grid from the middle."""
     bounds, window = signal.grid.bounds, Gaussian(tau)
@@ -163,22 +205,26 @@ def _bounds_check(signal: Signal, tau: float, trotter: float) -> list[Check]:
         errors = plain.errors(kernel, unit)
         weight, tolerance = plain.means(kernel)[0, 0], errors.bias[0] * (1 + 10 * trotter)
         found.append(Check.of("bounds", 0.0, weight, errors.standard[0], tolerance + 1e-4))
-    return [min(found, key=lambda check: (check.passed, check.tolerance + check.error))]
+    return min(found, key=lambda check: (check.passed, check.tolerance + check.error))
 
 
 def checked(signal: Signal, known: KnownMoments, tau: float) -> tuple[Signal, tuple[Check, ...]]:
     """The checks, and the signal with a bias for what they found. `tau` is the window's.
 
     After a failure, a share ℓ(t) = (|δ| + 1.5 |ε| σ) t of the signal's envelope counts as wrong: a
-    shift turns K by δt, and a stretch changes a Gaussian by ε σ² t², where σt is 1 to 2. Weight
-    beyond the bounds, as a share of what a dead signal would put there, is a floor under ℓ. The
-    phase of that error is unknown, so the mean of |cos|, 2 / π, counts at each time.
+    shift turns K by δt, and a stretch changes a Gaussian by ε σ² t², where σt is 1 to 2. What that
+    fit leaves is added to ℓ, and ℓ is at least what would put twice the weight that was found
+    beyond the bounds into any window. The error's phase is unknown, so 2 / π of it counts.
     """
-    checks = (*_moment_checks(signal, known), *_bounds_check(signal, tau, known.trotter))
+    grid, early = signal.grid, _EarlySignal.of(signal, known)
+    bounds = _bounds_check(signal, tau, known.trotter)
+    checks = (*(_moment_checks(signal, known, early) if early else ()), bounds)
     if all(check.passed for check in checks):
         return signal, checks
-    grid, found = signal.grid, {check.name: check.unexplained for check in checks}
-    rate = found.get("mean", 0.0) + 0.75 * found.get("variance", 0.0) / known.deviation
-    dead = grid.step * float(Gaussian(tau).transform(np.zeros(1))[0]) * grid.sizes[0]
-    lost = np.minimum(np.maximum(rate * grid.times, found["bounds"] / dead), 1) * (grid.times > 0)
-    return replace(signal, discrepancy=2 / np.pi * lost * signal.envelope(1 - lost)), checks
+    rate, left = early.growth() if early else (0.0, 0.0)
+    lost = np.minimum(rate * known.deviation * grid.times + left, 1)
+    envelope = 2 / np.pi * signal.envelope(1 - lost) * (grid.times > 0)
+    whole = 2 * grid.step * Gaussian(tau).transform(grid.times) @ envelope[0]
+    # With no early time to show how fast the signal is lost, it may be all but dead.
+    least = 2 * bounds.unexplained / whole * (1 if early else 2)
+    return replace(signal, discrepancy=np.clip(lost, min(least, 1), 1) * envelope), checks
