@@ -53,12 +53,16 @@ def filtered_state_of(
         f"model: a filtered state of {qubits} qubits", 130 * 2.0**qubits, "use fewer sites"
     )
     states = experiment.problem.states(kind or _planned_kind(experiment))
-    vector, (weights, dense) = states.vector(index), experiment.filters
+    vector, (weights, dense, sector) = states.vector(index), experiment.filters
     if experiment.covariance_form:
         vector = experiment.covariance_form.filtered(vector, energy, tau)
     else:
         if dense:
             vector = dense.root @ vector
+        elif states.sector_share:
+            vector *= states.sector_share**0.5
+        elif sector:
+            vector = sector.root_applied(vector)
         elif weights is not None:
             vector *= np.sqrt(weights)[np.bitwise_count(np.arange(len(vector)))]
         root, bounds = Gaussian(tau / np.sqrt(2)), chebyshev.interval(hamiltonian)

@@ -9,6 +9,7 @@ import numpy as np
 from efrps_hw import limits
 from efrps_hw.backends.backend import Backend, TaskResult, Work, chunks
 from efrps_hw.models.pauli import PauliSum
+from efrps_hw.models.sector import Sector
 from efrps_hw.planning.goals import Goals
 from efrps_hw.planning.request import Problem
 from efrps_hw.simulators.filters import DenseFilters
@@ -17,10 +18,14 @@ from efrps_hw.simulators.filters import DenseFilters
 _ROUNDING_SHARE = 0.05
 
 
-def _signals(indices: Sequence[int], dense: DenseFilters | None, **arguments: Any) -> TaskResult:
+def _signals(
+    indices: Sequence[int], dense: DenseFilters | None, sector: Sector | None, **arguments: Any
+) -> TaskResult:
     from efrps_hw.simulators import chebyshev
 
     transform = (lambda vector: dense.root @ vector) if dense else None
+    if sector and not (sector.plain or arguments["states"].sector_share):
+        transform = sector.root_applied
     found = chebyshev.signals(indices=indices, transform=transform, symmetrised=True, **arguments)
     result = TaskResult.of_signals(indices, found)
     result.rounding = chebyshev.TAIL_ROUNDING[arguments["precision"]]
@@ -52,6 +57,7 @@ class Chebyshev(Backend):
         task = partial(
             _signals,
             dense=work.dense_filters,
+            sector=problem.sector,
             h=centred,
             states=work.circuits.protocol.states,
             times=design.time_step * np.arange(design.last + 1),

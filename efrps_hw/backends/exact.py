@@ -17,6 +17,8 @@ def exact_levels(problem: Problem, dense: DenseFilters | None) -> Levels:
 
     if dense:
         return dense.levels(problem.operators)
+    if problem.sector and not problem.sector.plain:
+        return exact.sector_levels(problem.hamiltonian, problem.operators, problem.sector)
     found = exact.spectrum(
         problem.hamiltonian, observables=problem.operators, number_weights=problem.number_weights
     )

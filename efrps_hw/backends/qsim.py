@@ -11,8 +11,8 @@ from efrps_hw.backends.shortcuts import shortcut_for
 from efrps_hw.backends.shots import drawn, note_seconds, share_circuits
 from efrps_hw.errors import InputError
 from efrps_hw.planning.circuits import Circuits, random_for
+from efrps_hw.planning.planners import workload_of
 from efrps_hw.planning.request import Design, Problem, Request
-from efrps_hw.planning.workload import Workload
 from efrps_hw.simulators import noise, qsim
 
 _CIRCUITS_PER_TASK = 32
@@ -93,7 +93,7 @@ def _note_trajectories(work: Work) -> None:
     """Time a few shots of a circuit of middling depth; all of one circuit's could take hours."""
     if not (work.progress.shown and work.missing and (device := work.circuits.target.device)):
         return
-    workload = Workload.of(work.request, work.design)
+    workload = workload_of(work.request, work.design)
     gates, wires = dict(zip(workload.groups, workload.gates, strict=True)), workload.cost.wires
     # A wire's closing slot costs about half of a gate with its two slots.
     sizes = np.array([gates[circuit.label.group] + wires / 2 for circuit in work.missing])

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from efrps_hw.backends import register_shortcut
 from efrps_hw.backends.backend import PlannedCircuit, TaskResult
 from efrps_hw.backends.shots import drawn
 from efrps_hw.models.pauli import PauliSum
@@ -13,6 +14,7 @@ from efrps_hw.planning.circuits import Circuits
 from efrps_hw.planning.request import Design, Request
 from efrps_hw.protocols.interference import Interference
 from efrps_hw.protocols.labels import Group
+from efrps_hw.protocols.phase_estimation import PhaseEstimation
 from efrps_hw.protocols.protocol import Protocol
 from efrps_hw.protocols.reversal import Reversal
 from efrps_hw.simulators import qsim
@@ -98,6 +100,7 @@ def _reversal(
 _SHORTCUTS: dict[type[Protocol], Shortcut] = {
     Interference: Shortcut(partial(_shots, _interference), _signals),
     Reversal: Shortcut(partial(_shots, _reversal), _signals),
+    PhaseEstimation: Shortcut(register_shortcut.shots, register_shortcut.signals),
 }
 
 

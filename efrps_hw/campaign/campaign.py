@@ -15,6 +15,7 @@ from efrps_hw.compile.compiler import Target
 from efrps_hw.experiment.experiment import Experiment, from_stored
 from efrps_hw.planning.circuits import Circuits
 from efrps_hw.planning.layout import Layout
+from efrps_hw.planning.planners import workload_of
 from efrps_hw.planning.request import Request
 from efrps_hw.planning.workload import Workload
 
@@ -55,5 +56,5 @@ class Campaign:
 
     def workload(self) -> Workload:
         """The variances and costs of the channels that have circuits."""
-        whole = Workload.of(self.request, self.store.design)
+        whole = workload_of(self.request, self.store.design)
         return replace(whole, measured=np.array(self.store.measured_channels))

@@ -14,7 +14,8 @@ from efrps_hw.devices.device import Prices
 from efrps_hw.errors import InputError
 from efrps_hw.planning import equal_shots, rounds, spending
 from efrps_hw.planning.length import overrun
-from efrps_hw.planning.planner import Candidate, Planner
+from efrps_hw.planning.planner import Candidate
+from efrps_hw.planning.planners import planner_for
 from efrps_hw.planning.prices import Spent, job_overhead
 from efrps_hw.planning.reach import require_reachable
 from efrps_hw.planning.workload import Workload
@@ -118,7 +119,7 @@ def rebudget(campaign: Campaign) -> None:
     """
     design, request, current = campaign.store.design, campaign.request, campaign.workload()
     _require_within_cap(campaign, current)
-    planner = Planner(request, design)
+    planner = planner_for(request, design)
     candidate = planner.plan()
     if request.budget.targets:
         require_reachable(candidate)

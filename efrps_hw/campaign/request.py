@@ -11,6 +11,7 @@ from efrps_hw.mitigation.method import Wishes
 from efrps_hw.mitigation.plan import require_workable
 from efrps_hw.planning.budget import Budget
 from efrps_hw.planning.request import Choices, Request
+from efrps_hw.protocols import PROTOCOLS
 from efrps_hw.states import DEFAULT_STATES, STATES
 
 DEFAULT_SHOTS = 100_000
@@ -30,6 +31,22 @@ def _budget(experiment: Experiment, backend: Backend) -> Budget:
     return replace(budget, shots=DEFAULT_SHOTS) if unfunded else budget
 
 
+def _require_sector_states(experiment: Experiment, backend: Backend) -> None:
+    """Refuse other states where only those inside the sector can apply the filter."""
+    sector, settings = experiment.problem.sector, experiment.settings
+    kind, protocol = settings.states.kind, settings.evolution.protocol
+    if sector is None or backend.holds_vectors:
+        return
+    if sector.plain and not (protocol and PROTOCOLS[protocol].draws_energies):
+        return
+    if not (STATES[kind].fits_sector if kind else backend.runs_circuits):
+        fitting = " or ".join(repr(name) for name, each in STATES.items() if each.fits_sector)
+        raise InputError(
+            f"states.kind: {repr(kind) if kind else 'the default'} cannot apply these filters on "
+            f"'{backend.name}', which needs states inside their sector; use {fitting}."
+        )
+
+
 def request_for(experiment: Experiment, backend: Backend) -> Request:
     """What the planner is to solve."""
     settings, problem, device = experiment.settings, experiment.problem, experiment.device
@@ -38,6 +55,7 @@ def request_for(experiment: Experiment, backend: Backend) -> Request:
         kind=settings.states.kind,
         samples=settings.states.samples,
     )
+    _require_sector_states(experiment, backend)
     if not backend.runs_circuits:
         samples = 1 if backend.gives_trace else choices.samples
         choices = replace(choices, kind=choices.kind or backend.default_states, samples=samples)

@@ -9,9 +9,11 @@ import numpy as np
 from efrps_hw.backends.backend import SPECTRUM, state_name
 from efrps_hw.campaign.campaign import Campaign
 from efrps_hw.campaign.combine import Combiner, Survival
+from efrps_hw.campaign.register_combine import RegisterCombiner
 from efrps_hw.campaign.simulation_error import error_of_counts, error_of_signals
 from efrps_hw.models.algebra import powers
 from efrps_hw.planning.noise_bias import noise_bias
+from efrps_hw.planning.register_noise import register_noise_bias
 from efrps_hw.planning.rounds import PILOT_STATES
 from efrps_hw.thermo.checks import Check, KnownMoments, checked
 from efrps_hw.thermo.kernels import Kernel
@@ -35,7 +37,7 @@ class Measured:
 def _blank(campaign: Campaign, columns: Columns, states: int) -> Signal:
     """A signal with all that is known before any data."""
     problem, backend, design = campaign.experiment.problem, campaign.backend, campaign.store.design
-    grid, (_, dense_filters) = campaign.layout.grid, campaign.experiment.filters
+    grid, dense_filters = campaign.layout.grid, campaign.experiment.filters.dense
     # Campaigns of the first revision keep the plain means over states that they have reported.
     controlled = design.revision > 1 and not dense_filters and states >= LEAST_CONTROLLED_STATES
     spread = partial(problem.spread.at_weight, design.kind, controlled)
@@ -99,7 +101,8 @@ def _with_noise(
         seen = np.where(echoes.lost, np.nan, echoes.share[0])
         cost = replace(cost, fidelity=np.fmin(cost.fidelity, seen))
     sizes = signal.envelope()[0, layout.columns.time] / signal.grid.sizes[0]
-    noise = noise_bias(layout, cost, sizes * layout.column_squares**0.5, corrected=corrected)
+    estimate = register_noise_bias if layout.protocol.draws_energies else noise_bias
+    noise = estimate(layout, cost, sizes * layout.column_squares**0.5, corrected=corrected)
     return replace(signal, noise=noise)
 
 
@@ -113,7 +116,8 @@ def _from_counts(campaign: Campaign) -> Measured:
     if not results:
         return Measured(None)
     states = min(design.samples, PILOT_STATES) if pilot_only else design.samples
-    combiner, blank = Combiner(layout, results, states), _blank(campaign, layout.columns, states)
+    combining = RegisterCombiner if layout.protocol.draws_energies else Combiner
+    combiner, blank = combining(layout, results, states), _blank(campaign, layout.columns, states)
     signal, raw = combiner.mitigated(blank), None
     shares = combiner.survival.share if combiner.survival else None
     error = error_of_counts(store, layout, signal.mean, shares, pilot_only)

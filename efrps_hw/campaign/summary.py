@@ -17,6 +17,7 @@ from efrps_hw.planning.goals import Goals
 from efrps_hw.planning.length import overrun
 from efrps_hw.planning.plan import Plan, PlannedPoint
 from efrps_hw.planning.planner import Candidate, Planner
+from efrps_hw.planning.planners import planner_for
 from efrps_hw.planning.reach import require_feasible, require_reachable, require_signal_fits
 from efrps_hw.planning.request import Design, Request
 from efrps_hw.planning.shorten import shortened
@@ -41,7 +42,7 @@ class Planned(NamedTuple):
 def make_plan(experiment: Experiment, backend: Backend) -> Planned:
     """Plan an experiment. Nothing is run or written."""
     request = request_for(experiment, backend)
-    planner = Planner(request)
+    planner = planner_for(request)
     if backend.gives_levels:
         design = Design(DEFAULT_PROTOCOL, 2, 1.0, 1, 1, DEFAULT_STATES, 1)  # none of it is used
         return Planned(_summarise_classical(experiment, backend, planner, design), request, design)

@@ -9,20 +9,28 @@ import numpy as np
 from efrps_hw import limits
 from efrps_hw.backends import BACKENDS
 from efrps_hw.errors import InputError, shown
-from efrps_hw.experiment.settings import Ensemble, Settings
+from efrps_hw.experiment.settings import Ensemble, FilterTable, Settings
 from efrps_hw.hamiltonians.text import parse_terms
 from efrps_hw.models.algebra import commute
-from efrps_hw.models.pauli import PauliSum, number_operator
+from efrps_hw.models.pauli import PauliSum, bits
+from efrps_hw.models.sector import Sector
 from efrps_hw.planning.request import Problem
+from efrps_hw.protocols import PROTOCOLS
 from efrps_hw.simulators.filters import MAX_QUBITS, DenseFilters, Filter
+from efrps_hw.states import STATES
 from efrps_hw.thermo.windows import WINDOWS, Window
+
+# The named operators, and what each one adds for a qubit that turns from 0 to 1.
+_COUNTS = {"number": 1, "magnetisation": -1, "magnetization": -1}
 
 
 class Filters(NamedTuple):
-    """[N + 1] weights by the number of ones if those say it all; else the filters as matrices."""
+    """Filters on conserved numbers are `number_weights` and a `sector`, as `Problem` has them.
+    Any others are matrices."""
 
     number_weights: np.ndarray | None = None
     dense: DenseFilters | None = None
+    sector: Sector | None = None
 
 
 def points_of(
@@ -74,40 +82,80 @@ def problem_of(hamiltonian: PauliSum, sites: int, settings: Settings, filters: F
         only_temperatures=bool(temperatures)
         and not (settings.ensemble.energy or settings.ensemble.energy_per_site),
         unfiltered=not settings.filters,
+        sector=filters.sector,
     )
+
+
+def _mask(listed: list[int] | None, qubits: int) -> int:
+    """The qubits that a filter counts."""
+    if listed is None:
+        return 2**qubits - 1
+    if not listed or len(set(listed)) < len(listed) or not all(0 <= q < qubits for q in listed):
+        raise InputError(
+            f"filters.qubits: {shown(listed)} is not allowed; list different qubits from 0 to "
+            f"{qubits - 1}."
+        )
+    return sum(1 << qubit for qubit in listed)
+
+
+def _counted(table: FilterTable, word: str, qubits: int) -> tuple[Filter, int, np.ndarray]:
+    """A filter on a number or a magnetisation; its qubits; and its weights by their ones."""
+    mask = _mask(table.qubits, qubits)
+    size, sign = mask.bit_count(), _COUNTS[word]
+    constant = size / 2 * (sign > 0)
+    operator = PauliSum(qubits, tuple(((0, 1 << q), -sign / 2) for q in bits(mask)), constant)
+    values = constant + sign * (np.arange(size + 1) - size / 2)
+    found = Filter(operator, table.value, table.width)
+    return found, mask, found.weights(values)
+
+
+def _require_states(sector: Sector, table: FilterTable, word: str, mask: int) -> None:
+    if not sector.allowed:
+        size = mask.bit_count()
+        least = 0 if _COUNTS[word] > 0 else -size / 2
+        raise InputError(
+            f"filters.value: no state of {size} qubits has the {word} {table.value:g} within all "
+            f"filters; use a value from {least:g} to {least + size:g} in steps of 1."
+        )
+
+
+def _on_numbers(sector: Sector, settings: Settings) -> Filters:
+    """Rotations can apply a soft filter on all qubits, and do so unless sector states are due."""
+    kind, protocol = settings.states.kind, settings.evolution.protocol
+    due = (kind and STATES[kind].fits_sector) or (protocol and PROTOCOLS[protocol].draws_energies)
+    if sector.sharp or due or sector.cells != (2**sector.qubits - 1,):
+        return Filters(sector.number_weights(), sector=sector)
+    weights = np.zeros(sector.qubits + 1)
+    for (number,), weight in sector.allowed:
+        weights[number] = weight
+    return Filters(weights)
 
 
 def filters_of(hamiltonian: PauliSum, settings: Settings) -> Filters:
     """The filters beside the energy window."""
     qubits, correlation = hamiltonian.qubits, settings.ensemble.correlation
-    number, counts = number_operator(qubits), np.arange(qubits + 1)
-    spin = PauliSum(qubits, tuple((pauli, -value) for pauli, value in number.terms))
-    named = {"number": (number, counts), "magnetisation": (spin, qubits / 2 - counts)}
-    named["magnetization"] = named["magnetisation"]
-    found, weights, simple = [], np.ones(qubits + 1), correlation is None
+    found, counted, sector = [], [], None
     for table in settings.filters:
         word = table.operator[0].strip().lower() if len(table.operator) == 1 else ""
-        operator = (
-            named[word][0]
-            if word in named
-            else parse_terms(table.operator, qubits, where="filters.operator")
-        )
-        found.append(Filter(operator, table.value, table.width))
-        simple &= word in named
-        if word in named:
-            weights = weights * found[-1].weights(named[word][1])
-            if weights.max() < 1e-100:
-                raise InputError(
-                    f"filters.value: no state of {qubits} qubits has the {word} {table.value:g} "
-                    f"within all filters; use a value from {named[word][1].min():g} to "
-                    f"{named[word][1].max():g} in steps of 1."
-                )
-    if not found and simple:
-        return Filters()
-    if simple and commute(hamiltonian, number):
-        return Filters(weights)
+        if word in _COUNTS:
+            item, mask, weights = _counted(table, word, qubits)
+            counted.append((mask, weights))
+            sector = Sector.of(qubits, counted)
+            _require_states(sector, table, word, mask)
+        elif table.qubits is not None:
+            raise InputError(
+                "filters.qubits belongs to the operators 'number' and 'magnetisation'; remove it, "
+                "and name the qubits in the operator's terms."
+            )
+        else:
+            operator = parse_terms(table.operator, qubits, where="filters.operator")
+            item = Filter(operator, table.value, table.width)
+        found.append(item)
+    simple = correlation is None and len(counted) == len(found)
+    if simple and all(commute(hamiltonian, item.operator) for item in found):
+        return _on_numbers(sector, settings) if sector else Filters()
     what = (
-        "filters: H does not conserve the number of ones, so the filter"
+        "filters: H does not conserve the number of ones in its qubits, so the filter"
         if simple
         else "filters: any filter but one on a conserved number or magnetisation"
     )

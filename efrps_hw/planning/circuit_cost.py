@@ -1,6 +1,7 @@
 """What one shot takes at each time: gates, depth and fidelity."""
 
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 
@@ -27,7 +28,10 @@ class CircuitCost:
     offset: float = 0.0
 
 
-def _measure(circuit: NativeCircuit, request: Request, first: bool = False) -> np.ndarray:
+_Cost = TypeVar("_Cost", bound=CircuitCost)
+
+
+def measure(circuit: NativeCircuit, request: Request, first: bool = False) -> np.ndarray:
     """Gates, layers and -ln fidelity, from gate errors and from decay while idle. In the `first`
     piece of a circuit, a qubit rests in 0 until its first gate, and cannot decay."""
     device, loss = request.device, 0.0
@@ -62,7 +66,7 @@ class CostModel:
             step = 0.3 / self.request.problem.hamiltonian.norm
             compiler = replace(design, order=min(design.order, 2), step=step).compiler(self.request)
             two, four = (
-                sum(count * _measure(piece, self.request) for piece, count in compiler.pieces(n))
+                sum(count * measure(piece, self.request) for piece, count in compiler.pieces(n))
                 for n in (2, 4)
             )
             slope = np.asarray(four - two) / 2
@@ -79,19 +83,20 @@ class CostModel:
             compiler = (replace(design, kind=Product.name) if too_large else design).compiler(
                 self.request
             )
-            cost = _measure(compiler.opening.fixed, self.request, first=True)
-            cost += _measure(compiler.closing().fixed, self.request)
+            cost = measure(compiler.opening.fixed, self.request, first=True)
+            cost += measure(compiler.closing().fixed, self.request)
             cost[:2] += too_large * (1 + protocol.unprepares) * 2.0 ** min(protocol.sites, 60)
             self._ends[key] = cost
         return self._ends[key]
 
     def _filter_of(self, design: Design) -> np.ndarray:
         """The cost of a number filter's rotations."""
-        if self.request.problem.number_weights is None:
+        problem = self.request.problem
+        if problem.number_weights is None or problem.states(design.kind).sector_share:
             return np.zeros(3)
         if design.protocol not in self._filters:
             ((piece, _),) = design.compiler(self.request).pieces(0, filter_angle=0.3)
-            self._filters[design.protocol] = _measure(piece, self.request)
+            self._filters[design.protocol] = measure(piece, self.request)
         return self._filters[design.protocol]
 
     def of(self, design: Design) -> CircuitCost:
@@ -105,13 +110,17 @@ class CostModel:
         gates, depth, loss = (
             self._ends_of(design) + evolution + filtered * self._filter_of(design)
         ).T
-        request, device = self.request, self.request.device
-        protocol = design.protocol_for(request.problem)
-        target = request.placed(protocol.ancillas)
+        protocol = design.protocol_for(self.request.problem)
+        target = self.request.placed(protocol.ancillas)
         cost = CircuitCost(gates, depth, np.exp(-np.clip(loss, 0, 40)), protocol.wires, target)
-        if not (device and request.noisy):
+        return self.with_readout(cost)
+
+    def with_readout(self, cost: _Cost) -> _Cost:
+        """The cost with the readout errors of its qubits, and whether its gates' are coherent."""
+        device = self.request.device
+        if not (device and self.request.noisy):
             return cost
-        used = set(target.qubits)
+        used = set(cost.target.qubits)
         zero, one = np.mean(
             [(device.qubit[n].misread_0, device.qubit[n].misread_1) for n in used], axis=0
         )

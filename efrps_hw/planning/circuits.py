@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -88,7 +88,11 @@ class Circuits:
             return compiler.flips(-group.setting, group.reads_sites(len(self.settings))), 1.0
         steps, step = design.steps_to(group.time)
         plain = None
-        if group.role == ECHO and design.revision > 1:
+        if group.role == ECHO and (own := self.protocol.as_echo()):
+            compiler = _compiler(replace(self, protocol=own))
+            plain = compiler.circuit(label.state, steps, imaginary=bool(group.imaginary))
+            plain = replace(plain, protected=True)
+        elif group.role == ECHO and design.revision > 1:
             plain = compiler.still_echo(label.state, steps, step)
         plain = plain or compiler.circuit(
             label.state,

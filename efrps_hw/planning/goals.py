@@ -131,7 +131,8 @@ class Goals:
                     goal.kernel, goal.gradients
                 )
             )
-        return np.concatenate(each) * 4 / np.pi / self.problem.forecast.share
+        kept = 1.0 if self.problem.sector else self.problem.forecast.share
+        return np.concatenate(each) * 4 / np.pi / kept
 
     def weights(self, layout: Layout) -> np.ndarray:
         """[quantity, column] weights."""

@@ -22,6 +22,9 @@ class Layout:
         self.grid = problem.grid(design.time_step, design.last)
         self.settings = self.protocol.settings(problem.operators)
         self.filter_angles, self._filter_coefficients = probes.filter_angles(problem.number_weights)
+        self._share = self.protocol.states.sector_share
+        if self._share:  # states inside the sector need no rotation
+            self.filter_angles, self._filter_coefficients = np.zeros(1), np.full(1, self._share)
 
     @cached_property
     def channels(self) -> np.ndarray:
@@ -89,7 +92,9 @@ class Layout:
         """The columns of an engine that returns complex [series, time] signals."""
         shape = (len(self.grid.sizes), self.design.last + 1, 2)
         series, time, imaginary = np.indices(shape).reshape(3, -1)
-        return Columns(series, time, 1j**imaginary * self._phases(time), self.grid.sizes[series])
+        scale = self._share or 1.0
+        coefficient = scale * 1j**imaginary * self._phases(time)
+        return Columns(series, time, coefficient, self.grid.sizes[series] / scale)
 
     def groups(self, channels: np.ndarray) -> list[Group]:
         """The groups that measuring these channels takes, with mitigation's own."""

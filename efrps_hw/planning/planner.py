@@ -18,7 +18,7 @@ from efrps_hw.planning.schedule import extended, schedule
 from efrps_hw.planning.schemes import Scheme, valid_schemes
 from efrps_hw.planning.workload import Workload
 from efrps_hw.protocols import DEFAULT_PROTOCOL, PROTOCOLS
-from efrps_hw.states import DEFAULT_STATES, STATES
+from efrps_hw.states import DEFAULT_STATES
 
 # Each bias is kept below this share of the statistical error.
 BIAS_SHARE = 0.2
@@ -185,7 +185,7 @@ class Planner:
         if self._routed:  # control needs the ancilla next to every bond in every step
             schemes = [s for s in schemes if not s.protocol.controls_evolution] or schemes
         kinds = [request.choices.kind] if request.choices.kind else []
-        kinds = kinds or [k for k in STATES if request.problem.states(k).is_automatic(self._routed)]
+        kinds = kinds or request.problem.automatic_kinds(self._routed)
         by_states: dict[str | None, list[Scheme]] = {}
         for scheme in schemes:
             own = scheme.protocol.own_states

@@ -8,7 +8,8 @@ from efrps_hw import limits
 from efrps_hw.errors import InputError
 from efrps_hw.planning import spending
 from efrps_hw.planning.length import require_short_enough
-from efrps_hw.planning.planner import Candidate, Planner
+from efrps_hw.planning.planner import Candidate
+from efrps_hw.planning.planners import planner_for
 from efrps_hw.planning.request import Design, Request
 from efrps_hw.planning.schemes import cheaper_protocols
 from efrps_hw.thermo.windows import Window
@@ -43,7 +44,7 @@ def _replanned(candidate: Candidate, points: tuple[tuple[float, Window], ...]) -
     choices = replace(request.choices, protocol=design.protocol)
     choices = replace(choices, kind=design.kind) if request.noisy else choices
     try:
-        found = Planner(replace(request, problem=problem, choices=choices)).plan()
+        found = planner_for(replace(request, problem=problem, choices=choices)).plan()
     except InputError:
         return None
     return None if found.fault else found

@@ -18,6 +18,7 @@ from efrps_hw.mitigation.plan import MitigationPlan
 from efrps_hw.models.bounds import bounds_of
 from efrps_hw.models.envelope import envelope_of
 from efrps_hw.models.pauli import PauliSum
+from efrps_hw.models.sector import Sector
 from efrps_hw.planning.budget import Budget
 from efrps_hw.planning.forecast import Forecast
 from efrps_hw.planning.spread import Spread
@@ -46,12 +47,21 @@ class Problem:
     phase_levels: int | None = None
     only_temperatures: bool = False  # whether temperatures were asked for, and no energies
     unfiltered: bool = False  # whether the energy window is the only filter
+    # The filter, if states can be drawn inside it. `number_weights` is then a projector that holds
+    # the sector, and says all only if the sector is `plain`.
+    sector: Sector | None = None
 
     def states(self, kind: str) -> RandomStates:
         """The random states of one kind."""
-        return STATES[kind].for_model(
+        states = STATES[kind].for_model(
             self.hamiltonian, self.seed, self.phase_levels, self.number_weights
         )
+        return states.within(self.sector) if self.sector else states
+
+    def automatic_kinds(self, routed: bool) -> list[str]:
+        """The kinds of state that the planner may choose, by rising cost."""
+        fitting = (name for name, kind in STATES.items() if kind.fits_sector == bool(self.sector))
+        return [name for name in fitting if self.states(name).is_automatic(routed)]
 
     @cached_property
     def operators(self) -> tuple[PauliSum, ...]:
@@ -68,7 +78,7 @@ class Problem:
     @cached_property
     def forecast(self) -> Forecast:
         """The forecast spectrum."""
-        return Forecast(self.hamiltonian, self.operators, self.number_weights)
+        return Forecast(self.hamiltonian, self.operators, self.number_weights, self.sector)
 
     @cached_property
     def spread(self) -> Spread:

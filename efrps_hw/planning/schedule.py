@@ -40,11 +40,12 @@ def _widest_time_step(request: Request, goals: Goals, tolerance: np.ndarray) -> 
     problem = request.problem
     bounds, tau = bounds_of(problem.hamiltonian), min(window.tau for _, window in problem.points)
     # Where circuits cost nothing extra, or a canonical sum needs it, the grid serves the whole
-    # spectrum, so that the report and later analyses can look at any energy.
+    # spectrum, so that the report and later analyses can look at any energy. The bounds say too
+    # little of a sector's spectrum for that.
     top = 2 * tau
     if problem.temperatures or not request.budget.given:
         top = 2 * np.pi / (bounds.high - bounds.low + 10 / tau)
-    elif not (request.noisy or request.prices or request.limits.min_shots > 1):
+    elif not (request.noisy or request.prices or request.limits.min_shots > 1 or problem.sector):
         top = 2 * np.pi / (min(bounds.high - bounds.low, 8 * bounds.deviation) + 5 / tau)
     if np.all(goals.aliasing(top) <= tolerance):
         return top

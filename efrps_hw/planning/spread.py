@@ -8,7 +8,7 @@ extrapolated. Entangled states are taken to have fully random phases, whose vari
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -69,7 +69,10 @@ class Spread:
             return None
         own = np.array([states.bloch_vectors(index) for index in range(count)])
         physics = forecast.hamiltonian, forecast.observables, forecast.number_weights
-        return Controls.of(grid, columns, moments_of(*physics, own), moments_of(*physics, trials))
+        moments = [moments_of(*physics, bloch) for bloch in (own, trials)]
+        if share := states.sector_share:  # each state stands for the whole sector
+            moments = [replace(each, share=np.full(len(each.share), share)) for each in moments]
+        return Controls.of(grid, columns, *moments)
 
     @cached_property
     def _polynomials(self) -> np.ndarray:
@@ -106,6 +109,8 @@ class Spread:
         # Eigenstates have no finer detail, nor have states that all share one spectrum.
         detailed = variance.max() > 1e-9 and (known < 4 or moments.std(axis=0).max() > 1e-9)
         kept = np.ones(len(bloch)) if number_weights is None else share_kept(number_weights, bloch)
+        if self.forecast.sector and not self.forecast.sector.plain:
+            kept = kept * self.forecast.share / max(kept.mean(), self.forecast.share)
         return _Trials(spectra, models, further * (degrees > known) * detailed, kept)
 
     def _product_trials(self, kind: str) -> _Trials | None:
@@ -162,8 +167,12 @@ class Spread:
             inside = np.maximum(inside, 0.05 * np.abs(square - mean**2)) * any(hamiltonian.by_flip)
             real = 2 if self._states(kind).phase_levels == 2 else 1
             return np.sqrt(real * share * self._floor * (inside + others / 2))  # a real part
-        variance = scale * self._variance(trials, functions, in_energy[0] if controlled else None)
+        confined = bool(self._states(kind).sector_share)  # then the trials lie in the sector too
+        variance = self._variance(trials, functions, in_energy[0] if controlled else None)
+        variance = (1 if confined else scale) * variance
         variance = variance + OBSERVABLE_SHARE * others / hamiltonian.qubits**2
+        if confined:
+            return share * np.sqrt(variance)
         # States differ in how much of them a filter keeps, which the control variate knows.
         outside = 0 if controlled else trials.kept.var() * mean**2
         return np.sqrt(max(np.mean(trials.kept**2), share**2) * variance + outside)

@@ -49,6 +49,7 @@ class TemperatureForecast:
             np.where(measured, 0.0, np.nan)[None],
             0.0 if shots is None else workload.column_variances(shots)[None],
             noise=workload.noise_bias() if workload.request.noisy else None,
+            shot_covariance=None if shots is None else workload.column_covariance(shots),
         )
         return TemperatureForecast(layout.problem, signal, design.kind, design.samples)
 

@@ -150,6 +150,10 @@ class Workload:
         channels[self.measured] = each.reshape(-1, len(shares)) @ shares**2
         return channels[layout.column_channels] * layout.column_squares
 
+    def column_covariance(self, shots: np.ndarray) -> np.ndarray | None:
+        """[column, column] what adds to those, where one shot enters many columns."""
+        return None
+
     @cached_property
     def state_variances(self) -> np.ndarray:
         """Each quantity's variance at infinitely many shots."""

@@ -76,6 +76,8 @@ class Protocol(ABC):
     # Whether the planner may choose it, and a protocol that it always beats.
     automatic: ClassVar[bool] = True
     replaces: ClassVar[type[Protocol] | None] = None
+    # Whether each shot draws an energy, and so measures all times at once.
+    draws_energies: ClassVar[bool] = False
 
     @classmethod
     def obstacle(cls, needs: Needs) -> str | None:
@@ -98,6 +100,11 @@ class Protocol(ABC):
         """Values of the protocol's own fields that suit a chip with these coupled wires. With
         `tune`, it may also lessen the cost of noise by any other means."""
         return {}
+
+    def as_echo(self) -> Protocol | None:
+        """A protocol whose circuits are this one's echoes, if half the gates and their inverse do
+        not serve."""
+        return None
 
     def settings(self, observables: Sequence[PauliSum]) -> tuple[probes.Setting, ...]:
         """The ways in which the sites are read, for K and for these observables."""

@@ -141,13 +141,13 @@ class Branching:
             vectors, steps = moved.reshape(vectors.shape), steps - key[0]
         return vectors
 
-    def branches(self, indices: Sequence[int], last: int) -> Iterator[Branches]:
-        """The branches of up to `batch` states, at each time in turn."""
+    def branches(self, indices: Sequence[int], last: int, back: int = 0) -> Iterator[Branches]:
+        """The branches of up to `batch` states at each time in turn, from `back` steps earlier."""
         states, count = self.protocol.states, len(indices)
         start = np.zeros((self.batch, 2**states.qubits), np.complex64)
         for row, index in enumerate(indices):
             start[row] = states.vector(index, np.complex64)
-        left = right = start
+        left = right = start = self._advance(start, back, sign=-1)
         for k in range(last + 1):
             if not self.directional:
                 right = self._advance(right, self.stride * (k > 0))

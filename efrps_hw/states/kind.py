@@ -12,6 +12,7 @@ import numpy as np
 from efrps_hw.ir.circuit import Gate, Parameter
 from efrps_hw.limits import MAX_QUBITS
 from efrps_hw.models.pauli import PauliSum
+from efrps_hw.models.sector import Sector
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,7 @@ class RandomStates(ABC):
     stream: ClassVar[int]  # keeps the random numbers of different kinds apart
     has_phases: ClassVar[bool] = True
     most_circuit_qubits: ClassVar[int] = MAX_QUBITS
+    fits_sector: ClassVar[bool] = False  # whether `within` draws the states inside a sector
 
     @classmethod
     def for_model(
@@ -55,6 +57,15 @@ class RandomStates(ABC):
     ) -> Self:
         """The states for a model, within a filter of these [N + 1] weights on the ones' number."""
         return cls(hamiltonian.qubits, seed, levels)
+
+    def within(self, sector: Sector) -> Self:
+        """The states inside the sector of a filter F, if this kind can be drawn there."""
+        return self
+
+    @property
+    def sector_share(self) -> float | None:
+        """Tr F / 2^N if the states lie inside a sector, so that E[|φ><φ|] = F / Tr F."""
+        return None
 
     def is_automatic(self, routed: bool) -> bool:
         """Whether the planner may choose this kind, on a device that needs swaps or on another."""

@@ -1,0 +1,161 @@
+"""From the counts of phase estimation to the signal's columns, with their covariance.
+
+A shot that draws the phase ω, and reads the value o of an observable on the sites, adds
+o exp(-i d ω) / (A_d R_d) to the series at time d Δ. A_d is the taper's autocorrelation, and R_d is
+the share that survives noise, as the echo measures it. One shot enters every time, so the columns'
+errors are correlated, and that is what makes an empty window quiet.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from efrps_hw.campaign.combine import Survival
+from efrps_hw.campaign.draws import Draws
+from efrps_hw.mitigation.histograms import mean_over_states
+from efrps_hw.mitigation.method import Evidence
+from efrps_hw.planning.layout import Layout
+from efrps_hw.planning.register_workload import UNSEEN
+from efrps_hw.protocols.labels import ECHO, SIGNAL, CircuitCounts
+from efrps_hw.protocols.phase_estimation import PhaseEstimation
+from efrps_hw.protocols.probes import IDENTITY
+from efrps_hw.thermo.signal import Signal
+
+# Where the taper leaves the echo less precise than this, the share of the time before it stands in.
+_ECHO_PRECISION = 0.1
+# With fewer states, their scatter does not show the echo's shot noise.
+_ENOUGH_STATES = 8
+
+
+class RegisterCombiner:
+    """All results of a campaign with so many states, to be combined with corrections or without."""
+
+    def __init__(self, layout: Layout, results: Iterable[CircuitCounts], states: int) -> None:
+        protocol, plan = layout.protocol, layout.design.mitigation
+        assert isinstance(protocol, PhaseEstimation)
+        self.layout, self._protocol, self._times = layout, protocol, layout.design.last + 1
+        width = len(protocol.measured(len(layout.settings) > 1))
+        by_role: dict[str | None, list[CircuitCounts]] = {}
+        for result in results:
+            by_role.setdefault(result.label.group.role, []).append(result)
+
+        def draws(role: str, setting: int) -> list[Draws]:
+            own = [r for r in by_role.get(role, []) if r.label.group.setting == setting]
+            each = ([r for r in own if r.label.group.scale == scale] for scale in plan.scales)
+            return [Draws(protocol, chosen, states, self._times) for chosen in each]
+
+        settings = range(1, len(layout.settings)) or range(1)
+        self._signals = {setting: draws(SIGNAL, setting) for setting in settings}
+        self._echoes = draws(ECHO, 0) if any(m.role == ECHO for m in plan.used) else []
+        common = (protocol, states, plan.scales, 2 * self._times, width)
+        self._corrections = [
+            method.correction(Evidence(by_role.get(method.role, []), *common))
+            for method in plan.used
+            if method.role != ECHO
+        ]
+        self.usable = all(correction.usable for correction in self._corrections)
+        self._plain_bits = np.tile([1.0, -1.0], (width, 1))
+        calibrated = (correction.bit_scores() for correction in self._corrections)
+        self._bits = next((z for z in calibrated if z is not None), self._plain_bits)
+        self._taper = protocol.autocorrelation[: self._times]
+        self._time, self._imaginary, self._setting, _ = layout.channels[layout.column_channels].T
+        self._shares, self._share_shifts = self._echoed(self._bits)
+        self.survival = None
+        if self._echoes:
+            errors = np.array([np.linalg.norm(rows, axis=0) for rows in self._share_shifts])
+            self.survival = Survival(*np.repeat([self._shares, errors], 2, axis=2))
+
+    def _echoed(self, bits: np.ndarray) -> tuple[np.ndarray, list[np.ndarray]]:
+        """[scale, time] R_d; and for each scale, [cause, time] shifts by one standard error."""
+        shares, shifts = np.ones((len(self.layout.design.mitigation.scales), self._times)), []
+        one = [self._protocol.score(IDENTITY, True)]
+        for scale, draws in enumerate(self._echoes):
+            values = draws.means(one, bits)[0].real[draws.complete] / self._taper
+            count = len(values)
+            mean = values.mean(axis=0) if count else np.full(self._times, np.nan)
+            covariance = (values - mean).T @ (values - mean) / max(count * (count - 1), 1)
+            if 0 < count < _ENOUGH_STATES:
+                shots = draws.covariance(one, bits, draws.complete[None] / count)[::2, ::2]
+                covariance = covariance + shots / np.outer(self._taper, self._taper)
+            errors, source = np.sqrt(np.diag(covariance)), np.arange(self._times)
+            for d in range(2, self._times):
+                held = mean[source[d - 1]]
+                if errors[d] > _ECHO_PRECISION * held and abs(mean[d] - held) < 3 * errors[d]:
+                    source[d] = source[d - 1]
+            variances, vectors = np.linalg.eigh(covariance)
+            shares[scale] = mean[source]
+            shifts.append((vectors * np.sqrt(np.maximum(variances, 0))).T[:, source])
+        return shares, shifts
+
+    def _combined(
+        self, bits: np.ndarray, gains: np.ndarray, signed: bool, with_errors: bool = True
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """[scale, state, column] values, and the [column, column] shot covariance of the mean of
+        their sum, for the first scales with these [scale, time] gains."""
+        layout, scales = self.layout, len(gains)
+        series, gains = layout.columns.series, (gains / self._taper)[:, self._time]
+        whole = {
+            setting: np.all([draws.complete for draws in each[:scales]], axis=0)
+            for setting, each in self._signals.items()
+        }
+        sources = np.sum(list(whole.values()), axis=0)  # the settings that give each state's K
+        values = np.zeros((scales, len(sources), len(series)))
+        covariance, shots = np.zeros((len(series), len(series))), np.zeros(len(series))
+        for setting, each in self._signals.items():
+            read = [(0, IDENTITY), *(layout.settings[setting].terms if setting else ())]
+            scores = [self._protocol.score(terms, signed) for _, terms in read]
+            own = np.flatnonzero((series == 0) | (self._setting == setting))
+            block = np.array([[number for number, _ in read].index(s) for s in series[own]])
+            picked = 2 * (block * self._times + self._time[own]) + self._imaginary[own]
+            present = whole[setting]
+            share = np.array([present / np.maximum(sources, 1), *[present] * (len(read) - 1)])
+            counts = np.array([(sources > 0).sum(), *[present.sum()] * (len(read) - 1)])
+            shots[own] += each[0].shots.sum()
+            for scale, draws in enumerate(each[:scales]):
+                means = np.nan_to_num(draws.means(scores, bits, signed)) * share[:, :, None]
+                parts = np.concatenate(list(means), axis=1).view(float)
+                values[scale][:, own] += parts[:, picked] * gains[scale, own]
+                if with_errors:
+                    weights = share / np.maximum(counts, 1)[:, None]
+                    found = draws.covariance(scores, bits, weights, signed)[np.ix_(picked, picked)]
+                    covariance[np.ix_(own, own)] += found * np.outer(*[gains[scale, own]] * 2)
+            values[:, ~present[:, None] & (self._setting == setting) & (series > 0)] = np.nan
+        values[:, sources == 0] = np.nan
+        unseen = UNSEEN * self._protocol.size * layout.column_squares * (gains**2).sum(axis=0)
+        covariance += np.diag(unseen * (shots > 0) / np.maximum(shots, 1) ** 2)
+        return values, np.nan_to_num(covariance)
+
+    def _signal(self, blank: Signal, values: np.ndarray, covariance: np.ndarray) -> Signal:
+        values = values.sum(axis=0)
+        values[np.isnan(values[:, 0]), 0] = 1  # K(0); signed circuits do measure it
+        return replace(blank, values=values, shot_covariance=covariance)
+
+    def raw(self, blank: Signal) -> Signal:
+        """The signal of the unfolded circuits, with only the taper undone."""
+        return self._signal(
+            blank, *self._combined(self._plain_bits, np.ones((1, self._times)), False)
+        )
+
+    def mitigated(self, blank: Signal) -> Signal:
+        """Σ_scale weight × mean score / surviving share, with the errors that columns share."""
+        lost = self.survival.lost[::2] if self.survival else np.zeros(self._times, bool)
+        weights = np.outer(
+            self.layout.design.mitigation.extrapolation,
+            np.where(lost | (not self.usable), np.nan, 1),
+        )
+        values, covariance = self._combined(self._bits, weights / self._shares, True)
+        means = [mean_over_states(each)[0] for each in values]
+        shared: list[np.ndarray] = []
+        for mean, shares, shifts in zip(means, self._shares, self._share_shifts, strict=False):
+            shared += list(np.nan_to_num(shifts / shares)[:, self._time] * mean)
+        for moved in self._moved_bits():
+            other, _ = self._combined(moved, weights / self._echoed(moved)[0], True, False)
+            shared.append(mean_over_states((other - values).sum(axis=0))[0])
+        signal = self._signal(blank, values, covariance)
+        return replace(signal, shared=np.array(shared).reshape(-1, len(self._time)))
+
+    def _moved_bits(self) -> Sequence[np.ndarray]:
+        return [z for correction in self._corrections for z in correction.shifted_bit_scores()]
