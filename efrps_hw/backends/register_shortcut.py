@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -21,6 +22,14 @@ def _protocol(circuits: Circuits) -> PhaseEstimation:
 
 def _evolution(circuits: Circuits, threads: int | None) -> qsim.Branching:
     return qsim.Branching(circuits.protocol, int(circuits.design.stride), False, threads)
+
+
+@lru_cache(maxsize=512)
+def _overlaps(
+    protocol: PhaseEstimation, stride: int, states: tuple[int, ...], threads: int | None
+) -> np.ndarray:
+    """[state, M] <φ|U^d|φ>. They are kept, as later rounds draw from the same probabilities."""
+    return qsim.Branching(protocol, stride, False, threads).signals(states, protocol.size - 1)[:, 0]
 
 
 def tapered_branches(
@@ -74,9 +83,9 @@ def shots(circuits: Circuits, wanted: Sequence[PlannedCircuit], threads: int | N
     by_state: dict[int, list[PlannedCircuit]] = {}
     for circuit in wanted:
         by_state.setdefault(circuit.label.state, []).append(circuit)
-    states = list(by_state)
+    states = sorted(by_state)
     if len(circuits.settings) == 1:
-        overlaps = _evolution(circuits, threads).signals(states, protocol.size - 1)[:, 0]
+        overlaps = _overlaps(protocol, int(circuits.design.stride), tuple(states), threads)
         for state, shape in zip(states, protocol.line_shape(overlaps), strict=True):
             for circuit in by_state[state]:
                 offset = protocol.offset(state, circuit.label.group.imaginary)
