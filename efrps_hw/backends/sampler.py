@@ -1,6 +1,7 @@
 """The user's own object of Qiskit, Braket, pytket or Cirq."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from efrps_hw.backends.backend import Backend, TaskResult, Work
 from efrps_hw.backends.remote.journal import Dispatcher, Shots
@@ -33,7 +34,10 @@ class Sampler(Backend):
 
     @property
     def own_limits(self) -> JobLimits:
-        return self.options.service.limits if self.options.service else JobLimits()
+        service = self.options.service
+        if service and self.equal_shots:  # so that a plan counts the overhead of every job
+            return replace(service.limits, job_circuits=service.circuits_per_job)
+        return service.limits if service else JobLimits()
 
     @property
     def equal_shots(self) -> bool:

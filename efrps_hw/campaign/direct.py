@@ -8,11 +8,11 @@ from pathlib import Path
 
 from efrps_hw.backends.backend import Backend
 from efrps_hw.backends.remote import service_for
+from efrps_hw.backends.remote.service import Service
 from efrps_hw.backends.sampler import Sampler
 from efrps_hw.campaign import store as stores
-from efrps_hw.devices.device import Device
 from efrps_hw.devices.live import device_from_object
-from efrps_hw.errors import InputError
+from efrps_hw.errors import InputError, printable
 from efrps_hw.experiment.experiment import Experiment, from_stored
 
 
@@ -26,17 +26,25 @@ def backend_for(
     if sampler is None:
         return experiment, experiment.backend
     service = service_for(sampler)
+    earlier = _stored_experiment(directory, service)
     if experiment.settings.backend.device is None and service.source is not None:
-        experiment = replace(experiment, device=_device_of(service.source, directory))
+        # A calibration changes by the hour, and a campaign's circuits must not.
+        device = earlier.device if earlier else device_from_object(service.source)
+        experiment = replace(experiment, device=device)
     return experiment, Sampler(replace(experiment.options, service=service))
 
 
-def _device_of(source: object, directory: Path | None) -> Device | None:
-    """A calibration changes by the hour, and a campaign's circuits must not: it keeps its first."""
+def _stored_experiment(directory: Path | None, service: Service) -> Experiment | None:
     if directory is None or not stores.exists(directory):
-        return device_from_object(source)
+        return None
     with stores.opened(directory) as store:
-        return from_stored(store.experiment).device
+        # Format 1 kept no identity, and knew only Cirq's samplers: the ones that need no cap.
+        if store.origin.backend == Sampler.name and not store.identity and service.needs_cap:
+            raise InputError(
+                f"sampler: {directory} holds the counts of a Cirq sampler, which cannot be pooled "
+                f"with those of {printable(service.identity)}; use that sampler, or a new folder."
+            )
+        return from_stored(store.experiment)
 
 
 def check_paying(experiment: Experiment, backend: Backend, directory: Path | None) -> list[str]:

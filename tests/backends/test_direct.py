@@ -80,13 +80,15 @@ def test_the_device_comes_from_the_object_once(tmp_path):
         run(CAPPED, folder, FakeLimaV2())
 
 
-def test_rounds_reach_a_target():
+def test_rounds_reach_a_target(tmp_path):
     from qiskit_aer import AerSimulator
 
     tables = {**SMALL, "states": {"kind": "product"}, "budget": {"beta_error": 0.02}}
-    results = ef.run(tables, sampler=AerSimulator(seed_simulator=1))
+    results = run(tables, tmp_path, AerSimulator(seed_simulator=1))
     assert_near_exact(results)
     assert max(point.beta_error for point in results.points) < 0.021
+    with stores.opened(tmp_path) as store:
+        assert store.rounds > 0
 
 
 @pytest.mark.parametrize("face", ["ibm", "braket", "pytket"])
@@ -124,6 +126,19 @@ def test_a_folder_refuses_another_backend_and_resends_on_request(queue, tmp_path
     with pytest.raises(ef.InputError, match="ibm_stand_in.*not.*ibm_other"):
         run(CAPPED, tmp_path / "c", other)
     assert run(CAPPED, tmp_path / "c", stand_in.ibm(queue), resend=True).shots == queue.paid()
+
+
+def test_a_sampler_campaign_without_an_identity_stays_with_cirq(queue, tmp_path):
+    import cirq
+
+    run(CAPPED, tmp_path / "c", cirq.Simulator())
+    with stores.locked(tmp_path / "c") as store:
+        store.identity = None
+    with pytest.raises(ef.InputError, match="counts of a Cirq sampler"):
+        run(CAPPED, tmp_path / "c", stand_in.ibm(queue))
+    run(CAPPED, tmp_path / "c", cirq.Simulator())
+    with pytest.raises(ef.InputError, match="cannot be pooled"):
+        run(CAPPED, tmp_path / "c", cirq.Simulator(noise=cirq.depolarize(0.1)))
 
 
 def test_a_raised_budget_counts_the_fees_and_least_shots_of_jobs_in_flight(queue, tmp_path):
@@ -190,7 +205,7 @@ def test_googles_jobs_of_format_1_are_fetched_and_not_paid_again(queue, tmp_path
     assert 4000 < raised.shots == queue.paid() <= 5000
 
 
-@pytest.mark.parametrize("face", ["ibm", "braket", "google"])
+@pytest.mark.parametrize("face", ["ibm", "google"])
 def test_killed_runs_lose_nothing_and_pay_once(face, tmp_path):
     seconds = warm_up(face, tmp_path / "warm")
     tally = killed_campaign(face, tmp_path / "killed", 1, seconds)

@@ -1,6 +1,7 @@
 """The job journal against a queue that misbehaves, through each SDK's face on it."""
 
 from collections import Counter, defaultdict
+from concurrent.futures import Future
 from dataclasses import replace
 
 import numpy as np
@@ -202,6 +203,21 @@ def test_a_refused_submission_stops_the_sending_with_the_sdks_own_error(book, qu
     with pytest.raises(JobError, match="refused a job.*no such gate"):
         book.run(stand_in.ibm(queue))
     assert len(queue) == 0
+
+
+def test_a_program_that_google_refuses_on_its_stream_is_not_sent_again(book, queue, monkeypatch):
+    sampler, sent, stream = stand_in.google(queue), [], Future()
+    stream.set_exception(RuntimeError("400 INVALID_ARGUMENT: program too long"))
+
+    def run_sweep(program, *, program_id, job_id, **_):
+        sent.append(sampler.processor.engine().get_program(program_id).get_job(job_id))
+        sent[-1]._job_result_future = stream
+        return sent[-1]
+
+    monkeypatch.setattr(sampler.processor, "run_sweep", run_sweep)
+    with pytest.raises(JobError, match="is invalid.*program too long"):
+        book.run(sampler, {"a": 30})
+    assert len(sent) == 1
 
 
 def test_nothing_is_paid_for_if_it_cannot_be_noted(book, queue, monkeypatch):

@@ -8,7 +8,7 @@ from typing import Any
 from efrps_hw import limits
 from efrps_hw.backends.remote.cirq import counts_of
 from efrps_hw.backends.remote.jobs import Counts, Job, State
-from efrps_hw.backends.remote.service import Service, Status, lineage
+from efrps_hw.backends.remote.service import Service, Status, failure, lineage
 from efrps_hw.compile.native import NativeCircuit
 from efrps_hw.compile.to_cirq import to_cirq
 from efrps_hw.devices.device import Device, JobLimits
@@ -76,7 +76,7 @@ class GoogleService(Service):
             state = handle.execution_status().name
         except Exception as fault:
             if _is_absent(fault):
-                return Status(State.DROPPED)
+                return _refusal(handle)
             raise
         if state == "FAILURE":
             code, message = handle.failure() or ("CODE_UNSPECIFIED", "")
@@ -86,6 +86,15 @@ class GoogleService(Service):
 
     def counts(self, handle: Any, circuits: Sequence[NativeCircuit]) -> list[Counts]:
         return [counts_of(handle.results()[0], circuits[0])]
+
+
+def _refusal(handle: Any) -> Status:
+    """Why the service has no such job. It refuses a program on the stream that carries it."""
+    stream = getattr(handle, "_job_result_future", None)
+    if stream is None or not stream.done() or stream.cancelled() or not stream.exception():
+        return Status(State.DROPPED)
+    status = failure(repr(stream.exception()))
+    return status if status.state is State.INVALID else Status(State.DROPPED, status.reason)
 
 
 def _is_absent(fault: Exception) -> bool:

@@ -182,7 +182,7 @@ class Dispatcher:
             handle = self.service.find(flight.job) if handle is None else handle
             status = Status(State.DROPPED) if handle is None else self.service.status(handle)
             if status.state is State.DROPPED:
-                status = self._absence(flight.job)
+                status = self._absence(flight.job, status.reason)
             if status.state is State.DONE:
                 counts = self._fetch(flight, handle)
         except Untraceable as fault:
@@ -210,10 +210,10 @@ class Dispatcher:
         circuits = flight.circuits or [self.build(name) for name in names]
         return dict(zip(names, self.service.counts(handle, circuits), strict=True))
 
-    def _absence(self, job: Job) -> Status:
+    def _absence(self, job: Job, reason: str) -> Status:
         if self.service.paid and abs(time.time() - job.sent) < self.service.listing_seconds:
             return Status(State.OPEN)
-        return Status(State.DROPPED, job.reason or "it never arrived")
+        return Status(State.DROPPED, reason or job.reason or "it never arrived")
 
     def _untraceable(self, job: Job, reason: str) -> Status:
         if not self.service.paid:
@@ -229,6 +229,8 @@ class Dispatcher:
 
     def _bear(self, flight: _Flight, fault: Exception) -> None:
         """A fault in asking says nothing about the job, which stays open."""
+        if self.service.searchable:
+            flight.handle = None  # it may cling to a broken connection
         flight.faults += 1
         flight.postpone()
         if flight.faults >= PATIENCE:

@@ -13,7 +13,8 @@ from efrps_hw.compile.native import NativeCircuit
 from efrps_hw.devices.device import Device, JobLimits
 
 _INVALID = re.compile(
-    r"invalid|not valid|validation|unsupported|not supported|too (long|many|large)|exceed",
+    r"invalid|not valid|validation|unsupported|not supported|too (long|many|large)"
+    r"|(?<!retries )exceed",
     re.IGNORECASE,
 )
 
