@@ -1,7 +1,7 @@
 """Chains of 12 to 100 sites on today's chips, with only the model, the device and the shots given.
 
-`python benchmarks/depth.py [chains] [verification]`. The campaigns run on `mps` with the device's
-noise, and are compared with the ideal `mps` trace.
+`python benchmarks/depth.py [chains] [verification] [twirls]`. The campaigns run on `mps` with the
+device's noise, and are compared with the ideal `mps` trace.
 """
 
 import sys
@@ -13,12 +13,15 @@ from common import row
 
 import efrps_hw as ef
 from efrps_hw.campaign.summary import make_plan
+from efrps_hw.mitigation.histograms import bit_table
+from efrps_hw.mitigation.plan import MitigationPlan
 from efrps_hw.mps.scores import Scoring
 from efrps_hw.mps.shots import simulate
 from efrps_hw.planning.circuits import Circuits
-from efrps_hw.planning.workload import Workload
-from efrps_hw.protocols import reference
+from efrps_hw.planning.noise_bias import coherent_angle
+from efrps_hw.planning.shot_noise import readout_contrast
 from efrps_hw.protocols.labels import ECHO, SIGNAL, Group, Label
+from efrps_hw.protocols.probes import IDENTITY
 
 HEISENBERG, ISING = {"lattice": "chain"}, {"kind": "ising", "lattice": "chain", "hx": 1.0}
 CHAINS = [
@@ -66,58 +69,64 @@ def chains(seeds=SEEDS, rows=CHAINS):
         )
 
 
-def simulated_shots(workload, design, states=4):
-    """The workload's groups of signals and echoes, each with the simulated mean and mean square
-    of its score."""
-    layout = Workload.of(workload.request, design).layout
-    circuits = Circuits.of(layout, workload.cost.target)
-    ((_, identity),) = circuits.settings[0].terms
-    score, random = circuits.protocol.score(identity, True), np.random.default_rng(0)
-    found = {}
-    for group in (g for g in workload.groups if g.role in (SIGNAL, ECHO)):
-        moments = []
-        for label in (Label(group, state) for state in range(states)):
-            circuit, _ = circuits.build(circuits.identify(label), label)
-            device = circuits.target.device
-            counts = simulate(circuit, device, Scoring((score,), (), False), 0, 1e-3, random).counts
-            bits = [[outcome >> k & 1 for k in range(circuits.width(label))] for outcome in counts]
-            each, weights = score.of(1.0 - 2 * np.array(bits)), np.array(list(counts.values()))
-            moments.append([weights @ each, weights @ each**2])
-        found[group] = np.mean(moments, axis=0)
-    return found
+def circuits_of(workload):
+    return Circuits.of(workload.layout, workload.cost.target)
+
+
+def score_moments(circuits, label):
+    """The mean and the mean square of one circuit's score, under the device's noise."""
+    score = circuits.protocol.score(IDENTITY, True)
+    circuit, _ = circuits.build(circuits.identify(label), label)
+    scoring, random = Scoring((score,), (), False), np.random.default_rng(0)
+    counts = simulate(circuit, circuits.target.device, scoring, 0, 2e-3, random).counts
+    each = score.of(1.0 - 2 * bit_table(counts, circuits.width(label)))
+    return np.array([each, each**2]) @ list(counts.values())
+
+
+def workload_of(model, sites, device, shots):
+    experiment = ef.Experiment.from_dict(tables_of(model, sites, device, shots))
+    return make_plan(experiment, experiment.backend).candidate.workload
+
+
+def twirls():
+    print("The variance between twirls at the first time, over C |K|²; mean of the parts")
+    for name, model, sites in (
+        ("Heisenberg", HEISENBERG, 8),
+        ("Heisenberg", HEISENBERG, 20),
+        ("Critical Ising", ISING, 16),
+    ):
+        workload = workload_of(model, sites, "willow_pink", 10**6)
+        circuits = circuits_of(workload)
+        groups = [Group(SIGNAL, 1, part) for part in circuits.protocol.parts]
+        means = np.array(
+            [
+                [[score_moments(circuits, Label(g, s, i))[0] for i in range(8)] for s in range(3)]
+                for g in groups
+            ]
+        )
+        plain = replace(workload.design, mitigation=MitigationPlan())
+        walk = workload.cost.gates[2] * coherent_angle(plain, circuits.target) ** 2
+        size = (means.mean(axis=2) ** 2).sum(axis=0).mean()
+        row(f"{name} {sites}", f"{means.var(axis=2, ddof=1).mean() / walk / size:.2g}")
 
 
 def verification():
-    """The forecast of the echo and of the shots that pass, and what the weak branch saves."""
-    print("At the last time: the echo, and the power of it that passes; the variance of S")
-    row("", "echo, forecast", "power", "weak / equal")
-    for _, model, sites, device, shots in (*CHAINS[:4], ("", HEISENBERG, 20, "heavy_hex", 10**6)):
-        experiment = ef.Experiment.from_dict(tables_of(model, sites, device, shots))
-        workload = make_plan(experiment, experiment.backend).candidate.workload
-        design, cost, variances = workload.design, workload.cost, []
-        for weight in (0.5, reference.WEAK_WEIGHT):
-            trial = replace(design, options={**design.options, "vacuum_weight": weight})
-            found = simulated_shots(workload, trial)
-            own = [i for i, group in enumerate(workload.groups) if group in found]
-            echoes = {g.time: mean for g, (mean, _) in found.items() if g.role == ECHO}
-            each = np.array([(s - m**2) / echoes[g.time] ** 2 for g, (m, s) in found.items()])
-            weights = (workload.shot_variances / workload.shot_variance)[::2, own].mean(axis=0)
-            variances.append(np.sqrt(weights * each).sum() ** 2)  # at the best split of shots
-        readout = (1 - (1 - cost.contrast - cost.offset) / 2) ** sites
-        echo, passing = (
-            echoes[design.last] / readout,
-            found[Group(SIGNAL, design.last)][1] / readout,
+    print("At the last time: the echo, and the power of it that passes verification")
+    row("", "echo, forecast", "power")
+    for name, model, sites, device, shots in CHAINS[:4]:
+        workload = workload_of(model, sites, device, shots)
+        cost, last, circuits = workload.cost, workload.design.last, circuits_of(workload)
+        readout = readout_contrast(circuits.protocol, cost)
+        (echo, _), (_, square) = (
+            np.mean([score_moments(circuits, Label(Group(role, last), s)) for s in range(6)], 0)
+            / readout
+            for role in (ECHO, SIGNAL)
         )
-        ideal = trial.protocol_for(experiment.problem).mean_square(np.zeros(1))[0]
-        row(
-            f"Heisenberg {sites}, {device}",
-            f"{echo:.3f}, {cost.fidelity[-2]:.3f}",
-            f"{np.log(passing / ideal) / np.log(echo):.2f}",
-            f"{variances[1] / variances[0]:.2f}",
-        )
+        power = np.log(2 * square) / np.log(echo)
+        row(f"{name} {sites}", f"{echo:.3f}, {cost.fidelity[-2]:.3f}", f"{power:.2f}")
 
 
 if __name__ == "__main__":
-    for part in (chains, verification):
+    for part in (chains, verification, twirls):
         if part.__name__ in sys.argv or len(sys.argv) == 1:
             part()

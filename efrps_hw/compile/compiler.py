@@ -10,16 +10,15 @@ from efrps_hw import limits
 from efrps_hw.compile.embedding import graph_of
 from efrps_hw.compile.lowering import Block, consolidate, lower
 from efrps_hw.compile.native import PAULIS, NativeCircuit, Wiring, concatenate
-from efrps_hw.compile.routing import route_and_return, route_unpreparation
+from efrps_hw.compile.routing import fits, route_and_return, route_unpreparation
 from efrps_hw.compile.segment import Segment, build_segment
+from efrps_hw.compile.synthesis import CZ_LIKE, synthesise_still
 from efrps_hw.devices.device import Device
 from efrps_hw.ir.circuit import Evolve, Gate, runs
 from efrps_hw.models.pauli import Pauli
 from efrps_hw.protocols.protocol import Protocol
 
 _CACHED_EVOLUTIONS = 4
-# At σt below this, K is 1 to within 1e-6, and no gate is yet small enough to be left out.
-_VANISHING = 1e-3
 # An evolution is shallow up to this many layers for each qubit.
 _SHALLOW = 3
 
@@ -52,6 +51,7 @@ class Compiler:
         self._bodies: dict[tuple[Gate | Evolve, ...], NativeCircuit] = {}
         self._closings: dict[Pauli | None, Segment] = {}
         self._evolution = lru_cache(_CACHED_EVOLUTIONS)(self._compiled_evolution)
+        self._still = lru_cache(_CACHED_EVOLUTIONS)(self._compiled_still)
 
     def _backwards(self, a: int, b: int) -> bool:
         if self.target.device is None:
@@ -153,20 +153,36 @@ class Compiler:
         whole = concatenate(parts, wiring)
         return replace(whole, measured=self.measured(basis is not None), protected=echo)
 
+    def _compiled_still(self, steps: int, step: float) -> NativeCircuit | None:
+        real, _ = self._evolution(steps, 0.0, step, False)
+        if real.depth > _SHALLOW * len(self.qubits):
+            return None
+        parts = [self.flips(0)]
+        for run in runs(self._with_step(step).evolution(steps)):
+            blocks = [block for block in consolidate(lower(run.body)) if len(block.qubits) == 2]
+            if not fits(blocks, self._graph):
+                return None
+            gate, qubits = self.target.gate, self.qubits
+            still = build_segment(blocks, gate, qubits, self._backwards, synthesise_still).fixed
+            parts += [still] * run.count
+        whole = concatenate(parts)
+        return whole if np.array_equal(real.pairs, whole.pairs) else None
+
     def still_echo(self, state: int, steps: int, step: float) -> NativeCircuit | None:
-        """A shallow circuit's own gates at a vanishing time, whose ideal score is 1 too.
+        """A shallow circuit's own gates with their angles taken out, whose ideal score is 1 too.
 
         Half of a shallow evolution misses some couplers, while this meets each as often as the
         signal does. It does not serve a deep circuit, in which it would let pairs of errors cancel;
-        a controlled one, in which it would hide errors on the sites; or gates of variable angle.
+        a controlled one, in which it would hide errors on the sites; or one that needs swaps.
         """
-        if self.protocol.controls_evolution or self.target.gate == "zz" or not steps:
+        if self.protocol.controls_evolution or self.target.gate not in CZ_LIKE or not steps:
             return None
-        brief = _VANISHING / steps / self.protocol.formula.hamiltonian.variance**0.5
-        (real, _), (still, _) = (self._evolution(steps, 0.0, s, False) for s in (step, brief))
-        if real.depth > _SHALLOW * len(self.qubits) or not np.array_equal(real.pairs, still.pairs):
+        if (still := self._still(steps, step)) is None:
             return None
-        return replace(self.circuit(state, steps, step=brief), protected=True)
+        _, wiring = self._evolution(steps, 0.0, step, False)
+        values = self.protocol.parameters(state, 0.0)
+        whole = concatenate([self.opening.bind(values), still, self.closing().bind(values)], wiring)
+        return replace(whole, measured=self.measured(), protected=True)
 
     def flips(self, pattern: int, reads_sites: bool = True) -> NativeCircuit:
         """A circuit whose outcome should be `pattern`, on the qubits that the protocol reads."""

@@ -13,8 +13,11 @@ from efrps_hw.ir.circuit import Parameter
 from efrps_hw.states.kind import Preparation
 
 
-def _fits(blocks: Sequence[Block], graph: Graph) -> bool:
-    return all(len(b.qubits) == 1 or b.qubits[1] in graph[b.qubits[0]] for b in blocks)
+def fits(blocks: Sequence[Block], graph: Graph | None) -> bool:
+    """Whether the blocks need no swap."""
+    return graph is None or all(len(b.qubits) == 1 or b.qubits[1] in graph[b.qubits[0]] for b in blocks)
+        len(b.qubits) == 1 or b.qubits[1] in graph[b.qubits[0]] for b in blocks
+    )
 
 
 class _Track:
@@ -61,7 +64,7 @@ def _route(blocks: Sequence[Block], graph: Graph) -> _Track:
 
 def route_and_return(blocks: Sequence[Block], graph: Graph | None) -> Sequence[Block]:
     """The blocks with swaps that also put every qubit back, so that the result can repeat."""
-    if graph is None or _fits(blocks, graph):
+    if graph is None or fits(blocks, graph):
         return blocks
     track = _route(blocks, graph)
     for a, b in rustworkx.graph_token_swapper(
@@ -81,7 +84,7 @@ def route_unpreparation(
     """
     sites = len(preparation.lifts)
     blocks = undo(preparation.gates)
-    if graph is None or _fits(blocks, graph):
+    if graph is None or fits(blocks, graph):
         return blocks, list(range(wires))
     path = path_through(graph, sites) if wires == sites + 1 else None
     if path is None or any(len(g.qubits) == 2 and g.name != "rzz" for g in preparation.phases):

@@ -9,7 +9,7 @@ import numpy as np
 
 from efrps_hw.compile.lowering import Block
 from efrps_hw.compile.native import PAULIS, NativeCircuit, product
-from efrps_hw.compile.synthesis import Entangler, synthesise
+from efrps_hw.compile.synthesis import Entangler, Recipe, synthesise
 from efrps_hw.ir.circuit import GENERATORS, Parameter
 
 _IDENTITY = PAULIS[0]
@@ -86,6 +86,7 @@ def build_segment(
     gate: str,
     qubits: tuple[int, ...],
     backwards: Callable[[int, int], bool],
+    recipe: Callable[[Block, str], Recipe] = synthesise,
 ) -> Segment:
     """Synthesise each block. `backwards(a, b)` says that only the order (b, a) is native."""
     waiting = [_Wire() for _ in qubits]
@@ -99,7 +100,7 @@ def build_segment(
         if backwards(*block.qubits):
             mirror = [0, 2, 1, 3]
             block = Block(block.qubits[::-1], block.matrix[mirror][:, mirror], block.rotation)
-        for item in synthesise(block, gate):
+        for item in recipe(block, gate):
             if isinstance(item, Entangler):
                 pairs.append(block.qubits)
                 angles.append(item.angle)

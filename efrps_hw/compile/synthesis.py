@@ -13,6 +13,8 @@ from efrps_hw.compile.lowering import SWAP, Block, lower
 from efrps_hw.compile.native import gate_matrix
 from efrps_hw.ir.circuit import Gate, Parameter, inverse
 
+# These differ from CZ by one-qubit gates alone.
+CZ_LIKE = ("cz", "cx", "ecr")
 _ZERO = 1e-9
 _QUARTER = np.pi / 4
 
@@ -30,7 +32,7 @@ Recipe = tuple[Block | Entangler, ...]
 def synthesise(block: Block, gate: str) -> Recipe:
     """The recipe for a two-qubit block."""
     if block.rotation is None:
-        return _fixed((np.round(block.matrix, 14) + 0.0).astype(complex).tobytes(), gate)
+        return _fixed(_rounded(block.matrix).tobytes(), gate)
     angle = block.rotation[1]
     swapped = abs(block.matrix[1, 2]) > 0.5
     if gate == "zz":
@@ -38,6 +40,20 @@ def synthesise(block: Block, gate: str) -> Recipe:
         return _native([*(_by_zz(_QUARTER, _QUARTER, _QUARTER) if swapped else ()), rotation], gate)
     before, after = _around_rotation(swapped, gate)
     return (*before, *lower([Gate("rz", (1,), angle)]), *after)
+
+
+def synthesise_still(block: Block, gate: str) -> Recipe:
+    """The block's recipe for a CZ-like gate with its angles taken out, which does nothing.
+
+    Its one-qubit frames are the block's own, so noise that prefers an axis meets both alike.
+    """
+    before, coefficients, _ = _cartan(_rounded(block.matrix))
+    core = _by_cz(*(2 * _ZERO * (abs(angle) > _ZERO) for angle in coefficients))
+    return (*before, *_native(core, gate), *(one.inverse() for one in before))
+
+
+def _rounded(matrix: np.ndarray) -> np.ndarray:
+    return (np.round(matrix, 14) + 0.0).astype(complex)
 
 
 @lru_cache

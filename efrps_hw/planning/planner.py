@@ -33,6 +33,7 @@ _MOST_LOOSENINGS = 16
 DEFAULT_SAMPLES = 64
 _SAMPLES = (16, 32, 64, 128, 256, 512, 1024, 4096, 16384)
 _FEW_SAMPLES = (8, 4)  # these give wide error bars, so they serve only where no more fit
+_ENOUGH_STATES = 16  # with this many, a spread counts double, as its error bar is rough and wide
 _WORTH_MORE = 0.9  # more states must lower the score to this share
 # No plan aims below this error, in each quantity's natural unit; or cares above the next.
 _FINEST, _COARSEST = 1e-4, 1.0
@@ -156,8 +157,7 @@ class Planner:
     def _fitted(self, blank: Design) -> Design:
         """The design with the protocol's options for the device."""
         request, protocol = self.request, blank.protocol_for(self.request.problem)
-        tune = request.noisy and request.mitigation.methods is None
-        options = protocol.options_for(request.placed(protocol.ancillas).couplers, tune)
+        options = protocol.options_for(request.placed(protocol.ancillas).couplers)
         return replace(blank, options=options)
 
     def _design(self, blank: Design, samples: int, errors: np.ndarray) -> Design:
@@ -217,7 +217,8 @@ class Planner:
             cost *= max(np.max(squares / spending.target_errors(workload) ** 2), 1)
         elif fault is None:
             bias = _BIAS_WEIGHT * candidate.own_bias * self.request.noisy
-            squares = candidate.uncertainty**2 + bias**2
+            unsure = workload.state_variances * _ENOUGH_STATES / workload.design.samples
+            squares = candidate.uncertainty**2 + bias**2 + unsure
             cost *= np.exp(np.average(np.log(squares + 1e-300), weights=self.goals.importance))
         return fault is not None, float(cost)
 

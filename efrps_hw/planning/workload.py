@@ -18,6 +18,7 @@ from efrps_hw.planning.layout import Layout
 from efrps_hw.planning.prices import Spent, money_per_shot, most_native_gates, seconds_per_shot
 from efrps_hw.planning.request import Design, Request
 from efrps_hw.planning.shot_noise import shot_variance
+from efrps_hw.planning.twirl_noise import twirl_variance
 from efrps_hw.protocols.labels import ECHO, READOUT, SIGNAL, Group, Label
 from efrps_hw.thermo.noise_bias import NoiseBias
 
@@ -162,6 +163,10 @@ class Workload:
         for method in filter(lambda method: method.signed, design.mitigation.used):
             excess = self.cost.fidelity[self.layout.column_slots] ** -method.variance_power - 1
             noise = excess * (self._expected**2 / 2 + _RESIDUAL**2) / design.mitigation.instances
+            variance = variance + self.weights**2 @ noise
+        if self.request.noisy:
+            sizes = np.abs(self._signal[self.layout.columns.time])
+            noise = twirl_variance(self.layout, self.cost, sizes) / design.mitigation.instances
             variance = variance + self.weights**2 @ noise
         return variance / design.samples
 

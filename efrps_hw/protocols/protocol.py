@@ -96,9 +96,8 @@ class Protocol(ABC):
         """The product formula that suits the protocol."""
         return Formula(hamiltonian, order, step, contraction)
 
-    def options_for(self, couplers: Sequence[tuple[int, int]], tune: bool) -> dict[str, Any]:
-        """Values of the protocol's own fields that suit a chip with these coupled wires. With
-        `tune`, it may also lessen the cost of noise by any other means."""
+    def options_for(self, couplers: Sequence[tuple[int, int]]) -> dict[str, Any]:
+        """Values of the protocol's own fields that suit a chip with these coupled wires."""
         return {}
 
     def as_echo(self) -> Protocol | None:

@@ -8,27 +8,21 @@ from typing import Any
 import numpy as np
 
 from efrps_hw.ir.circuit import Gate, inverse
-from efrps_hw.models.pauli import Pauli, Term, label
+from efrps_hw.models.pauli import Pauli, label
 from efrps_hw.protocols.fan_out import FanOut, shallowest_fan_out
 from efrps_hw.protocols.interference import Interference
-from efrps_hw.protocols.protocol import Needs, Score
+from efrps_hw.protocols.protocol import Needs
 from efrps_hw.protocols.trotter import keeps_vacuum, split
 from efrps_hw.states.kind import Preparation
-
-# Where K has fallen, few shots of the other branch pass verification, and those of 0…0 are only
-# noise. benchmarks/depth.py measures what a weaker branch saves.
-WEAK_WEIGHT = 0.25
 
 
 @dataclass(frozen=True)
 class Reference(Interference):
     """0…0 only gains a known phase, so the ancilla controls the preparation and nothing else.
 
-    The branch of 0…0 has the probability a² = `vacuum_weight`, and the other b² = 1 - a².
     `fan_out` is a flattened `FanOut`; without one, the ancilla controls each site itself.
     """
 
-    vacuum_weight: float = 0.5
     fan_out: tuple[int, ...] = ()
 
     name, controls_evolution = "reference", False
@@ -45,29 +39,21 @@ class Reference(Interference):
                     return f"the term '{value:g} {label(pauli)}' takes 0…0 to another state"
         return None
 
-    def options_for(self, couplers: Sequence[tuple[int, int]], tune: bool) -> dict[str, Any]:
-        options: dict[str, Any] = {"vacuum_weight": WEAK_WEIGHT} if tune and self.verify else {}
+    def options_for(self, couplers: Sequence[tuple[int, int]]) -> dict[str, Any]:
         beside = sum(self.ancilla in pair for pair in couplers)
         if 0 < beside < self.sites and all(len(g.qubits) == 1 for g in self.states.phase_gates()):
             tree = shallowest_fan_out(couplers, self.ancilla)
             if tree.depth < 2 * self.sites - 1:  # the depth of an ancilla that walks past all sites
-                options["fan_out"] = tree.flattened()
-        return options
+                return {"fan_out": tree.flattened()}
+        return {}
 
     @property
     def _root(self) -> int:
         """The qubit on which the two branches part and meet."""
         return FanOut.unflattened(self.fan_out, self.sites).root if self.fan_out else self.ancilla
 
-    @property
-    def _imbalance(self) -> float:
-        """1 / 2ab, by which unequal branches shrink the interference."""
-        return 0.5 / (self.vacuum_weight * (1 - self.vacuum_weight)) ** 0.5
-
     def opening(self) -> tuple[Gate, ...]:
-        turn = 2 * np.arccos(self.vacuum_weight**0.5) - np.pi / 2
-        weakening = [Gate("ry", (self._root,), turn)] if self.vacuum_weight != 0.5 else []
-        return (Gate("h", (self._root,)), *weakening)
+        return (Gate("h", (self._root,)),)
 
     @cached_property
     def preparation(self) -> Preparation:
@@ -89,15 +75,6 @@ class Reference(Interference):
     def measured(self, reads_sites: bool = False) -> tuple[int, ...]:
         exchange = {self.ancilla: self._root, self._root: self.ancilla}
         return tuple(exchange.get(qubit, qubit) for qubit in super().measured(reads_sites))
-
-    def score(self, terms: tuple[Term, ...], verified: bool) -> Score:
-        scaled = tuple((pauli, value * self._imbalance) for pauli, value in terms)
-        return super().score(scaled, verified)
-
-    def mean_square(self, size: np.ndarray) -> np.ndarray:
-        """(a² + b² |K|²) / 4a²b²: only that share of the shots passes verification."""
-        passing = self.vacuum_weight + (1 - self.vacuum_weight) * size**2 if self.verify else 1
-        return passing * self._imbalance**2 * np.ones_like(size)
 
     @property
     def unprepares(self) -> bool:

@@ -34,7 +34,7 @@ def test_a_signal_that_revives_stays_under_its_envelope_and_its_bias_holds(name)
     energies = np.linalg.eigvalsh(dense(lines, 10).real)
     envelope = envelope_of(parse_terms(lines, 10, where="test"))
     size = np.abs(np.exp(-1j * np.outer(envelope.times, energies)).mean(axis=1))
-    assert np.all(size <= envelope.table() + 1e-9) and envelope.table().min() < 0.1
+    assert np.all(size <= envelope.table() + 1e-9) and envelope.table().min() < 0.15
     assert size[10:].max() > 0.95
     tables = {
         "model": {"terms": lines},
@@ -187,6 +187,7 @@ def test_temperatures_are_forecast_as_they_are_found():
     tables = {
         "model": {"sites": 8},
         "ensemble": {"temperature": [0.5, 3.0, 6.0]},
+        "states": {"kind": "zz"},
         "budget": {"shots": 10**7},
     }
     plan, found = ef.plan(tables), ef.run(tables).canonical

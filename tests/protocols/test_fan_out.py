@@ -22,7 +22,7 @@ def compiler_on(name, lines, sites, kind="product", verify=True):
     hamiltonian, device = parse_terms(lines, sites, where="test"), load_device(name, Path())
     target = Target(device.two_qubit_gate, device, place(hamiltonian, device))
     plain = Reference(STATES[kind](sites, 2), Formula(hamiltonian, 2, 0.05), verify)
-    tuned = replace(plain, **plain.options_for(target.couplers, tune=True))
+    tuned = replace(plain, **plain.options_for(target.couplers))
     return Compiler(plain, target), Compiler(tuned, target)
 
 
@@ -36,11 +36,11 @@ def mean_score(compiler, circuit):
     ("device", "kind", "verify"),
     [("line", "product", True), ("willow_pink", "basis", True), ("heavy_hex", "product", False)],
 )
-def test_the_fan_out_and_the_weak_branch_keep_the_signal(device, kind, verify):
+def test_the_fan_out_keeps_the_signal(device, kind, verify):
     lines = [line for line in conserving_terms(3, 6) if not ("0 " in line and line[-1] == "5")]
     _, compiler = compiler_on(device, lines, 6, kind, verify)
     protocol = compiler.protocol
-    assert protocol.fan_out and (protocol.vacuum_weight < 0.5) == verify
+    assert protocol.fan_out
     vector = protocol.states.vector(1)
     exact = np.vdot(vector, propagator(dense(lines[1:], 6), 0.3) @ vector)
     (real, square), (imaginary, _) = (
