@@ -15,9 +15,8 @@ from efrps_hw.states.kind import Preparation
 
 def fits(blocks: Sequence[Block], graph: Graph | None) -> bool:
     """Whether the blocks need no swap."""
-    return graph is None or all(len(b.qubits) == 1 or b.qubits[1] in graph[b.qubits[0]] for b in blocks)
-        len(b.qubits) == 1 or b.qubits[1] in graph[b.qubits[0]] for b in blocks
-    )
+    pairs = (block.qubits for block in blocks if len(block.qubits) == 2)
+    return graph is None or all(b in graph[a] for a, b in pairs)
 
 
 class _Track:
