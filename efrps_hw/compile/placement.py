@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from functools import lru_cache
 from itertools import pairwise
-from statistics import median
+from statistics import fmean, median
 
 import rustworkx
 
@@ -13,22 +13,31 @@ from efrps_hw.devices.decay import idle_error_rate
 from efrps_hw.devices.device import Device
 from efrps_hw.errors import InputError
 from efrps_hw.models.pauli import PauliSum, support
+from efrps_hw.protocols.fan_out import shallowest_fan_out
 from efrps_hw.protocols.trotter import split
 
 # A typical circuit has about this many gates on each bond for one readout.
 _GATES_PER_READOUT = 10
 # And for each of them, a qubit lives through about this many layers of gates.
 _LAYERS_PER_GATE = 3
+# From this size on, patches of a grid are tried too: so many, each this much larger than the model.
+_LEAST_FOLDED_SITES, _PATCHES, _PATCH_SIZE = 16, 6, 1.2
+# A circuit of that size has about this many gates on each bond.
+_GATES_PER_BOND = 5
 
 
 def _host(device: Device) -> Graph:
     return graph_of((qubit.number for qubit in device.qubits if not qubit.dead), device.coupler)
 
 
+def _layer_seconds(device: Device) -> float:
+    return device.one_qubit_duration + median([c.duration for c in device.coupler.values()] or [0])
+
+
 def _costs(device: Device) -> tuple[dict[int, float], dict[tuple[int, int], float]]:
     """Expected errors, in units of one gate on each bond."""
     edges = {pair: -math.log1p(-min(c.error, 0.9)) for pair, c in device.coupler.items()}
-    layer = device.one_qubit_duration + median([c.duration for c in device.coupler.values()] or [0])
+    layer = _layer_seconds(device)
     nodes = {
         q.number: 2 * q.error
         + _LAYERS_PER_GATE * layer * idle_error_rate(q)
@@ -70,11 +79,58 @@ def place(hamiltonian: PauliSum, device: Device, ancillas: int = 1) -> tuple[int
     degree = max(map(len, host.values()))
     for i, pattern in enumerate(patterns):
         if pattern not in patterns[:i] and max(map(len, pattern.values())) <= degree:
-            found = embed(pattern, path[0], host, nodes, edges)
-            if found:
-                return tuple(found[qubit] for qubit in everything)
+            if found := embed(pattern, path[0], host, nodes, edges):
+                options = [found]
+                if ancillas == 1 and sites >= _LEAST_FOLDED_SITES and degree == 4:
+                    patches = _patches(device, host, nodes, edges, wires)
+                    folded = (embed(pattern, path[0], patch, nodes, edges) for patch in patches)
+                    options += filter(None, folded)
+                placements = [tuple(each[qubit] for qubit in everything) for each in options]
+                if len(placements) == 1:
+                    return placements[0]
+                return min(placements, key=lambda qubits: _loss(qubits, bonds, device))
     found = dict(zip(path, _region(host, nodes, edges, wires), strict=True))
     return tuple(found[qubit] for qubit in everything)
+
+
+def _patches(
+    device: Device,
+    host: Graph,
+    nodes: dict[int, float],
+    edges: dict[tuple[int, int], float],
+    wires: int,
+) -> list[Graph]:
+    """The best few round patches of a grid that are little larger than the model.
+
+    A chain that follows the best couplers straggles, and a folded one has a shallower fan-out.
+    """
+    found: dict[frozenset[int], float] = {}
+    for centre in host:
+        hops, middle = distances(host, centre), device.qubit[centre].position
+        places = {node: device.qubit[node].position for node in hops}
+        far = {n: math.dist(at, middle) if at and middle else hops[n] for n, at in places.items()}
+        patch = frozenset(sorted(far, key=far.__getitem__)[: math.ceil(_PATCH_SIZE * wires)])
+        inside = [cost for (a, b), cost in edges.items() if a in patch and b in patch]
+        if len(patch) >= wires and inside:
+            # Each coupler that the patch lacks of a full grid's makes the fan-out longer.
+            typical = fmean(inside) + fmean(nodes[node] for node in patch)
+            found[patch] = typical * len(patch) / len(inside)
+    return [graph_of(patch, edges) for patch in sorted(found, key=found.__getitem__)[:_PATCHES]]
+
+
+def _loss(qubits: tuple[int, ...], bonds: list[tuple[int, int]], device: Device) -> float:
+    """-ln fidelity of a few gates on each bond, between a fan-out and its inverse."""
+    nodes, edges = _costs(device)
+    wire = {number: i for i, number in enumerate(qubits)}
+    couplers = [(wire[a], wire[b]) for a, b in edges if {a, b} <= wire.keys()]
+    tree = shallowest_fan_out(couplers, len(qubits) - 1)
+    gates = bonds * _GATES_PER_BOND + [*tree.copies, *tree.settings] * 2
+    waiting = sum(idle_error_rate(device.qubit[number]) for number in qubits)
+    return (
+        sum(edges[qubits[a], qubits[b]] for a, b in gates)
+        + _GATES_PER_BOND * sum(nodes[number] for number in qubits)
+        + 1.5 * tree.depth * _layer_seconds(device) * waiting
+    )
 
 
 def _region(

@@ -55,7 +55,7 @@ def test_the_fan_out_keeps_the_signal(device, kind, verify):
 
 
 @pytest.mark.parametrize(
-    ("device", "share"), [("line", 0.55), ("heavy_hex", 0.55), ("willow_pink", 0.5)]
+    ("device", "share"), [("line", 0.55), ("heavy_hex", 0.55), ("willow_pink", 0.3)]
 )
 def test_it_is_far_shallower_than_a_walk_and_takes_no_more_gates(device, share):
     walk, tree = (c.opening.fixed for c in compiler_on(device, swap_terms(32, ring=False), 32))
