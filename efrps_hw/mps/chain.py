@@ -59,18 +59,10 @@ class Chain:
     def _move_centre(self, goal: int) -> None:
         tensors = self.tensors
         while self.centre != goal:
-            here, rightwards = self.centre, goal > self.centre
-            rows, d, columns = tensors[here].shape
-            matrix = tensors[here].reshape((-1, columns) if rightwards else (rows, -1))
-            left, right, _ = kernel.split(matrix, 0.0, self.bond, rightwards)
-            self.centre += 1 if rightwards else -1
-            other = tensors[self.centre]
-            if rightwards:
-                tensors[here] = left.reshape(rows, d, -1)
-                tensors[here + 1] = (right @ other.reshape(columns, -1)).reshape(len(right), d, -1)
-            else:
-                tensors[here] = right.reshape(-1, d, columns)
-                tensors[here - 1] = (other.reshape(-1, rows) @ left).reshape(len(other), d, -1)
+            rightwards = goal > self.centre
+            place = self.centre if rightwards else self.centre - 1
+            tensors[place : place + 2] = kernel.shift(*tensors[place : place + 2], rightwards)
+            self.centre = place + rightwards
 
 
 def extend(edge: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:

@@ -132,3 +132,18 @@ def update(
         np.dot(gate, before[row], after[row])
     first, second, lost = split(after.reshape(rows * d, d * columns), cutoff, bond, rightwards)
     return first.reshape(rows, d, len(second)), second.reshape(len(second), d, columns), lost
+
+
+@numba.njit(cache=True)
+def shift(left: np.ndarray, right: np.ndarray, rightwards: bool) -> tuple[np.ndarray, np.ndarray]:
+    """The same two neighbours, with the left one an isometry if `rightwards`, or else the right."""
+    rows, d, middle = left.shape
+    columns = right.shape[2]
+    first, second = left.reshape(rows * d, middle), right.reshape(middle, d * columns)
+    if rightwards:
+        first, rest, _ = split(first, 0.0, middle, rightwards)
+        second = np.dot(rest, second)
+    else:
+        rest, second, _ = split(second, 0.0, middle, rightwards)
+        first = np.dot(first, rest)
+    return first.reshape(rows, d, len(second)), second.reshape(len(second), d, columns)
