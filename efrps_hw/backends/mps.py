@@ -105,7 +105,7 @@ def ideal_seconds(problem: Problem, design: Design, bond: int) -> float:
     return run_seconds(blocks * (design.last + 1) / 2, bond)
 
 
-def _scoring(circuits: Circuits, group: Group) -> Scoring | None:
+def scoring_of(circuits: Circuits, group: Group) -> Scoring | None:
     """What the group's shots are scored on; None where each bit or each outcome counts."""
     protocol = circuits.protocol
     if group.role in (READOUT, CHECK) or protocol.ancillas > 1:
@@ -140,7 +140,7 @@ def _shots(
             found = simulate(
                 circuit,
                 device,
-                _scoring(circuits, planned.label.group),
+                scoring_of(circuits, planned.label.group),
                 shots,
                 _precision(circuits, planned.planned),
                 random_for(planned.id, planned.shots),
