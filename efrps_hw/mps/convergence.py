@@ -31,6 +31,6 @@ def truncation_error(values: Sequence[np.ndarray], discarded: Sequence[np.ndarra
         return np.full(np.shape(values[0]), np.inf)
     error = np.abs(values[-1] - values[-2])
     for a, b in pairwise(range(len(values))[-RUNS_COMPARED:]):
-        gained = np.maximum(discarded[a] - discarded[b], 0.1 * discarded[b]) + 1e-12
+        gained = np.maximum(discarded[a] - discarded[b], 0.03 * discarded[b]) + 1e-20
         error = np.maximum(error, np.abs(values[b] - values[a]) * discarded[-1] / gained)
     return np.where(discarded[-1] > MOST_DISCARDED, np.inf, error)

@@ -28,13 +28,19 @@ def _route(pairs: bytes, wires: int) -> Route:
 
 
 class NoisyCircuit:
-    """One circuit on one device, ready to be contracted at any bond dimension."""
+    """One circuit on one device, ready to be contracted at any bond dimension.
 
-    def __init__(self, circuit: NativeCircuit, device: Device) -> None:
+    Short of that dimension, it drops only what cannot add up to `precision`. The correlations that
+    noise leaves are tiny in weight, but shift a score in proportion to their amplitude. Dropped at
+    every bond dimension alike, they would escape a comparison between those.
+    """
+
+    def __init__(self, circuit: NativeCircuit, device: Device, precision: float) -> None:
         wires = len(circuit.qubits)
         gates, closing = noise_model.channels(circuit, device)
         self.route = route = _route(circuit.pairs.astype(int).tobytes(), wires)
         self._blocks = route.blocks(gates)
+        self._cutoff = (precision / max(len(route.places), 1)) ** 2
         self._read = [route.end.index(wire) for wire in circuit.measured]
         # [place, value read, Pauli]; a wire that is not read always gives 0.
         effects = np.zeros((wires, 2, 4))
@@ -46,7 +52,7 @@ class NoisyCircuit:
         self._states: dict[tuple[int, bool], Chain] = {}
 
     def _evolved(self, factors: np.ndarray, order: list[int], bond: int, back: bool) -> Chain:
-        chain = Chain(factors, min(0.1 / bond**4, 1e-4), bond)
+        chain = Chain(factors, self._cutoff, bond)
         blocks = self._blocks[order]
         places = [self.route.places[block] for block in order]
         chain.apply(places, blocks.swapaxes(1, 2).copy() if back else blocks)

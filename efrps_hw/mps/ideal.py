@@ -8,7 +8,7 @@ filter on particle number. One operator serves them all.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -25,6 +25,7 @@ _FORMULA_SHARE, _TAIL_SHARE = 0.25, 0.1
 _MOST_HALVINGS = 5
 # The formula's error is measured at this bond dimension, for as long as it discards this little.
 _PROBE_BOND, _PROBE_DISCARDED = 16, 1e-5
+_PROBE_STATES = 4
 
 
 class _Run(NamedTuple):
@@ -75,7 +76,8 @@ class Evolution:
         # Later times than this can change no result, so they are kept only while they are cheap.
         tails = np.cumsum((weights * self._sizes).sum(axis=0)[::-1])
         needed = max(int((tails > _TAIL_SHARE).sum()), 2)
-        propagator, formula_error = self._propagator(weights, needed, seconds)
+        few = replace(self, states=None if self.states is None else self.states[:_PROBE_STATES])
+        propagator, formula_error = few._propagator(weights, needed, seconds)
         values: list[np.ndarray] = []
         discarded: list[np.ndarray] = []
         for tried in bonds_to_try(bond, 2 ** (self.hamiltonian.qubits + 1)):

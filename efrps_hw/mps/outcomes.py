@@ -76,7 +76,8 @@ def scored_distribution(
     The bond dimension rises, unless it is given, until each mean score is known to `precision`
     times one shot's standard deviation.
     """
-    noisy, plain = NoisyCircuit(circuit, device), np.tile([1.0, -1.0], (len(circuit.measured), 1))
+    noisy = NoisyCircuit(circuit, device, precision)
+    plain = np.tile([1.0, -1.0], (len(circuit.measured), 1))
     signs = corrected_signs(circuit, device) if scoring.corrected else plain
     scores = [Products.of(score, signs) for score in scoring.scores]
     changed = scoring.corrected or bool(scoring.zeros)
@@ -180,7 +181,7 @@ def whole_distribution(
     circuit: NativeCircuit, device: Device, precision: float, bond: int | None = None
 ) -> Distribution:
     """Every outcome of a few bits. The one error bounds that of any score between -1 and 1."""
-    noisy, width = NoisyCircuit(circuit, device), len(circuit.measured)
+    noisy, width = NoisyCircuit(circuit, device, precision), len(circuit.measured)
     indicators = np.eye(2)[np.arange(2**width)[:, None] >> np.arange(width) & 1]
     runs: list[np.ndarray] = []
     discarded: list[np.ndarray] = []

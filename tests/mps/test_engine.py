@@ -183,3 +183,20 @@ def test_matches_aer_with_a_noise_model_built_from_its_own_channels():
     assert mean(score, CORRECTED, found.outcomes, found.chances, 7) == pytest.approx(
         wanted, abs=1e-5
     )
+
+
+@pytest.mark.parametrize(("error", "layers"), [(0.003, 1), (0.0005, 3)])
+def test_the_faint_correlations_of_noise_are_kept(error, layers):
+    """Pairs of CZs undo each other, and each damps the parity of all sites by 1 - 16 p / 15."""
+    bonds = [(a, a + 1) for first in (0, 1) for a in range(first, 49, 2)]
+    circuit = circuit_on(np.repeat(bonds * layers, 2, axis=0), 50, 0, angle=0.0)
+    slots = circuit.slots.copy()
+    slots[circuit.wiring.first] = slots[-50:] = (PAULIS[1] + PAULIS[3]) / 2**0.5
+    data = {"format": 1, "qubits": 50, "coupler_defaults": {"error": error}}
+    chip = device_from_dict(data | {"couplers": list(map(list, bonds))}, "test")
+    scoring = Scoring((Score(((1.0, tuple(range(50))),)),))
+    found = simulate(
+        replace(circuit, slots=slots), chip, scoring, 0, 1e-3, np.random.default_rng(0)
+    )
+    exact = (1 - 16 * error / 15) ** len(circuit.pairs)
+    assert found.counts[0] - found.counts[1] == pytest.approx(exact, abs=1e-3)

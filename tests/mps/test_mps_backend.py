@@ -107,6 +107,12 @@ NOISY = {
         {"mitigation": {"methods": ["echo", "zne", "ddd", "readout"], "scales": [1, 3]}},
         {"mitigation": {"methods": ["pec"], "instances": 2}},
         {"observables": {"a": "Z0 Z1 + X2", "b": "Z3"}},
+        {
+            "model": {"kind": "ising", "hx": 1.0, "sites": 4, "lattice": "chain"},
+            "states": {"samples": 3},
+            "evolution": {"protocol": "reversal", "step": 0.25, "time_step": 0.5, "max_time": 1.0},
+            "observables": {"a": "Z0 Z1 + X2"},
+        },
     ],
 )
 def test_mitigated_and_raw_results_equal_the_density_matrixs(more):
