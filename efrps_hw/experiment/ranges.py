@@ -35,7 +35,7 @@ def _spaced(table: Mapping[Any, Any], field: str) -> list[float]:
             raise InputError(
                 f"{field}.{shown(key)[1:-1]}: unknown key in a range; {suggest(key, _KEYS)}"
             )
-        if isinstance(value, bool) or not isinstance(value, Real) or not -1e30 <= value <= 1e30:
+        if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) < 1e30:
             raise InputError(f"{field}.{key}: {shown(value)} is not allowed; use a number.")
     for key in _KEYS:
         if key not in given:

@@ -53,7 +53,7 @@ def placement(device: Device, qubits: tuple[int, ...], sites: int) -> Picture | 
         return None
     used = [index[number] for number in qubits]
     if all(qubit.position for qubit in device.qubits):
-        near = np.arange(len(index))
+        near: np.ndarray = np.arange(len(index))
         places = np.array([qubit.position for qubit in device.qubits], float)[:, ::-1]
     else:
         near = np.flatnonzero(csgraph.shortest_path(linked, indices=used).min(axis=0) <= _MARGIN)
@@ -73,6 +73,7 @@ def placement(device: Device, qubits: tuple[int, ...], sites: int) -> Picture | 
     axes.plot(*places.T, "o", color="0.85", markersize=25 * inches)
     for wire, number in enumerate(qubits):
         name, colour = (str(wire), COLOURS[0]) if wire < sites else ("a", COLOURS[1])
-        axes.plot(*at[number], "o", color=colour, markersize=54 * inches)
-        axes.text(*at[number], name, ha="center", va="center", color="white", size=26 * inches)
+        x, y = at[number]
+        axes.plot(x, y, "o", color=colour, markersize=54 * inches)
+        axes.text(x, y, name, ha="center", va="center", color="white", size=26 * inches)
     return picture_of(axes)
