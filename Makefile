@@ -21,7 +21,8 @@ lint: .venv/installed-test
 	$(BIN)/mypy
 
 benchmarks: .venv/installed-benchmarks
-	for name in circuits scaling classical mitigation error_bars; do \
+	for name in headline circuits depth biases scaling classical mitigation error_bars trust spread \
+		noise_allowance direct kills mps_libraries; do \
 		$(BIN)/python benchmarks/$$name.py || exit 1; done
 
 paper: .venv/installed

@@ -45,7 +45,8 @@ def rms(values):
     return float(np.sqrt(np.mean(np.square(values))))
 
 
-def chains(seeds=SEEDS, rows=CHAINS):
+def chains(seeds=SEEDS, rows=CHAINS, keep=None):
+    """With `keep`, the campaigns stay in that folder, and a second call resumes them."""
     print("Root-mean-square over five points and the seeds, in S; CPU seconds")
     row("", "CZs, layers", "error", "bar, forecast", "stated bias", "ok, covered", "plan, run")
     for name, model, sites, device, shots in rows:
@@ -53,7 +54,11 @@ def chains(seeds=SEEDS, rows=CHAINS):
         start = time.process_time()
         plan = ef.plan(tables_of(model, sites, device, shots))
         planned = time.process_time()
-        runs = [ef.run(tables_of(model, sites, device, shots, seed)) for seed in seeds]
+        folders = [keep and f"{keep}/{name[0]}{sites}-{seed}" for seed in seeds]
+        runs = [
+            ef.run(tables_of(model, sites, device, shots, seed), folder, report=False)
+            for seed, folder in zip(seeds, folders, strict=True)
+        ]
         pairs = [pair for run in runs for pair in zip(run.points, ideal, strict=True)]
         found = [(p, p.entropy - truth.entropy) for p, truth in pairs if p.status == "ok"]
         covered = sum(abs(off) < 3 * p.entropy_error + p.entropy_bias for p, off in found)

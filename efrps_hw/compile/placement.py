@@ -17,7 +17,7 @@ from efrps_hw.protocols.fan_out import shallowest_fan_out
 from efrps_hw.protocols.trotter import split
 
 # A typical circuit has about this many gates on each bond for one readout.
-_GATES_PER_READOUT = 10
+_GATES_PER_READOUT = 15
 # And for each of them, a qubit lives through about this many layers of gates.
 _LAYERS_PER_GATE = 3
 # From this size on, patches of a grid are tried too: so many, each this much larger than the model.
@@ -78,19 +78,18 @@ def place(hamiltonian: PauliSum, device: Device, ancillas: int = 1) -> tuple[int
     patterns.append(graph_of(everything, pairwise(path)))
     degree = max(map(len, host.values()))
     for i, pattern in enumerate(patterns):
-        if pattern not in patterns[:i] and max(map(len, pattern.values())) <= degree:
-            if found := embed(pattern, path[0], host, nodes, edges):
-                options = [found]
-                if ancillas == 1 and sites >= _LEAST_FOLDED_SITES and degree == 4:
-                    patches = _patches(device, host, nodes, edges, wires)
-                    folded = (embed(pattern, path[0], patch, nodes, edges) for patch in patches)
-                    options += filter(None, folded)
-                placements = [tuple(each[qubit] for qubit in everything) for each in options]
-                if len(placements) == 1:
-                    return placements[0]
-                return min(placements, key=lambda qubits: _loss(qubits, bonds, device))
-    found = dict(zip(path, _region(host, nodes, edges, wires), strict=True))
-    return tuple(found[qubit] for qubit in everything)
+        fresh = pattern not in patterns[:i] and max(map(len, pattern.values())) <= degree
+        if not (found := fresh and embed(pattern, path[0], host, nodes, edges)):
+            continue
+        best = tuple(found[qubit] for qubit in everything)
+        if ancillas != 1 or sites < _LEAST_FOLDED_SITES or degree != 4:
+            return best
+        patches = _patches(device, host, nodes, edges, wires)
+        folded = filter(None, (embed(pattern, path[0], patch, nodes, edges) for patch in patches))
+        options = [best, *(tuple(each[qubit] for qubit in everything) for each in folded)]
+        return min(options, key=lambda qubits: _loss(qubits, bonds, device))
+    region = dict(zip(path, _region(host, nodes, edges, wires), strict=True))
+    return tuple(region[qubit] for qubit in everything)
 
 
 def _patches(
