@@ -13,6 +13,7 @@ from efrps_hw.models.pauli import support
 from efrps_hw.planning.noise_bias import noise_remedy
 from efrps_hw.planning.plan import PlannedPoint
 from efrps_hw.planning.planner import Candidate
+from efrps_hw.planning.quote import register_notes
 from efrps_hw.planning.schemes import cheaper_protocols
 from efrps_hw.thermo.quantities import RESOLUTION
 
@@ -73,7 +74,7 @@ def plan_notes(
         notes.append(
             "The forecast is rough at some points; a target error would size the run from data."
         )
-    return notes
+    return notes + register_notes(candidate)
 
 
 def plan_warnings(candidate: Candidate, points: tuple[PlannedPoint, ...]) -> list[str]:

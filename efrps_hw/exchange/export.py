@@ -22,6 +22,7 @@ from efrps_hw.errors import InputError, shown, suggest
 from efrps_hw.experiment.experiment import Experiment
 from efrps_hw.planning.batches import batches as in_batches
 from efrps_hw.planning.check import HASHED, check_label
+from efrps_hw.planning.circuits import Circuits
 from efrps_hw.planning.plan import Plan
 from efrps_hw.progress import Progress
 from efrps_hw.protocols.labels import CHECK, SIGNAL, Label
@@ -166,13 +167,15 @@ def _plan_round(campaign: Campaign) -> None:
     next_round(campaign)
 
 
-def _purpose(label: Label, time_step: float) -> dict[str, Any]:
+def _purpose(label: Label, circuits: Circuits) -> dict[str, Any]:
     """What a circuit is for, as the manifest says it. What does not apply is None."""
-    group = label.group
+    group, design, draws = label.group, circuits.design, circuits.protocol.draws_energies
+    time = design.time_step * (design.last if draws else group.time)
+    has_part = group.role == SIGNAL and not draws
     return {
         "role": group.role,
-        "time": float(f"{group.time * time_step:.12g}") if group.has_state else None,
-        "part": ("real", "imaginary")[group.imaginary] if group.role == SIGNAL else None,
+        "time": float(f"{time:.12g}") if group.has_state else None,
+        "part": ("real", "imaginary")[group.imaginary] if has_part else None,
         "state": label.state if group.has_state else None,
         "scale": group.scale,
         "pilot": label.pilot,
@@ -222,7 +225,7 @@ def _write_circuits(
             "shots": shots[entry.id],
             "stored": entry.shots,
             "bits": len(circuit.measured),
-            **_purpose(entry.label, circuits.design.time_step),
+            **_purpose(entry.label, circuits),
         }
         counted = size.qubit_instructions(circuit) if job.job_qubit_instructions else {}
         written.instructions[entry.id] = max(counted.values(), default=0)

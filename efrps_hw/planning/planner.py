@@ -34,6 +34,7 @@ DEFAULT_SAMPLES = 64
 _SAMPLES = (16, 32, 64, 128, 256, 512, 1024, 4096, 16384)
 _FEW_SAMPLES = (8, 4)  # these give wide error bars, so they serve only where no more fit
 _ENOUGH_STATES = 16  # with this many, a spread counts double, as its error bar is rough and wide
+_SECTOR_SPREAD_SHARE = 1 / 3  # of a target's variance
 _WORTH_MORE = 0.9  # more states must lower the score to this share
 # No plan aims below this error, in each quantity's natural unit; or cares above the next.
 _FINEST, _COARSEST = 1e-4, 1.0
@@ -287,7 +288,20 @@ class Planner:
             if last.fault != "states" and self._score(trial) > wanted:
                 break
             trials.append(trial)
-        return min(trials, key=self._score)
+        best = min(trials, key=self._score)
+        return self._with_margin(best) if self.request.problem.sector and not fixed else best
+
+    def _with_margin(self, candidate: Candidate) -> Candidate:
+        """The spread within a sector is forecast only roughly, and a round that finds it too large
+        doubles both states and shots. So a target gets enough states to make that rare."""
+        workload = candidate.workload
+        share = np.max(workload.state_variances / spending.target_errors(workload) ** 2)
+        samples = 16 * int(np.ceil(workload.design.samples * share / _SECTOR_SPREAD_SHARE / 16))
+        circuits = workload.base_circuits.sum() * samples / workload.design.samples
+        if samples <= workload.design.samples or 1.5 * circuits > limits.MAX_CIRCUITS:
+            return candidate
+        larger = self._coarsest(workload.design, samples)
+        return candidate if larger.fault else larger
 
     def _needless(self, candidate: Candidate, schemes: list[Scheme]) -> bool:
         """Whether better states could not pay for these schemes, because the candidate has one

@@ -10,6 +10,7 @@ from efrps_hw.planning import spending
 from efrps_hw.planning.length import require_short_enough
 from efrps_hw.planning.planner import Candidate
 from efrps_hw.planning.planners import planner_for
+from efrps_hw.planning.quote import quoted
 from efrps_hw.planning.request import Design, Request
 from efrps_hw.planning.schemes import cheaper_protocols
 from efrps_hw.thermo.windows import Window
@@ -142,11 +143,13 @@ def require_reachable(candidate: Candidate) -> None:
         )
     if request.noisy:
         why += f"; {kept}"
+    square = "" if workload.layout.protocol.draws_energies else " square"
     raise InputError(
         f"budget.{goals.names[worst]}_error: {targets[worst]:g} is out of reach at energy "
         f"{energy:g}, tau {window.tau:g}: {why}. The window holds about {share:.1g} of all states, "
-        f"and shots grow as the inverse square of that. {_nearest(candidate, energy, window)}; "
+        f"and shots grow as the inverse{square} of that. {_nearest(candidate, energy, window)}; "
         f"move the point, loosen the target or raise the budget.{ruled_out}"
+        + "".join(f" {sentence}" for sentence in quoted(candidate))
     )
 
 

@@ -12,9 +12,6 @@ from efrps_hw.planning.circuit_cost import CircuitCost, CostModel, measure
 from efrps_hw.planning.request import Design, Request
 from efrps_hw.protocols.phase_estimation import PhaseEstimation
 
-# Of the errors among the gates that an ancilla controls, about this share dephases it.
-_DEPHASING = 0.7
-
 
 @dataclass(frozen=True, eq=False)
 class RegisterCost(CircuitCost):
@@ -92,5 +89,6 @@ class RegisterCosts(CostModel):
         target = self.request.placed(register)
         cost = RegisterCost(gates, depth, np.exp(-np.clip(loss, 0, 40)), wires, target)
         cost = self.with_readout(cost)
-        losses = _DEPHASING * stages[:, 2] + ends[2] / (2 * register)
+        # Nearly any error among the gates that an ancilla controls dephases it.
+        losses = stages[:, 2] + ends[2] / (2 * register)
         return replace(cost, coherences=tuple(np.exp(-np.clip(losses, 0, 40)).tolist()))

@@ -13,7 +13,7 @@ from efrps_hw.thermo.noise_bias import NoiseBias
 # An error on the sites between two stages changes the energy that the later stages see, and no
 # echo undoes that. The share of the signal's size that stays wrong, for each unit of -ln F of the
 # whole circuit. benchmarks/phase_estimation.py checks it against exact noisy simulations.
-UNMITIGATED = 0.05
+UNMITIGATED = 0.08
 
 
 def register_noise_bias(

@@ -30,7 +30,7 @@ MOST_REGISTER = 10
 _TAPERS = (0.5, 1.0, 1.5, 2.0, 2.5, 3.0, 4.0, 5.0, 6.5)
 _FIRST_TAPER = 1.5
 _SAMPLES = (4, 8, 16, 32, 64, 128, 256, 512, 1024, 2048, 4096, 16384)
-_USUAL_SAMPLES = 32
+_USUAL_SAMPLES = 64
 # States are few circuits here, so a target takes enough that their spread is at most this share
 # of its variance. Then a round seldom has to double them.
 _STATES_SHARE = 0.3

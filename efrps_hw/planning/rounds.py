@@ -15,6 +15,7 @@ from efrps_hw.thermo.quantities import weight_of
 from efrps_hw.thermo.signal import Signal
 
 PILOT_STATES = 32
+_LEAST_PILOT_STATES, _PILOT_CIRCUIT_SHOTS = 8, 8
 # No round more than multiplies the shots by this, so that each rests on enough data.
 _GROWTH = 6.0
 # Aim a little past the target, or rounds would creep up on it for ever.
@@ -27,7 +28,10 @@ def pilot(workload: Workload, shots: np.ndarray) -> tuple[Workload, np.ndarray] 
     share = request.budget.pilot
     if not (share and request.budget.targets):
         return None
-    fewer = replace(design, samples=min(design.samples, PILOT_STATES))
+    # States help a pilot only while each of their circuits gets a few shots.
+    each = workload.base_circuits.sum() / design.samples * _PILOT_CIRCUIT_SHOTS
+    states = min(max(int(share * shots.sum() / each), _LEAST_PILOT_STATES), PILOT_STATES)
+    fewer = replace(design, samples=min(design.samples, states))
     small = replace(workload, layout=Layout(request.problem, fewer))
     first = np.maximum(np.floor(shots * share), small.least_shots)
     if request.equal_shots:

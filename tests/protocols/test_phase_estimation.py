@@ -190,3 +190,21 @@ def test_a_raised_budget_keeps_the_circuits(tmp_path):
 def test_what_it_cannot_do_is_refused(tables, words):
     with pytest.raises(ef.InputError, match=words):
         ef.plan(ring(4, **tables))
+
+
+def test_plans_and_refusals_quote_it_where_it_is_far_cheaper():
+    tables = ring(12, ensemble={"energy": -3.0, "tau": 1.0}, budget={"beta_error": 0.02})
+    own, usual = ef.plan(tables), ef.plan({**tables, "evolution": {}})
+    assert usual.protocol != own.protocol
+    (note,) = [note for note in usual.notes if "phase_estimation" in note]
+    quoted = int(note.partition("about ")[2].split()[0].replace(",", ""))
+    assert quoted == pytest.approx(own.shots, rel=0.3)
+    capped = {**tables, "evolution": {}, "budget": {"beta_error": 0.02, "shots": 10**7}}
+    with pytest.raises(ef.InputError, match=f'out of reach.*"phase_estimation".*{quoted:,}'):
+        ef.plan(capped)
+    # A wide window holds most states, so the usual protocols are nearly as cheap.
+    wide = ring(12, ensemble={"energy": 6.0, "tau": 0.02}, budget={"shots": 10**4}, evolution={})
+    noisy = ring(4, backend={"device": "willow_pink"}, budget={"shots": 10**5}, evolution={})
+    for other in (wide | {"states": {"kind": "zz", "samples": 4096}}, noisy):
+        other["budget"]["shots"] *= 100
+        assert not any("phase_estimation" in note for note in ef.plan(other).notes)

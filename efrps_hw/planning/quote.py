@@ -1,0 +1,161 @@
+"""What phase estimation would cost in place of a plan that did not choose it."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from efrps_hw import limits
+from efrps_hw.errors import InputError
+from efrps_hw.planning import spending
+from efrps_hw.planning.layout import Layout
+from efrps_hw.planning.length import overrun
+from efrps_hw.planning.planner import Candidate
+from efrps_hw.planning.register_cost import RegisterCost
+from efrps_hw.planning.register_planner import MOST_REGISTER, RegisterPlanner
+from efrps_hw.planning.register_workload import RegisterWorkload
+from efrps_hw.planning.request import Choices, Design, Request
+from efrps_hw.protocols.phase_estimation import PhaseEstimation
+
+# It needs a better device, so it is worth a mention only if it is this many times cheaper.
+WORTH_QUOTING = 3.0
+# Its circuits are deeper than those of any other protocol. Where even they keep less than this
+# share of their signal, it cannot pay, and is not compiled.
+_LEAST_FIDELITY = 0.85
+
+
+class Quote(NamedTuple):
+    """Phase estimation at the same errors, and how many times cheaper that is."""
+
+    candidate: Candidate
+    saving: float
+
+
+class _FreeGates(RegisterPlanner):
+    """Where gates cost nothing and cause no error, nothing need be compiled."""
+
+    def workload(self, design: Design) -> RegisterWorkload:
+        layout, slots = Layout(self.request.problem, design), np.zeros(2 * design.last + 2)
+        coherences = (1.0,) * design.options["register"]
+        wires, target = layout.protocol.wires, self.request.target
+        cost = RegisterCost(slots, slots, slots + 1, wires, target, coherences=coherences)
+        every = np.arange(1, len(layout.channels))
+        return RegisterWorkload(self.request, self.goals, layout, cost, every)
+
+    def on_grid(self, other: Design) -> Candidate | None:
+        """The candidate with the other design's times, and a register one qubit above the least."""
+        request, kinds = self.request, self.request.problem.automatic_kinds(self._routed)
+        room = MOST_REGISTER
+        if request.device:
+            working = sum(not qubit.dead for qubit in request.device.qubits)
+            room = min(room, working - request.problem.hamiltonian.qubits)
+        if other.last.bit_length() > room:
+            return None
+        options = {"register": min(other.last.bit_length() + 1, room), "taper": 1.5}
+        design = Design(
+            PhaseEstimation.name, 2, other.time_step, 1, other.last, kinds[-1], 64, options=options
+        )
+        return self._with_states(self._best_taper(design))
+
+
+def _request(request: Request) -> Request:
+    """The same request for phase estimation. A target's caps go, so that its cost shows."""
+    budget = request.budget
+    if budget.targets:
+        money, seconds = budget.money and 1e30, budget.seconds and 1e30
+        budget = replace(budget, shots=limits.MAX_SHOTS, money=money, seconds=seconds)
+    wishes = replace(request.mitigation, methods=None)
+    choices = Choices(PhaseEstimation.name)
+    target = replace(request.target, qubits=())
+    return replace(
+        request, choices=choices, budget=budget, mitigation=wishes, pinned=None, target=target
+    )
+
+
+def _cost(candidate: Candidate, request: Request) -> float:
+    """In the unit that the request saves."""
+    assert candidate.shots is not None
+    bill = spending.bill(candidate.workload, candidate.shots)
+    return bill.seconds if request.saves_time else bill.money if request.saves_money else bill.shots
+
+
+def quote(candidate: Candidate) -> Quote | None:
+    """Phase estimation for the candidate's target, or else for its errors, if it is far cheaper
+    and noise leaves it no more bias."""
+    workload, request = candidate.workload, candidate.workload.request
+    problem, targets = request.problem, spending.target_errors(workload)
+    if candidate.shots is None or workload.layout.protocol.draws_energies:
+        return None
+    rotated = problem.number_weights is not None and problem.sector is None
+    if rotated or workload.cost.fidelity[-1] < _LEAST_FIDELITY:
+        return None
+    free = not (request.noisy or request.saves_money or request.saves_time)
+    planner = (_FreeGates if free else RegisterPlanner)(_request(request))
+    planner.goals = workload.goals
+    errors = targets if request.budget.targets else candidate.yardsticks
+    least = np.max(planner.ideal_variances / errors**2)
+    if WORTH_QUOTING * least > candidate.shots.sum():
+        return None
+    try:
+        found = (
+            planner.on_grid(workload.design) if isinstance(planner, _FreeGates) else planner.plan()
+        )
+    except InputError:
+        return None
+    if found is None or overrun(found.workload):
+        return None
+    other = found.workload
+    found = Candidate(
+        other, spending.for_target(other, errors, other.least_shots, other.state_variances)
+    )
+    bias = np.maximum(workload.biases["noise"], errors)
+    if np.any(found.errors > 1.01 * errors) or np.any(other.biases["noise"] > bias):
+        return None
+    saving = _cost(candidate, request) / max(_cost(found, request), 1e-300)
+    return Quote(found, saving) if saving >= WORTH_QUOTING else None
+
+
+def quoted(candidate: Candidate) -> list[str]:
+    """The sentence that gives the quote, if there is one."""
+    if (found := quote(candidate)) is None:
+        return []
+    workload, shots = found.candidate.workload, found.candidate.shots
+    assert shots is not None
+    request, bill = candidate.workload.request, spending.bill(workload, shots)
+    amount = f"{float(f'{bill.shots:.2g}'):,.0f}" if bill.shots < 1e7 else f"{bill.shots:.2g}"
+    amount += " shots"
+    if request.saves_time:
+        amount += f" ({bill.seconds:.2g} s)"
+    elif request.saves_money and request.prices:
+        amount += f" ({bill.money:,.2f} {request.prices.currency})"
+    saving = f"{float(f'{found.saving:.2g}'):,.0f}"
+    return [
+        f'With evolution.protocol = "{PhaseEstimation.name}", '
+        f"{'the target takes' if request.budget.targets else 'the same errors take'} about "
+        f"{amount}, which is {saving} times cheaper; it needs {workload.layout.protocol.ancillas} "
+        f"ancillas{'' if request.noisy else ' and deep circuits with almost no errors'}."
+    ]
+
+
+def register_notes(candidate: Candidate) -> list[str]:
+    """The register that was chosen, and the floor that noise leaves; or else the quote."""
+    workload, protocol = candidate.workload, candidate.workload.layout.protocol
+    if not isinstance(protocol, PhaseEstimation):
+        return quoted(candidate)
+    period = 2 * np.pi / workload.design.time_step
+    notes = [
+        f"The register has {protocol.register} qubits and a Kaiser taper with alpha = "
+        f"{protocol.taper:g}. It reads energies {period / protocol.size:.2g} apart, which repeat "
+        f"every {period:.3g}."
+    ]
+    if workload.request.noisy:
+        goals = workload.goals
+        shares = np.array([goal.share for goal in goals.goals])[goals.owners]
+        floor = np.max((workload.biases["noise"] * shares)[goals.names == "entropy"])
+        notes.append(
+            f"After mitigation, noise leaves a floor of up to {floor:.1g} of all states in a "
+            "window, whatever the shots."
+        )
+    return notes
