@@ -52,10 +52,10 @@ def check_against_dense(device, seed):
     for lines in (random_terms(seed, 4, 4), conserving_terms(seed, 4)):
         hamiltonian = parse_terms(lines, 4, where="test")
         exact = propagator(dense(lines, 4) - hamiltonian.constant * np.eye(16), 0.15)
-        for protocol in PROTOCOLS:
+        for protocol in ("reference", "directional", "hadamard"):
             if PROTOCOLS[protocol].obstacle(Needs(hamiltonian, 2)):
                 continue
-            kind = list(STATES)[(seed + checked) % 4]
+            kind = ("product", "zz", "full", "basis")[(seed + checked) % 4]
             compiler = compiler_for(lines, 4, protocol, device, kind, step=0.05)
             parts = [compiler.circuit(2, 3, imaginary=imaginary) for imaginary in (False, True)]
             found = complex(*(ancilla_mean(outcome_probabilities(part)) for part in parts))
