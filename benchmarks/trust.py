@@ -27,6 +27,8 @@ Record = dict[str, Any]
 ROUNDING = 1e-9
 # Where all states give the same value, a bar is only a bound on rounding, and lies below this.
 SMALLEST_SAMPLING_ERROR = 1e-4
+# A true bias can be told only in entropies whose error is below this.
+LARGEST_ERROR_FOR_BIAS = 0.05
 
 
 def _compared(point: Any, exact: dict[str, float]) -> dict[str, list[float]]:
@@ -87,7 +89,8 @@ def figures(records: list[Record], baseline: dict[tuple[str, int], Record]) -> d
     device noise that lie within one error, of those whose error exceeds their bias and is more than
     rounding; `any_bar` counts bars of mere rounding too, which always cover. `bias_ratio`
     is the median stated bias of S under noise over the root-mean-square true one, whose square
-    is the mean of deviation² - error². `stay_ok` is the share of the baseline's points with
+    is the mean of deviation² - error², where the error is small.
+    `stay_ok` is the share of the baseline's points with
     every value right that are still `ok`.
     """
     values = list(_values(records))
@@ -95,6 +98,7 @@ def figures(records: list[Record], baseline: dict[tuple[str, int], Record]) -> d
     quiet = [n for record, _, _, n in values if "noiseless" in record["tags"] and n[1] > n[2]]
     sampled = [(d, error) for d, error, _ in quiet if error > SMALLEST_SAMPLING_ERROR]
     noisy = [n for r, _, name, n in values if "noiseless" not in r["tags"] and name == "entropy"]
+    noisy = [(d, error, bias) for d, error, bias in noisy if error < LARGEST_ERROR_FOR_BIAS]
     ratio = np.nan
     if noisy:
         deviation, error, bias = np.array(noisy).T

@@ -205,9 +205,19 @@ def sector(random: Random) -> Case:
     case.particles = case.qubits // 2 - pick(random, 0, 0, 1)
     case.tables["filters"] = [{"operator": "number", "value": case.particles}]
     case.tables["states"]["samples"] = min(case.tables["states"]["samples"], 32)
-    if random.random() < 0.4:
-        del case.tables["states"]["kind"]
-        case.tags[1] = "planned states"
+    if random.random() < 0.7:
+        case.tables["states"]["kind"] = kind = pick(random, "auto", "sector", "sector_basis")
+        case.tags[1] = "planned states" if kind == "auto" else kind
+    return case
+
+
+def phase_estimation(random: Random) -> Case:
+    """A register of ancillas, each shot of which gives every time."""
+    while (case := noiseless(random, ANY)).qubits > 6 or "shots" not in case.tags:
+        pass
+    case.tables["evolution"] = {"protocol": "phase_estimation"}
+    case.tables["states"]["samples"] = min(case.tables["states"]["samples"], 16)
+    case.tables["budget"]["shots"] //= 30
     return case
 
 
@@ -303,6 +313,7 @@ FAMILIES: dict[str, tuple[int, Callable[[Random], Case]]] = {
     "cold": (9, partial(noiseless, models=ANY, cold=True)),
     "observables": (7, partial(noiseless, models=ANY, observables=True)),
     "sectors": (5, sector),
+    "phase_estimation": (3, phase_estimation),
     "reversal": (5, reversal),
     "stochastic": (6, partial(noisy, noise="stochastic")),
     "coherent": (6, partial(noisy, noise="coherent")),

@@ -89,7 +89,7 @@ def analyse(campaign: Campaign, ensemble: Ensemble) -> Analysis:
         ]
         if data.raw:
             raw = [estimate(data.raw, *point, problem.meaning) for point in problem.points]
-    judged = [Judged(point, causes) for point, causes in (*points, *temperatures)]
+    judged = [Judged(*each) for each in points] + [Judged(*each) for each in temperatures]
     results = Results(
         tuple(point for point, _ in points),
         status.shots,

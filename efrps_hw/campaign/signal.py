@@ -15,6 +15,7 @@ from efrps_hw.models.algebra import powers
 from efrps_hw.planning.noise_bias import noise_bias
 from efrps_hw.planning.register_noise import register_noise_bias
 from efrps_hw.planning.rounds import PILOT_STATES
+from efrps_hw.planning.twirl_noise import twirl_variance
 from efrps_hw.thermo.checks import Check, KnownMoments, checked
 from efrps_hw.thermo.kernels import Kernel
 from efrps_hw.thermo.signal import LEAST_CONTROLLED_STATES, Signal
@@ -103,7 +104,8 @@ def _with_noise(
     sizes = signal.envelope()[0, layout.columns.time] / signal.grid.sizes[0]
     estimate = register_noise_bias if layout.protocol.draws_energies else noise_bias
     noise = estimate(layout, cost, sizes * layout.column_squares**0.5, corrected=corrected)
-    return replace(signal, noise=noise)
+    twirls = twirl_variance(layout, cost, sizes) / layout.design.mitigation.instances
+    return replace(signal, noise=noise, twirl_variance=twirls)
 
 
 def _from_counts(campaign: Campaign) -> Measured:

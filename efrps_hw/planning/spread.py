@@ -106,6 +106,9 @@ class Spread:
             excess = max(min((added @ last.T).var(axis=0).mean(), 1) - self._floor, 0)
         degrees = np.arange(_DEGREE + 2)
         further = self._floor + PERSISTENCE * excess * (known - 0.5) / np.maximum(degrees, 1)
+        if known > 2 and np.abs(moments[:, ::2]).max() < 1e-9:  # every spectrum is even
+            further = further * (degrees % 2 == 0)
+            further[-1] = further[-2] / 2
         # Eigenstates have no finer detail, nor have states that all share one spectrum.
         detailed = variance.max() > 1e-9 and (known < 4 or moments.std(axis=0).max() > 1e-9)
         kept = np.ones(len(bloch)) if number_weights is None else share_kept(number_weights, bloch)

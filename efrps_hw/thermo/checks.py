@@ -46,7 +46,7 @@ class Check:
     def of(name: str, expected: float, measured: float, error: float, tolerance: float) -> "Check":
         """The check with its verdict."""
         passed = bool(abs(measured - expected) <= tolerance + SIGNIFICANCE * error)
-        return Check(name, *map(float, (expected, measured, error, tolerance)), passed)
+        return Check(name, float(expected), float(measured), float(error), float(tolerance), passed)
 
     @property
     def unexplained(self) -> float:

@@ -18,7 +18,7 @@ def student_factor(states: np.ndarray | float) -> np.ndarray:
 
 
 def variance_of_mean(
-    scatter: np.ndarray, shots: np.ndarray, forecast: np.ndarray, states: np.ndarray
+    scatter: np.ndarray, shots: np.ndarray, forecast: np.ndarray | float, states: np.ndarray
 ) -> np.ndarray:
     """[quantity] variance of a mean over R `states`: V + t max(t × scatter - V, 0).
 

@@ -43,6 +43,7 @@ class Signal:
         discrepancy: [series, time] bound on the error that the self-checks have found.
         simulation_error: [column] error of each mean from a simulator's own approximations.
         dimension: D, the number of all states.
+        twirl_variance: [column] forecast variance of one state's value from its random twirls.
     """
 
     grid: Grid
@@ -60,6 +61,7 @@ class Signal:
     discrepancy: np.ndarray | None = None
     simulation_error: np.ndarray | None = None
     dimension: float = np.inf
+    twirl_variance: np.ndarray | None = None
 
     @cached_property
     def _rows(self) -> np.ndarray:
@@ -229,6 +231,8 @@ class Signal:
         shots = np.maximum((noise * weights).sum(axis=1), 0)
         squares = weights[:, 1:] ** 2 * (self.counts[1:] > 0) + 1e-300
         states = squares.sum(axis=1) / (squares @ (1 / np.maximum(self.counts[1:], 1)))
+        if self.twirl_variance is not None:
+            forecast = np.sqrt(forecast**2 + weights**2 @ (self.twirl_variance * (self.counts > 0)))
         seen = (scatter**2).sum(axis=1)
         variance = variance_of_mean(seen, shots, forecast, states)
         covariance, total = scatter @ scatter[0] + noise @ weights[0], seen + shots

@@ -242,7 +242,7 @@ def test_the_twirl_removes_an_over_rotation_or_a_phase(tmp_path, gate, error):
 
 
 def test_what_no_twirl_removes_is_in_the_bias_with_a_remedy_that_works(tmp_path):
-    device = device_file(tmp_path, two_qubit_gate="sqrt_iswap", coupler_defaults={"phi": 0.05})
+    device = device_file(tmp_path, two_qubit_gate="sqrt_iswap", coupler_defaults={"phi": 0.12})
     results = run(device, "auto")
     assert max(point.entropy_bias for point in results.points) > bias(results) > 0.02
     assert any("calibrate it" in warning for warning in results.warnings)
