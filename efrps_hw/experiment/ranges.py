@@ -1,7 +1,6 @@
 """`{from = 0.5, to = 4.0, count = 8}` as a list of equally spaced values."""
 
 from collections.abc import Mapping
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -35,7 +34,8 @@ def _spaced(table: Mapping[Any, Any], field: str) -> list[float]:
             raise InputError(
                 f"{field}.{shown(key)[1:-1]}: unknown key in a range; {suggest(key, _KEYS)}"
             )
-        if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) < 1e30:
+        number = value.item() if isinstance(value, np.generic) else value
+        if type(number) not in (int, float) or not abs(number) < 1e30:
             raise InputError(f"{field}.{key}: {shown(value)} is not allowed; use a number.")
     for key in _KEYS:
         if key not in given:
