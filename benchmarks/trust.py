@@ -11,6 +11,7 @@ import argparse
 import json
 import tempfile
 import time
+import traceback
 from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
@@ -59,6 +60,9 @@ def run_case(case: Case, keep: Path | None = None) -> Record:
                 results = ef.run(case.experiment(Path(scratch)), folder, report=False)
         except ef.InputError as refusal:
             return record | {"refused": str(refusal), "seconds": time.process_time() - start}
+        except Exception:  # one fault must not end the sweep, and is shown with its figures
+            seconds = time.process_time() - start
+            return record | {"crashed": traceback.format_exc(), "seconds": seconds}
     spectrum = spectrum_of(case)
     for point in results.points:
         exact = microcanonical_values(spectrum, point.energy, point.tau, case.window)
@@ -87,7 +91,7 @@ def figures(records: list[Record], baseline: dict[tuple[str, int], Record]) -> d
 
     `within_3` and `worst` count errors beyond the bias. `covered` is the share of values without
     device noise that lie within one error, of those whose error exceeds their bias and is more than
-    rounding; `any_bar` counts bars of mere rounding too, which always cover. `bias_ratio`
+    rounding; `any_bar` counts bars of mere rounding too, which always cover. `overstated`
     is the median stated bias of S under noise over the root-mean-square true one, whose square
     is the mean of deviation² - error², where the error is small.
     `stay_ok` is the share of the baseline's points with
@@ -115,13 +119,14 @@ def figures(records: list[Record], baseline: dict[tuple[str, int], Record]) -> d
     return {
         "runs": len(records),
         "refused": sum("refused" in record for record in records),
+        "crashed": sum("crashed" in record for record in records),
         "ok": float(np.mean(statuses or [np.nan])),
         "values": len(values),
         "within_3": float(np.mean(excesses <= 3)) if values else np.nan,
         "worst": float(excesses.max()),
         "covered": float(np.mean([abs(d) <= e for d, e in sampled] or [np.nan])),
         "any_bar": float(np.mean([abs(d) <= e for d, e, _ in quiet] or [np.nan])),
-        "bias_ratio": float(ratio),
+        "overstated": float(ratio),
         "stay_ok": float(np.mean(stays or [np.nan])),
         "seconds": float(np.mean([record["seconds"] for record in records])),
     }
@@ -136,12 +141,14 @@ def show(records: list[Record], baseline: dict[tuple[str, int], Record], worst: 
         groups[f"({tag})"] = [record for record in records if tag in record["tags"]]
     groups["all"] = records
     formats = {"ok": ".0%", "within_3": ".2%", "worst": ".3g", "covered": ".1%", "stay_ok": ".1%"}
-    formats |= {"any_bar": ".1%", "bias_ratio": ".2f", "seconds": ".2f"}
+    formats |= {"any_bar": ".1%", "overstated": ".2f", "seconds": ".2f"}
     table = {name: figures(members, baseline) for name, members in groups.items()}
     print(f"{'':<22}" + "".join(f"{key:>11}" for key in table["all"]))
     for name, line in table.items():
         cells = ("" if np.isnan(v) else format(v, formats.get(k, "d")) for k, v in line.items())
         print(f"{name:<22}" + "".join(f"{cell:>11}" for cell in cells))
+    for record in (record for record in records if "crashed" in record):
+        print(record["family"], record["seed"], *record["crashed"].splitlines()[-4:], sep=" | ")
     shown = set()
     for record, index, name, numbers in sorted(_values(records), key=lambda v: -excess(*v[-1])):
         if len(shown) < worst and (key := (record["family"], record["seed"])) not in shown:
