@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import cached_property
 
 import numpy as np
 
@@ -91,9 +91,12 @@ class Sector:
     def weights(self, strings: np.ndarray) -> np.ndarray:
         """F on these basis states."""
         numbers = [np.bitwise_count(strings & cell) for cell in self.cells]
-        found, everywhere = np.zeros(len(strings)), np.ones(len(strings), bool)
+        found = np.zeros(len(strings))
         for allowed, weight in self.allowed:
-            found[reduce(np.logical_and, map(np.equal, numbers, allowed), everywhere)] = weight
+            inside = np.ones(len(strings), bool)
+            for number, wanted in zip(numbers, allowed, strict=True):
+                inside &= number == wanted
+            found[inside] = weight
         return found
 
     def root_applied(self, vector: np.ndarray) -> np.ndarray:

@@ -11,7 +11,8 @@ from efrps_hw.planning.layout import Layout
 from efrps_hw.planning.prices import Spent
 from efrps_hw.planning.workload import Workload
 from efrps_hw.thermo.kernels import window_kernel
-from efrps_hw.thermo.quantities import weight_of
+from efrps_hw.thermo.microcanonical import linearise
+from efrps_hw.thermo.quantities import estimates, weight_of
 from efrps_hw.thermo.signal import Signal
 
 PILOT_STATES = 32
@@ -57,9 +58,16 @@ def _measured(workload: Workload, signal: Signal) -> tuple[Workload, np.ndarray,
             means = problem.forecast.levels.means(kernel)
             means = means * min(1.0, most / max(means[0, 0], 1e-300))
         goals.append(point_goal(problem, energy, window, means))
-        errors = signal.errors(kernel, goals[-1].gradients)
-        seen.append(errors.standard if resolved else np.maximum(errors.standard, goals[-1].units))
-        from_shots.append(errors.from_shots if resolved else seen[-1])
+        goal = goals[-1]
+        errors = signal.errors(kernel, goal.gradients)
+        if resolved:  # a target is for the error as reported, which is wider than the linear one
+            found = linearise(means, energy, window, problem.meaning)
+            reported = estimates(signal, kernel, {name: found[name] for name in goal.names})
+            seen.append(np.array([each.error for each in reported.values()]))
+            from_shots.append(errors.from_shots * seen[-1] / np.maximum(errors.standard, 1e-300))
+        else:
+            seen.append(np.maximum(errors.standard, goal.units))
+            from_shots.append(seen[-1])
     about = replace(workload, goals=Goals(problem, goals))
     return about, np.concatenate(seen), np.concatenate(from_shots)
 

@@ -34,7 +34,7 @@ def sector_levels(hamiltonian: PauliSum, observables: Sequence[PauliSum], sector
         strings = kept[blocks == block]
         limits.require_memory(what, 64.0 * len(strings) ** 2, remedy)
         values, vectors = np.linalg.eigh(_block(hamiltonian, strings))
-        means = [np.vecdot(vectors, _block(o, strings) @ vectors, axis=0).real for o in observables]
+        means = [np.vecdot(vectors.T, (_block(o, strings) @ vectors).T).real for o in observables]
         energies.append(values + hamiltonian.constant)
         shares.append(weights[strings[0]] * np.array([np.ones(len(values)), *means]))
     order = np.argsort(np.concatenate(energies))
