@@ -80,7 +80,7 @@ class RegisterCombiner:
             if 0 < count < _ENOUGH_STATES:
                 shots = draws.covariance(one, bits, draws.complete[None] / count)[::2, ::2]
                 covariance = covariance + shots / np.outer(self._taper, self._taper)
-            errors, source = np.sqrt(np.diag(covariance)), np.arange(self._times)
+            errors, source = np.sqrt(np.abs(np.diag(covariance))), np.arange(self._times)
             for d in range(2, self._times):
                 held = mean[source[d - 1]]
                 if errors[d] > _ECHO_PRECISION * held and abs(mean[d] - held) < 3 * errors[d]:
@@ -130,7 +130,14 @@ class RegisterCombiner:
 
     def _signal(self, blank: Signal, values: np.ndarray, covariance: np.ndarray) -> Signal:
         values = values.sum(axis=0)
-        values[np.isnan(values[:, 0]), 0] = 1  # K(0); signed circuits do measure it
+        mean, _ = mean_over_states(values)
+        if mean[0] > 0 and any(method.signed for method in self.layout.design.mitigation.used):
+            # A circuit's random sign multiplies all of its columns. K(0) = 1 shows their mean.
+            ratio = mean / mean[0]
+            slopes = (np.eye(len(mean)) - np.outer(ratio, np.eye(len(mean))[0])) / mean[0]
+            values = ratio + (values - values[:, :1] * ratio) / mean[0]
+            covariance = slopes @ covariance @ slopes.T
+        values[:, 0] = 1  # K(0)
         return replace(blank, values=values, shot_covariance=covariance)
 
     def raw(self, blank: Signal) -> Signal:

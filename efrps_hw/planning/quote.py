@@ -146,7 +146,7 @@ def register_notes(candidate: Candidate) -> list[str]:
         return quoted(candidate)
     period = 2 * np.pi / workload.design.time_step
     notes = [
-        f"The register has {protocol.register} qubits and a Kaiser taper with alpha = "
+        f"The {protocol.register}-qubit register has a Kaiser taper with alpha = "
         f"{protocol.taper:g}. It reads energies {period / protocol.size:.2g} apart, which repeat "
         f"every {period:.3g}."
     ]

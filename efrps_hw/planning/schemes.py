@@ -60,6 +60,8 @@ def cheaper_protocols(request: Request, chosen: str) -> list[str]:
     """If the chosen protocol controls each gate: what rules out each one that does not."""
     if not PROTOCOLS[chosen].controls_evolution:
         return []
+    if PROTOCOLS[chosen].draws_energies:
+        return ["'auto' is far shallower"]
     order = request.choices.order or 2
     return [
         f"'{name}' is far shallower, but {reason}"

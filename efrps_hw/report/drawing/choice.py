@@ -35,8 +35,9 @@ class Chosen:
 
     @property
     def time(self) -> float:
-        """The time t at which it measures K(t)."""
-        return self.label.group.time * self.circuits.design.time_step
+        """The time t at which it measures K(t); the last one, if it measures all."""
+        design, draws = self.circuits.design, self.circuits.protocol.draws_energies
+        return design.time_step * (design.last if draws else self.label.group.time)
 
     @property
     def title(self) -> str:
@@ -45,10 +46,12 @@ class Chosen:
         if not group.has_state:
             return f"The {group.role} circuit {self.id}."
         what = f"{'imaginary' if group.imaginary else 'real'} part of the signal"
+        what = "signal" if protocol.draws_energies else what
+        when = "up to" if protocol.draws_energies else "at"
         what = "echo" if group.role == ECHO else what
         folded = f", folded to {group.scale} times the noise" * (group.scale > 1)
         return (
-            f"The {what} at t = {self.time:.4g}, for {protocol.states.name} state "
+            f"The {what} {when} t = {self.time:.4g}, for {protocol.states.name} state "
             f"{self.label.state}, by the {protocol.name} protocol{folded}."
         )
 
