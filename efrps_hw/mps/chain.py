@@ -30,16 +30,19 @@ class Chain:
 
     def apply(self, places: Sequence[int], gates: np.ndarray) -> None:
         """Apply [gate, d², d²] matrices in turn, each at its place and the next."""
-        tensors = self.tensors
         for place, following, gate in zip(places, [*places[1:], 0], gates, strict=False):
-            self._move_centre(min(max(self.centre, place), place + 1))
-            rightwards = following > place
-            tensors[place], tensors[place + 1], lost = kernel.update(
-                tensors[place], tensors[place + 1], gate, self.cutoff, self.bond, rightwards
-            )
-            self.centre = place + rightwards
-            self.discarded += lost
-            self.widest = max(self.widest, len(tensors[place + 1]))
+            self.approach(place)
+            self.update(place, gate, following > place)
+
+    def update(self, place: int, gate: np.ndarray, rightwards: bool) -> None:
+        """Apply one gate at the centre, which ends on its right place or on its left."""
+        tensors = self.tensors
+        tensors[place], tensors[place + 1], lost = kernel.update(
+            tensors[place], tensors[place + 1], gate, self.cutoff, self.bond, rightwards
+        )
+        self.centre = place + rightwards
+        self.discarded += lost
+        self.widest = max(self.widest, len(tensors[place + 1]))
 
     def dot(self, other: Chain) -> complex:
         """Σ v[s] w[s], with no complex conjugate."""
@@ -56,13 +59,16 @@ class Chain:
             edge = (factors[:, place, None, :] @ opened)[:, 0]
         return edge[:, 0]
 
-    def _move_centre(self, goal: int) -> None:
-        tensors = self.tensors
+    def approach(self, place: int) -> None:
+        """Move the centre to this place or the next, whichever is nearer."""
+        tensors, goal = self.tensors, min(max(self.centre, place), place + 1)
         while self.centre != goal:
             rightwards = goal > self.centre
-            place = self.centre if rightwards else self.centre - 1
-            tensors[place : place + 2] = kernel.shift(*tensors[place : place + 2], rightwards)
-            self.centre = place + rightwards
+            left = self.centre if rightwards else self.centre - 1
+            tensors[left], tensors[left + 1] = kernel.shift(
+                tensors[left], tensors[left + 1], rightwards
+            )
+            self.centre = left + rightwards
 
 
 def extend(edge: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:

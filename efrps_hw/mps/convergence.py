@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-BONDS = (6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512)
+BONDS = (4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512)
 # Two runs can agree by chance, so an error comes from this many.
 RUNS_COMPARED = 3
 # Once truncation has discarded this much of a state, all runs can agree and be wrong.

@@ -8,16 +8,18 @@ matrices of `noise_model`. A score is a product over bits of one value for 0 and
 from __future__ import annotations
 
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from efrps_hw.compile.native import NativeCircuit
 from efrps_hw.devices.device import Device
 from efrps_hw.mps.chain import Chain
+from efrps_hw.mps.guide import Guide
 from efrps_hw.mps.line import Route, line_order
 from efrps_hw.simulators import noise_model
 
-# Each product that is taken backwards costs half a circuit. More are cheaper from one whole run.
+# Each product that is taken backwards costs a run. More than these are all read from the state.
 MOST_BACKWARDS = 6
 
 
@@ -25,6 +27,12 @@ MOST_BACKWARDS = 6
 def _route(pairs: bytes, wires: int) -> Route:
     table = np.frombuffer(pairs, int).reshape(-1, 2)
     return Route.of(table, line_order(table, wires))
+
+
+class _Forwards(NamedTuple):
+    bond: int
+    state: Chain
+    guide: Guide | None
 
 
 class NoisyCircuit:
@@ -49,45 +57,41 @@ class NoisyCircuit:
             effects[wire] = noise_model.readout_effects(device.qubit[circuit.qubits[wire]])
         self._effects = (effects @ closing)[list(route.end)]
         self._zeros = np.tile([1.0, 0, 0, 1], (wires, 1))
-        self._states: dict[tuple[int, bool], Chain] = {}
+        self._last: _Forwards | None = None
 
-    def _evolved(self, factors: np.ndarray, order: list[int], bond: int, back: bool) -> Chain:
-        chain = Chain(factors, self._cutoff, bond)
-        blocks = self._blocks[order]
-        places = [self.route.places[block] for block in order]
-        chain.apply(places, blocks.swapaxes(1, 2).copy() if back else blocks)
-        return chain
-
-    def _state(self, bond: int, whole: bool) -> Chain:
-        if (bond, whole) not in self._states:
-            order = list(range(len(self._blocks))) if whole else self.route.halves[0]
-            self._states[bond, whole] = self._evolved(self._zeros, order, bond, back=False)
-        return self._states[bond, whole]
+    def _forwards(self, bond: int, recorded: bool) -> _Forwards:
+        """The last state, and its record if that is asked for. The latest of these is kept."""
+        if not self._last or self._last.bond != bond or (recorded and not self._last.guide):
+            self._last = None
+            state, guide = Chain(self._zeros, self._cutoff, bond), None
+            if recorded:
+                guide = Guide(state, self.route.places, self._blocks)
+            else:
+                state.apply(self.route.places, self._blocks)
+            self._last = _Forwards(bond, state, guide)
+        return self._last
 
     def means(
-        self, factors: np.ndarray, bond: int, *, whole: bool
+        self, factors: np.ndarray, bond: int, *, backwards: bool
     ) -> tuple[np.ndarray, np.ndarray]:
         """The mean of each of the [product, bit, value] scores, and the weight discarded for it.
 
-        Unless `whole`, the state runs to the middle of the circuit and each score runs back to meet
-        it. That halves the time in which either gets entangled. The truncated state is not
-        normalised again: what it loses is mostly faulty shots, which add nothing to a signal.
+        Taken `backwards`, each costs a run of its own and is far more accurate; see `Guide`. The
+        truncated state is not normalised again: what it loses is mostly faulty shots, which add
+        nothing to a signal.
         """
         by_place = np.ones((len(factors), len(self._effects), 1, 2))
         by_place[:, self._read, 0] = factors
         operators = (by_place @ self._effects)[:, :, 0]
-        state = self._state(bond, whole)
-        if whole:
+        _, state, guide = self._forwards(bond, backwards)
+        if not (backwards and guide):
             return state.dot_products(operators), np.full(len(factors), state.discarded)
-        chains = [self._evolved(o, self.route.halves[1], bond, back=True) for o in operators]
-        return (
-            np.array([chain.dot(state) for chain in chains]),
-            np.array([chain.discarded + state.discarded for chain in chains]),
-        )
+        means, weights = np.array([guide.mean(Chain(o, self._cutoff, bond)) for o in operators]).T
+        return means, weights
 
     def sample(self, count: int, bond: int, random: np.random.Generator) -> np.ndarray:
         """[count, bit] typical outcomes. Truncation can make a chance negative; it counts as 0."""
-        tensors = self._state(bond, whole=True).tensors
+        tensors = self._forwards(bond, recorded=False).state.tensors
         steps = [effect @ tensor for effect, tensor in zip(self._effects, tensors, strict=True)]
         tails = [np.ones(1)]
         for step in steps[:0:-1]:

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections import Counter, deque
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -111,7 +110,7 @@ class Route:
                 blocks.add(high - 1 if left_moves else low, gate)
             if max(left, right) < many:
                 swap(path[::-1])
-        kept = in_sweeps(blocks.places, (k for k, gates in enumerate(blocks.members) if gates))
+        kept = _in_sweeps(blocks.places, (k for k, gates in enumerate(blocks.members) if gates))
         places = tuple(blocks.places[k] for k in kept)
         members = tuple(tuple(blocks.members[k]) for k in kept)
         return Route(tuple(order), tuple(line), places, members, turned)
@@ -128,21 +127,6 @@ class Route:
             longer = [k for k, members in enumerate(self.members) if len(members) > rank]
             blocks[longer] = table[[self.members[k][rank] for k in longer]] @ blocks[longer]
         return blocks
-
-    @cached_property
-    def halves(self) -> tuple[list[int], list[int]]:
-        """The blocks nearer to the start, in order; and those nearer to the end, last first."""
-
-        def depths(places: Iterable[int]) -> np.ndarray:
-            reached, found = [0] * len(self.start), []
-            for place in places:
-                reached[place] = reached[place + 1] = max(reached[place : place + 2]) + 1
-                found.append(reached[place])
-            return np.array(found)
-
-        early = depths(self.places) <= depths(self.places[::-1])[::-1]
-        first, second = np.flatnonzero(early).tolist(), np.flatnonzero(~early).tolist()
-        return in_sweeps(self.places, first), in_sweeps(self.places, second[::-1])
 
 
 def _runs(pairs: np.ndarray) -> list[list[int]]:
@@ -185,7 +169,7 @@ class _Blocks:
             del left[-1], right[-1]
 
 
-def in_sweeps(places: Sequence[int], blocks: Iterable[int]) -> list[int]:
+def _in_sweeps(places: Sequence[int], blocks: Iterable[int]) -> list[int]:
     """The `blocks` in an equivalent order that goes to and fro along the line.
 
     A truncation is best made where the last one was, so this order saves moving between them.

@@ -13,7 +13,7 @@ import numpy as np
 
 from efrps_hw.compile.native import NativeCircuit
 from efrps_hw.devices.device import Device
-from efrps_hw.mps.convergence import BONDS, RUNS_COMPARED, bonds_to_try, truncation_error
+from efrps_hw.mps.convergence import RUNS_COMPARED, bonds_to_try, truncation_error
 from efrps_hw.mps.density import MOST_BACKWARDS, NoisyCircuit
 from efrps_hw.mps.scores import Products, Scoring, corrected_signs
 
@@ -23,10 +23,8 @@ _MOST_SQUARED_TERMS = 24
 _STRINGS_PER_MOMENT = 16
 _LEAST_STRINGS = 64
 _NEWTON_STEPS = 60
-# Raw means are only shown, and mean squares only size the error bars. Both may be this many times
-# less precise than the scores.
-_RAW_SLACK = 4
-_VARIANCE_SLACK = 50
+# Where the strings cannot give every moment, those other than the scores count this much less.
+_SLACK = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,24 +41,6 @@ class Distribution:
     chances: np.ndarray
     errors: np.ndarray
     bond: int
-
-
-class _Runs:
-    """A moment's mean at rising bond dimensions. `error` has the sign of its last change."""
-
-    def __init__(self, noisy: NoisyCircuit, moment: Products, whole: bool) -> None:
-        self.noisy, self.moment, self.whole = noisy, moment, whole
-        self.values: list[np.ndarray] = []
-        self.discarded: list[np.ndarray] = []
-        self.error = np.inf
-
-    def add(self, bond: int) -> None:
-        means, discarded = self.noisy.means(self.moment.factors, bond, whole=self.whole)
-        self.values.append(self.moment.coefficients @ means)
-        self.discarded.append(discarded.max())
-        size = float(truncation_error(self.values, self.discarded))
-        rose = np.isinf(size) or self.values[-1] >= self.values[-2]
-        self.error = size if rose else -size
 
 
 def scored_distribution(
@@ -85,45 +65,54 @@ def scored_distribution(
     # A plain parity's square is a constant.
     least = 1 if changed else 2
     squared = [i for i, s in enumerate(scores) if least <= len(s.factors) <= _MOST_SQUARED_TERMS]
-    moments = [*scores, *raw, *(scores[index].squared() for index in squared)]
-    whole = sum(len(moment.coefficients) for moment in moments) > MOST_BACKWARDS
-    sizes = np.array([np.linalg.norm(moment.coefficients) for moment in moments]) + 1e-300
-    squares = slice(len(moments) - len(squared), None)
+    squares = [scores[index].squared() for index in squared]
+    moments = [*scores, *raw, *squares]
+    backwards = sum(len(moment.factors) for moment in moments) <= MOST_BACKWARDS
+    deviations = np.array([np.linalg.norm(score.coefficients) for score in scores])
 
-    runs = [_Runs(noisy, moment, whole) for moment in moments]
-    tolerances = precision * sizes
-    tolerances[len(scores) :] *= _RAW_SLACK
-    for rung, reached in enumerate(bonds_to_try(bond, LARGEST_BOND)):
-        due = np.abs([run.error for run in runs]) > tolerances
-        due[: len(scores)] |= rung < RUNS_COMPARED
-        for index in np.flatnonzero(due | bool(bond)):
-            runs[index].add(reached)
-        means = np.array([run.values[-1] for run in runs])
-        errors = np.array([run.error for run in runs])
-        mean_squares = np.maximum(means[squares], (precision * sizes[squared]) ** 2)
-        tolerances[squared] = precision * np.sqrt(mean_squares)
-        tolerances[squares] = min(_VARIANCE_SLACK * precision, 0.1) * mean_squares
-        if rung + 1 >= RUNS_COMPARED and np.all(np.abs(errors) <= tolerances):
-            break
+    def means_of(
+        wanted: list[Products], bond: int, backwards: bool
+    ) -> tuple[np.ndarray, np.ndarray]:
+        found = [noisy.means(each.factors, bond, backwards=backwards) for each in wanted]
+        means = [each.coefficients @ terms for each, (terms, _) in zip(wanted, found, strict=True)]
+        return np.array(means), np.array([weights.max() for _, weights in found])
 
-    # The fit aims well inside the tolerances. Where it cannot meet all, the scores come first.
-    aims = tolerances * np.where(np.arange(len(moments)) < len(scores), 0.01, 0.1)
+    values: list[np.ndarray] = []
+    discarded: list[np.ndarray] = []
+    for reached in bonds_to_try(bond, LARGEST_BOND):
+        means, weights = means_of(scores, reached, backwards)
+        values.append(means)
+        discarded.append(weights)
+        if len(values) >= RUNS_COMPARED:
+            # The state alone gives mean squares well enough for this.
+            tolerances = precision * deviations
+            tolerances[squared] = precision * np.sqrt(np.abs(means_of(squares, reached, False)[0]))
+            tolerances += precision**2 * deviations
+            errors = truncation_error(values, discarded)
+            if np.all(errors <= tolerances):
+                break
+    errors = np.where(np.isinf(errors) | (values[-1] >= values[-2]), errors, -errors)
+    # Raw means are only shown, and mean squares only size error bars, so one run serves for them.
+    means = np.concatenate([means, means_of([*raw, *squares], reached, backwards)[0]])
+    slack = [_SLACK * precision * np.linalg.norm(each.coefficients) for each in (*raw, *squares)]
+    tolerances = np.concatenate([tolerances, slack]) + 1e-300
+
     few = _few_strings(scoring, len(plain))
     for more in (1, 16):
         strings = few
         if strings is None:
             count = more * max(_LEAST_STRINGS, _STRINGS_PER_MOMENT * len(moments))
-            strings = noisy.sample(count, reached if whole else BONDS[1], random)
+            strings = noisy.sample(count, reached, random)
             strings = _with_neighbours(strings, scoring)
         strings, repeats = np.unique(strings, axis=0, return_counts=True)
         table = np.array([moment.at(strings) for moment in moments])
-        chances = _fitted(repeats / repeats.sum(), table, means, aims)
-        if few is not None or np.all(np.abs(means - table @ chances) < tolerances + np.abs(errors)):
+        chances = _fitted(repeats / repeats.sum(), table, means, tolerances / _SLACK**2)
+        if few is not None or np.all(np.abs(means - table @ chances) < tolerances):
             break
-    missed = errors + means - table @ chances
+    missed = errors + (means - table @ chances)[: len(scores)]
     outcomes = [int.from_bytes(row, "little") for row in np.packbits(strings, 1, "little")]
     limit = np.array([np.abs(score.coefficients).sum() for score in scores])
-    return Distribution(outcomes, chances, missed[: len(scores)].clip(-limit, limit), reached)
+    return Distribution(outcomes, chances, missed.clip(-limit, limit), reached)
 
 
 def _few_strings(scoring: Scoring, width: int) -> np.ndarray | None:
@@ -186,7 +175,7 @@ def whole_distribution(
     runs: list[np.ndarray] = []
     discarded: list[np.ndarray] = []
     for reached in bonds_to_try(bond, LARGEST_BOND):
-        found, weights = noisy.means(indicators, reached, whole=2**width > MOST_BACKWARDS)
+        found, weights = noisy.means(indicators, reached, backwards=2**width <= MOST_BACKWARDS)
         # The weight that truncation drops is that of faulty shots, which fall anywhere.
         found = np.maximum(found + (1 - found.sum()) / len(found), 0)
         runs.append(found / found.sum())

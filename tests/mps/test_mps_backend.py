@@ -127,7 +127,7 @@ def test_mitigated_and_raw_results_equal_the_density_matrixs(more):
 
 
 def test_a_circuits_truncation_enters_the_bias():
-    backends = MPS | {"bond_dimension": 12}, {"kind": "qsim"}
+    backends = MPS | {"bond_dimension": 5}, {"kind": "qsim"}
     ours, theirs = (run(NOISY | {"backend": b | {"device": "line"}}).points[0] for b in backends)
     shift, stated = abs(ours.entropy - theirs.entropy), ours.entropy_bias - theirs.entropy_bias
     assert 1e-5 < shift < 3 * stated
