@@ -7,7 +7,7 @@ filter on particle number. One operator serves them all.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -55,7 +55,7 @@ class Evolution:
     Attributes:
         observables: Series 0 has O = 1, and the others have these, without their constants.
         states: [state, site, 2] amplitudes of product states, or None for the trace itself.
-        twists: Angles s and coefficients c with F = Σ c exp(-i s (Q - N/2)), Q the number of ones.
+        filter_angles: Angles s and coefficients c with F = Σ c exp(-i s (Q - N/2)), Q the number of ones.
     """
 
     hamiltonian: PauliSum
@@ -63,7 +63,7 @@ class Evolution:
     last: int
     observables: Sequence[PauliSum] = ()
     states: np.ndarray | None = None
-    twists: tuple[Sequence[float], Sequence[complex]] = ((0.0,), (1.0,))
+    filter_angles: tuple[Iterable[float], Iterable[complex]] = ((0.0,), (1.0,))
 
     def converged(
         self, weights: np.ndarray, *, bond: int | None = None, seconds: float = np.inf
@@ -158,11 +158,11 @@ class Evolution:
         ]
         traces = np.zeros((count, 1 + len(self.observables)), complex)
         orders = (False,) if self.states is None else (False, True)
-        for angle, coefficient in zip(*self.twists, strict=True):
-            twist = np.tile(np.exp(0.5j * angle * np.array([1, -1])), (len(order), 1))
-            twist[sites:] = 1
+        for angle, coefficient in zip(*self.filter_angles, strict=True):
+            turn = np.tile(np.exp(0.5j * angle * np.array([1, -1])), (len(order), 1))
+            turn[sites:] = 1
             for row, rho in zip(traces, doubled, strict=True):
-                trace = _Trace(first, second, rho[order], twist[order])
+                trace = _Trace(first, second, rho[order], turn[order])
                 row[0] += coefficient * trace.lefts[-1][0, 0]
                 for series, value, inserted in terms:
                     found = [trace.including(inserted, before) for before in orders]
@@ -174,9 +174,9 @@ class _Trace:
     """Tr[ρ O T A B] for products ρ and T over the sites, of which T is diagonal."""
 
     def __init__(
-        self, first: list[np.ndarray], second: list[np.ndarray], rho: np.ndarray, twist: np.ndarray
+        self, first: list[np.ndarray], second: list[np.ndarray], rho: np.ndarray, turn: np.ndarray
     ) -> None:
-        self.first, self.second, self.rho, self.twist = first, second, rho, twist
+        self.first, self.second, self.rho, self.turn = first, second, rho, turn
         self.lefts = [np.ones((1, 1))]
         for place, tensor in enumerate(first):
             self.lefts.append(extend(self.lefts[-1], tensor, self._dressed(place, PAULIS[0])))
@@ -184,7 +184,7 @@ class _Trace:
     def _dressed(self, place: int, pauli: np.ndarray, before: bool = False) -> np.ndarray:
         """The tensor of (B ρ O T) transposed; or with O `before` ρ."""
         tensor, rho = self.second[place], self.rho[place]
-        matrix = ((pauli @ rho if before else rho @ pauli) * self.twist[place]).T
+        matrix = ((pauli @ rho if before else rho @ pauli) * self.turn[place]).T
         product = matrix @ tensor.reshape(2 * len(tensor), 2, -1)
         return product.reshape(len(tensor), 2, 2, -1).swapaxes(1, 2).reshape(tensor.shape)
 

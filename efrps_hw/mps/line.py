@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter, deque
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from statistics import median
 
 import numpy as np
 
@@ -76,7 +77,7 @@ class Route:
     def of(pairs: np.ndarray, order: list[int], *, restore: bool = False) -> Route:
         """Swap distant wires together and back. With `restore`, the line ends as it began."""
         partners = Counter(np.unique(np.sort(pairs), axis=0).ravel().tolist())
-        many = np.inf if restore else max(2 * np.median([*partners.values(), 2]), _HUB)
+        many = np.inf if restore else max(2 * median([*partners.values(), 2]), _HUB)
         line, blocks = list(order), _Blocks(len(order))
         turned = np.zeros(len(pairs), bool)
         coming: list[deque[int]] = [deque() for _ in order]  # each wire's later partners

@@ -99,8 +99,9 @@ def scored_distribution(
 
     few = _few_strings(scoring, len(plain))
     for more in (1, 16):
-        strings = few
-        if strings is None:
+        if few is not None:
+            strings = few
+        else:
             count = more * max(_LEAST_STRINGS, _STRINGS_PER_MOMENT * len(moments))
             strings = noisy.sample(count, reached, random)
             strings = _with_neighbours(strings, scoring)
