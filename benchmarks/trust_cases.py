@@ -253,10 +253,10 @@ def noisy(random: Random, noise: str, models: tuple[Model, ...] = ()) -> Case:
     tables: dict[str, Any] = {
         "ensemble": {
             "energy": (mean + deviation * np.sort(random.uniform(-2.5, 2.5, 5))).tolist(),
-            "tau": random.uniform(0.8, 2.2) / deviation,
+            "tau": random.uniform(0.8, 2.0) / deviation,
             "window": pick(random, *["gaussian"] * 5, "kaiser"),
         },
-        "states": {"kind": kind, "samples": pick(random, 4, 8, 8, 12)},
+        "states": {"kind": kind, "samples": pick(random, 4, 6, 8)},
         "budget": {"shots": int(10 ** random.uniform(5, 7))},
     }
     partly = pick(random, ["readout"], ["readout", "echo"], ["readout", "zne"])
