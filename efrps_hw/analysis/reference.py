@@ -9,7 +9,7 @@ import numpy as np
 
 from efrps_hw import limits
 from efrps_hw.backends.backend import SIMULATION_ERROR, state_name
-from efrps_hw.backends.chebyshev import Chebyshev
+from efrps_hw.backends.chebyshev import Chebyshev, vector_signals
 from efrps_hw.backends.exact import Exact, exact_levels
 from efrps_hw.backends.mps import Mps, ideal_seconds, ideal_signals
 from efrps_hw.campaign.campaign import Campaign
@@ -25,6 +25,8 @@ from efrps_hw.thermo.sources import Levels
 
 # An engine that takes less than this many seconds is used without a look at the next.
 _QUICK = 8.0
+# Seconds for the eigenvectors of a complex matrix, over the cube of its size.
+_DENSE_SECONDS = 1e-9
 # Random states give a relative error of about (states × levels in the window)^-1/2.
 _AMPLITUDES, _LEAST_STATES, _MOST_STATES = 2**23, 2, 64
 # A truncated answer is of use only if its entropy, or ln Z, is this good at half of the points.
@@ -64,6 +66,11 @@ def reference(campaign: Campaign, problem: Problem, seconds: float) -> Reference
         return None
     dense = campaign.experiment.filters.dense
     exact_seconds = _if_it_fits(*exact.cost(problem.hamiltonian, len(problem.operators)))
+
+    if problem.sector and not problem.sector.plain:  # its states are one dense block
+        size = min(problem.sector.share * 2.0**problem.hamiltonian.qubits, 1e9)
+        memory = 64 * size**2 + 32 * 2.0**problem.hamiltonian.qubits
+        exact_seconds = _if_it_fits(_DENSE_SECONDS * size**3, memory)
 
     def by_spectrum() -> Reference | None:
         if exact_seconds > seconds:
@@ -115,25 +122,29 @@ def _by_vectors(problem: Problem, design: Design) -> Signal:
 
     layout = Layout(problem, design)
     centred = PauliSum(problem.hamiltonian.qubits, problem.hamiltonian.terms)
-    found = chebyshev.signals(
-        centred,
-        problem.states(design.kind),
+    found = vector_signals(
         range(design.samples),
-        layout.grid.times,
+        None,
+        problem.sector,
+        h=centred,
+        states=problem.states(design.kind),
+        times=layout.grid.times,
         bounds=chebyshev.interval(centred),
         observables=problem.operators,
         number_weights=problem.number_weights,
+        precision="double",
     )
-    values = np.stack([found.real, found.imag], axis=-1).reshape(design.samples, -1)
-    return Signal(
-        layout.grid, layout.plain_columns, values, rounding=chebyshev.TAIL_ROUNDING["double"]
-    )
+    values = np.array([signal.ravel() for signal in found.arrays.values()])
+    return Signal(layout.grid, layout.plain_columns, values, rounding=found.rounding or 0.0)
 
 
 def _by_tensors(problem: Problem, design: Design, seconds: float) -> Signal | None:
     """The trace by matrix-product states, if they are accurate enough in this time."""
+    if problem.sector and not problem.sector.plain:
+        return None
     if _RUNS * ideal_seconds(problem, design, _SMALL_BOND) > seconds:
         return None
+    design = replace(design, kind=Mps.default_states)  # others may stand for a sector's share
     arrays = ideal_signals(problem, design, None, seconds=seconds / _RUNS).arrays
     layout = Layout(problem, design)
     trace = Signal(

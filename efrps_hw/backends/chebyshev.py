@@ -18,9 +18,10 @@ from efrps_hw.simulators.filters import DenseFilters
 _ROUNDING_SHARE = 0.05
 
 
-def _signals(
+def vector_signals(
     indices: Sequence[int], dense: DenseFilters | None, sector: Sector | None, **arguments: Any
 ) -> TaskResult:
+    """These states' signals within the filters. See `chebyshev.signals` for the `arguments`."""
     from efrps_hw.simulators import chebyshev
 
     transform = (lambda vector: dense.root @ vector) if dense else None
@@ -55,7 +56,7 @@ class Chebyshev(Backend):
         safe = np.all(chebyshev.TAIL_ROUNDING["single"] * goals.one_shot < _ROUNDING_SHARE * errors)
         single = safe and not problem.temperatures and not work.dense_filters
         task = partial(
-            _signals,
+            vector_signals,
             dense=work.dense_filters,
             sector=problem.sector,
             h=centred,

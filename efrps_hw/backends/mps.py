@@ -108,7 +108,7 @@ def ideal_seconds(problem: Problem, design: Design, bond: int) -> float:
 def scoring_of(circuits: Circuits, group: Group) -> Scoring | None:
     """What the group's shots are scored on; None where each bit or each outcome counts."""
     protocol = circuits.protocol
-    if group.role in (READOUT, CHECK) or protocol.ancillas > 1:
+    if group.role in (READOUT, CHECK) or protocol.draws_energies:
         return None
     terms = [terms for _, terms in circuits.settings[group.setting].terms]
     return Scoring(
@@ -170,7 +170,7 @@ class Mps(Backend):
         problem, protocol = request.problem, design.protocol_for(request.problem)
         if self.runs_circuits:
             bits = len(protocol.measured(bool(problem.operators)))
-            if protocol.ancillas > 1 and bits > _MOST_REGISTER_BITS:
+            if protocol.draws_energies and bits > _MOST_REGISTER_BITS:
                 raise InputError(
                     f"backend.kind: '{self.name}' gives every outcome of at most "
                     f"{_MOST_REGISTER_BITS} bits, and '{design.protocol}' reads {bits}; leave out "

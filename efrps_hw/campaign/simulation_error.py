@@ -8,6 +8,7 @@ from efrps_hw.backends.backend import SIMULATION_ERROR
 from efrps_hw.campaign.store import Store
 from efrps_hw.planning.layout import Layout
 from efrps_hw.protocols.labels import SIGNAL, Group
+from efrps_hw.protocols.phase_estimation import PhaseEstimation
 
 
 def _stored(store: Store) -> dict[str, np.ndarray]:
@@ -42,6 +43,13 @@ def error_of_counts(
         if found := labels.get(name.partition("/")[0]):
             group, shots, errors = found.label.group, row[0] or 1, row[1:]
             means[group] = means.get(group, 0.0) + errors * shots / totals[group]
+
+    if isinstance(layout.protocol, PhaseEstimation):
+        # Each error bounds the change in any mean of exp(-i d ω), which enters over A_d.
+        worst = max((float(np.abs(mean).max()) for mean in means.values()), default=0.0)
+        gains = 1 / np.abs(layout.protocol.autocorrelation[layout.columns.time])
+        least = 1.0 if shares is None else max(np.nanmin(shares[shares > 0], initial=1.0), 1e-3)
+        return worst * layout.columns.size * gains / least * (values != 0)
 
     plan, slots = layout.design.mitigation, layout.column_slots
     columns: dict[tuple[int, ...], list[int]] = {}

@@ -55,7 +55,7 @@ class Evolution:
     Attributes:
         observables: Series 0 has O = 1, and the others have these, without their constants.
         states: [state, site, 2] amplitudes of product states, or None for the trace itself.
-        filter_angles: Angles s and coefficients c with F = Σ c exp(-i s (Q - N/2)), Q the number of ones.
+        filter_angles: The s and the c in F = Σ c exp(-i s (Q - N/2)), for the number Q of ones.
     """
 
     hamiltonian: PauliSum

@@ -12,8 +12,8 @@ from efrps_hw.mps.outcomes import Distribution, scored_distribution, whole_distr
 from efrps_hw.mps.scores import Scoring
 from efrps_hw.simulators import noise, noise_model
 
-# Up to this many wires, the whole density matrix is cheaper than any truncation of it. It also is
-# for all that it can hold, where the precision asked for is finer than the second figure.
+# Up to this many wires, the whole density matrix is cheaper than any truncation of it. So it is
+# on all the wires that it can hold, if every outcome counts or the precision is finer than this.
 _DENSE_WIRES = 8
 _DENSE_PRECISION = 2e-4
 
@@ -44,13 +44,14 @@ def simulate(
     device = device or _noiseless(circuit)
     noise_model.require_fit(circuit, device)
     wires = len(circuit.qubits)
-    dense = noise.DENSITY_QUBITS if precision < _DENSE_PRECISION else _DENSE_WIRES
+    every = scoring is None and len(circuit.pairs) > 0
+    dense = noise.DENSITY_QUBITS if precision < _DENSE_PRECISION or every else _DENSE_WIRES
     if wires <= dense and not bond:
         chances = noise.probabilities(circuit, device, threads=1)
         found = Distribution(list(range(len(chances))), chances, np.zeros(1), 0)
     elif scoring:
         found = scored_distribution(circuit, device, scoring, precision, random, bond)
-    elif len(circuit.pairs):
+    elif every:
         found = whole_distribution(circuit, device, precision, bond)
     else:
         return Simulated(_independent_bits(circuit, device, shots, random), np.zeros(1), 1)

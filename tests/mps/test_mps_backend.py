@@ -147,6 +147,19 @@ def test_shots_do_not_depend_on_how_the_work_is_shared(tmp_path, capsys):
     assert timed.shots == 50_000
 
 
+def test_phase_estimation_gets_every_outcome_of_its_register():
+    tables = {
+        "model": {"sites": 2, "lattice": "chain"},
+        "ensemble": {"energy": 1.0, "tau": 0.3},
+        "evolution": {"protocol": "phase_estimation"},
+        "states": {"kind": "product", "samples": 4},
+        "budget": {"shots": 10**8},
+    }
+    backends = MPS | {"bond_dimension": 48}, {"kind": "qsim"}
+    ours, theirs = (run(tables | {"backend": backend}).points[0] for backend in backends)
+    assert ours.entropy == pytest.approx(theirs.entropy, abs=2e-3)
+
+
 def test_a_budget_alone_gives_noiseless_shots(tmp_path):
     tables = NOISY | {"budget": {"shots": 10**9}}
     ours = run(tables | {"backend": MPS | {"bond_dimension": 32}}, tmp_path / "c")
