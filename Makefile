@@ -21,7 +21,7 @@ lint: .venv/installed-test
 	$(BIN)/mypy
 
 benchmarks: .venv/installed-benchmarks
-	for name in headline circuits depth biases scaling classical mitigation error_bars trust spread \
+	for name in headline mps circuits depth biases scaling classical mitigation error_bars trust spread \
 		noise_allowance direct kills mps_libraries; do \
 		$(BIN)/python benchmarks/$$name.py || exit 1; done
 

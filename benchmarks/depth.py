@@ -29,7 +29,7 @@ CHAINS = [
     ("Critical Ising", ISING, 50, "heavy_hex", 2 * 10**6),
     ("Critical Ising", ISING, 100, "heavy_hex", 10**7),
 ]
-SEEDS = (1, 2, 3)
+SEEDS = (7, 8, 9)
 
 
 def tables_of(model, sites, device, shots, seed=0):
