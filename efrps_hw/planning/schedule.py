@@ -83,6 +83,11 @@ def _up_to_last(request: Request, goals: Goals, tolerance: np.ndarray, design: D
     return replace(design, last=last)
 
 
+def _may_be_uneven(request: Request) -> bool:
+    """Whether each time may have a step of its own."""
+    return bool(request.noisy and trotter_error(request.problem.hamiltonian).rate)
+
+
 def _fewest_steps(goals: Goals, tolerance: np.ndarray, grid: Design, most: int) -> Design | None:
     """The grid's times, each with a step of its own, if the last then takes under `most` steps."""
     unit = PROTOCOLS[grid.protocol].stride_unit(True)
@@ -124,6 +129,10 @@ def schedule(request: Request, goals: Goals, tolerance: np.ndarray, design: Desi
     if fixed.step and request.circuits:
         step, stride = fixed.step, unit * max(math.floor(time_step / fixed.step / unit + 1e-6), 1)
         if fixed.time_step and abs(stride * step - time_step) > 1e-6 * step:
+            # A plan under noise may state such a pair, and a file may repeat what a plan states.
+            if _may_be_uneven(request) and not PROTOCOLS[design.protocol].draws_energies:
+                uneven = replace(design, step=step, stride=time_step / step)
+                return extended(request, goals, tolerance, uneven)
             raise InputError(
                 f"evolution.time_step: {time_step:g} is not "
                 f"{'an even' if unit == 2 else 'a whole'} multiple of the step "
@@ -140,7 +149,7 @@ def schedule(request: Request, goals: Goals, tolerance: np.ndarray, design: Desi
         step, stride = longest, stride - unit
     even = replace(design, step=_round_down(step) if free else step, stride=stride)
     even = extended(request, goals, tolerance, even)
-    if not (request.noisy and trotter_error(hamiltonian).rate):
+    if not _may_be_uneven(request):
         return even
     grid = replace(design, step=_round_down(time_step) if free else time_step, stride=1)
     grid = extended(request, goals, tolerance, grid)

@@ -47,11 +47,11 @@ def valid_schemes(request: Request) -> list[Scheme]:
             f"evolution.protocol: '{fixed.protocol}' cannot be used, because "
             f"{_obstacle(request, schemes[0])}; use 'auto' or '{DEFAULT_PROTOCOL}'."
         )
-    if fixed.step and not fixed.protocol:  # the user's step need not suit a protocol's strides
-        valid = [s for s in valid if s.protocol.stride_unit(bool(problem.operators)) == 1]
     if request.pinned and not fixed.protocol:  # the list ends with an ancilla, or it does not
         spare = len(request.pinned) > problem.hamiltonian.qubits
         valid = [s for s in valid if s.protocol.has_ancilla == spare] or valid
+    if fixed.step and not fixed.protocol:  # the user's step need not suit a protocol's strides
+        valid = [s for s in valid if s.protocol.stride_unit(bool(problem.operators)) == 1] or valid
     beaten = {scheme.protocol.replaces for scheme in valid}
     return [scheme for scheme in valid if scheme.protocol not in beaten]
 

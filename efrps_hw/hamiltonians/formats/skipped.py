@@ -34,9 +34,16 @@ _COUNT = re.compile(
     rf"|({_COUNTED})s\s*+[:=]\s*+(\d{{1,9}})(?![\w]|[.,]\d)",
     FLAGS,
 )
-# Numbers that cannot be energies: captions, dates, times, lengths, dimensions and basis sets.
+_MONTH = (
+    r"(?:jan(?:uary)?|feb(?:ruary)?|mar(?:ch)?|apr(?:il)?|may|june?|july?|aug(?:ust)?"
+    r"|sep(?:t|tember)?|oct(?:ober)?|(?:nov|dec)(?:ember)?)\.?"
+)
+# Numbers that cannot be energies: captions, serial numbers, spins, dates, times, lengths,
+# dimensions and basis sets.
 _NO_ENERGY = re.compile(
     r"\b(?:table|fig(?:ure|\.)?|eq(?:uation|\.)?|sheet|page|run|version|v) ?\d++(?:\.\d++)*+"
+    r"|\b(?:sample|seed|instance|reali[sz]ation)[ =:]{1,3}\d++(?!\w|[.,]\d)|\bspin[ -]1/2(?!\d)"
+    rf"|(?<![\w.,+-])(?:\d\d?\.? {_MONTH}|{_MONTH}(?: \d\d?,)?) (?:19|20)\d\d(?!\w|[.,]\d)"
     r"|(?<![\w.,+-])(?:\d{1,4}([-./])\d\d?\1\d{1,4}(?:T\d\d:[\d:]++)?|\d\d?:\d\d(?::\d\d)?"
     r"|\d++(?:[.,]\d++)? ?(?:Å|A|angstroms?|bohr|pm|nm)|[1-4]D|\d++(?:x\d++)++|\d-\d++\+*+G"
     r")(?!\w)",
