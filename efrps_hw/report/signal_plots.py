@@ -71,6 +71,7 @@ def signal_plots(curves: Curves) -> dict[str, Callable[[Axes], None]]:
         plots["signal_imaginary"] = partial(_signal, curves, signal, True)
     if survival:
         plots["echo"] = partial(_echo, survival.share[0, ::2], survival.error[0, ::2], signal)
-    if curves.shots is not None and curves.shots.any():
+    # Where one circuit measures every time, the shots have no split to show.
+    if curves.shots is not None and curves.shots.any(axis=0).sum() > 1:
         plots["shots"] = partial(_shots, curves.shots, signal)
     return plots

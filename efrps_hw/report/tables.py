@@ -125,7 +125,7 @@ def trust_sheets(results: Results) -> list[Sheet]:
             [
                 _CHECKS.get(check.name, check.name),
                 "passed" if check.passed else "FAILED",
-                f"{check.expected:.6g}" if abs(check.expected) > 1e-3 * check.tolerance else "0",
+                measure(check.expected, None, 10 * check.tolerance),
                 measure(check.measured, check.error, check.tolerance),
                 size(check.tolerance),
             ]
