@@ -243,11 +243,11 @@ def libraries():
     device = builtin_device("line")
     circuit, _ = compiled("reference", 20, 4, device)
     route = Route.of(circuit.pairs, line_order(circuit.pairs, 21))
-    half, step = route.halves[0], Propagator(ring(20, "chain"), 0.4, 1)
+    half, step = slice(len(route.places) // 2), Propagator(ring(20, "chain"), 0.4, 1)
     noisy = route.blocks(noise_model.channels(circuit, device)[0])[half]
     row("Milliseconds (and infidelity), 20 sites", "ours", "quimb", "TeNPy", "least ratio")
     for name, sites, places, blocks, bonds in [
-        ("half a noisy circuit", 21, [route.places[k] for k in half], noisy, (12, 32)),
+        ("half a noisy circuit", 21, route.places[half], noisy, (12, 32)),
         ("exp(-iHt)", 20, step.route.places * 3, np.concatenate([step.blocks] * 3), (12, 32, 64)),
     ]:
         start = np.tile(np.array([1, 0, 0, 1], blocks.dtype) / 2**0.5, (sites, 1))
