@@ -60,12 +60,13 @@ def trajectory_seconds(
     """The measured seconds that `sample_trajectories` takes for a call, and for each shot."""
 
     def timed(shots: int) -> float:
-        start = time.perf_counter()
+        wall, cpu = time.perf_counter(), time.process_time()
         sample_trajectories(circuit, device, shots, 0, threads=threads)
-        return time.perf_counter() - start
+        # Over so short a time, other processes can inflate the first, as threads do the second.
+        return min(time.perf_counter() - wall, time.process_time() - cpu)
 
     import_module("efrps_hw.simulators.noise_trajectories")
-    one, shots = timed(1), 3
+    one, shots = min(timed(1), timed(1)), 3
     while (many := timed(shots)) < 2 * one:
         shots *= 3
     each = (many - one) / (shots - 1)
