@@ -131,6 +131,7 @@ def main() -> None:
                 row(label, *(forecast_over_found(g, name == "OBSERVABLE_SHARE") for g in groups))
     row("4 to 32 states: within 1 error, beyond 3, largest", "fit", "check")
     trials = [(error_bars, "FORECAST_SHARE", value) for value in (0.0, 0.5, 0.75, 1.0)]
+    trials += [(error_bars, "STATES_OF_A_FORECAST", 0)]
     for module, name, value in [
         *trials,
         (controls, "MODEL_ERROR", 0),

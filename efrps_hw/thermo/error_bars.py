@@ -7,6 +7,8 @@ REACH = 2.0
 # No bar falls below this share of the forecast spread; one state, which shows no scatter, gets the
 # second. `benchmarks/spread.py` measures how often bars then cover, at several shares.
 FORECAST_SHARE, _SHARE_FOR_ONE_STATE = 0.75, 1.5
+# The floor guards against too small a scatter, as would this many more states in Student's factor.
+STATES_OF_A_FORECAST = 4
 
 
 def student_factor(states: np.ndarray | float) -> np.ndarray:
@@ -29,7 +31,7 @@ def variance_of_mean(
     """
     share = np.where(states < 1.5, _SHARE_FOR_ONE_STATE, FORECAST_SHARE)
     least = shots + (share * forecast) ** 2 / states
-    widening = student_factor(states)
+    widening = student_factor(states + STATES_OF_A_FORECAST * (np.asarray(forecast) > 0))
     return least + widening * np.maximum(widening * scatter - least, 0)
 
 
