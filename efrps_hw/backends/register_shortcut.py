@@ -1,18 +1,19 @@
 """Phase estimation without noise: one evolution of each state gives every outcome's probability."""
 
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
 
 import numpy as np
 
 from efrps_hw import limits
-from efrps_hw.backends.backend import PlannedCircuit, TaskResult
+from efrps_hw.backends.backend import PlannedCircuit, TaskResult, chunks
 from efrps_hw.backends.shots import drawn
 from efrps_hw.models.pauli import Pauli, PauliSum
 from efrps_hw.planning.circuits import Circuits, random_for
 from efrps_hw.protocols.phase_estimation import PhaseEstimation
 from efrps_hw.simulators import qsim
+
+_AMPLITUDES = 2**20  # turned to the readout's basis at once
 
 
 def _protocol(circuits: Circuits) -> PhaseEstimation:
@@ -67,14 +68,15 @@ def _drawn_with_sites(
     """First the register's outcomes, and then the sites' for each of them."""
     shots, random = circuit.planned - circuit.shots, random_for(circuit.id, circuit.shots)
     chances = np.linalg.norm(filtered, axis=1).astype(float) ** 2
-    counts: Counter[int] = Counter()
-    for outcome, count in enumerate(random.multinomial(shots, chances / chances.sum()).tolist()):
-        if count:
-            sites = np.abs(qsim.in_basis(filtered[outcome], basis)).astype(float) ** 2
-            found = random.multinomial(count, sites / sites.sum())
-            for string in np.flatnonzero(found).tolist():
-                counts[outcome + len(filtered) * string] = int(found[string])
-    return circuit.id, shots, dict(counts)
+    each, counts = random.multinomial(shots, chances / chances.sum()), dict[int, int]()
+    for some in chunks(np.flatnonzero(each).tolist(), max(_AMPLITUDES // filtered.shape[1], 1)):
+        outcomes = np.array(some)
+        sites = np.abs(qsim.in_basis(filtered[outcomes], basis)).astype(float) ** 2
+        found = random.multinomial(each[outcomes], sites / sites.sum(axis=1, keepdims=True))
+        rows, strings = np.nonzero(found)
+        keys = outcomes[rows] + len(filtered) * strings
+        counts.update(zip(keys.tolist(), found[rows, strings].tolist(), strict=True))
+    return circuit.id, shots, counts
 
 
 def shots(circuits: Circuits, wanted: Sequence[PlannedCircuit], threads: int | None) -> TaskResult:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from efrps_hw import limits
+from efrps_hw.compile.compiler import Target
 from efrps_hw.errors import InputError
 from efrps_hw.planning import spending
 from efrps_hw.planning.layout import Layout
@@ -21,9 +22,11 @@ from efrps_hw.protocols.phase_estimation import PhaseEstimation
 
 # It needs a better device, so it is worth a mention only if it is this many times cheaper.
 WORTH_QUOTING = 3.0
-# Its circuits are deeper than those of any other protocol. Where even they keep less than this
+# Its circuits are deeper than those of any other protocol. Where even those keep less than this
 # share of their signal, it cannot pay, and is not compiled.
 _LEAST_FIDELITY = 0.85
+# Where the states make more than this share of a variance, shots are not what limits it.
+_MOST_SPREAD = 0.98
 
 
 class Quote(NamedTuple):
@@ -33,14 +36,19 @@ class Quote(NamedTuple):
     saving: float
 
 
-class _FreeGates(RegisterPlanner):
-    """Where gates cost nothing and cause no error, nothing need be compiled."""
+class _Uncompiled(RegisterPlanner):
+    """It compiles nothing, and so is quick. Gates cost nothing, and the circuits keep the share
+    `fidelity` of their signal."""
+
+    fidelity = 1.0
 
     def workload(self, design: Design) -> RegisterWorkload:
         layout, slots = Layout(self.request.problem, design), np.zeros(2 * design.last + 2)
         coherences = (1.0,) * design.options["register"]
-        wires, target = layout.protocol.wires, self.request.target
-        cost = RegisterCost(slots, slots, slots + 1, wires, target, coherences=coherences)
+        wires, target = layout.protocol.wires, Target()
+        cost = RegisterCost(
+            slots, slots, slots + self.fidelity, wires, target, coherences=coherences
+        )
         every = np.arange(1, len(layout.channels))
         return RegisterWorkload(self.request, self.goals, layout, cost, every)
 
@@ -53,9 +61,10 @@ class _FreeGates(RegisterPlanner):
             room = min(room, working - request.problem.hamiltonian.qubits)
         if other.last.bit_length() > room:
             return None
+        kind, samples = request.choices.kind or kinds[-1], request.choices.samples or 64
         options = {"register": min(other.last.bit_length() + 1, room), "taper": 1.5}
         design = Design(
-            PhaseEstimation.name, 2, other.time_step, 1, other.last, kinds[-1], 64, options=options
+            PhaseEstimation.name, 2, other.time_step, 1, other.last, kind, samples, options=options
         )
         return self._with_states(self._best_taper(design))
 
@@ -67,7 +76,8 @@ def _request(request: Request) -> Request:
         money, seconds = budget.money and 1e30, budget.seconds and 1e30
         budget = replace(budget, shots=limits.MAX_SHOTS, money=money, seconds=seconds)
     wishes = replace(request.mitigation, methods=None)
-    choices = Choices(PhaseEstimation.name)
+    kind = None if request.problem.sector else request.choices.kind
+    choices = Choices(PhaseEstimation.name, kind=kind, samples=request.choices.samples)
     target = replace(request.target, qubits=())
     return replace(
         request, choices=choices, budget=budget, mitigation=wishes, pinned=None, target=target
@@ -81,37 +91,48 @@ def _cost(candidate: Candidate, request: Request) -> float:
     return bill.seconds if request.saves_time else bill.money if request.saves_money else bill.shots
 
 
-def quote(candidate: Candidate) -> Quote | None:
-    """Phase estimation for the candidate's target, or else for its errors, if it is far cheaper
+def _matched(candidate: Candidate, other: Candidate | None) -> Candidate | None:
+    """The other with the shots that meet the candidate's target, or else its errors; if it can,
     and noise leaves it no more bias."""
+    own = candidate.workload
+    if other is None or overrun(other.workload):
+        return None
+    errors = spending.target_errors(own) if own.request.budget.targets else candidate.yardsticks
+    workload, bias = other.workload, np.maximum(own.biases["noise"], errors)
+    spread = workload.state_variances
+    if not own.request.budget.targets:  # what better states would save is not the protocol's doing
+        spread = np.maximum(spread, own.state_variances)
+    if np.any(spread > _MOST_SPREAD * errors**2):
+        return None
+    shots = spending.for_target(workload, errors, workload.least_shots, spread)
+    noisy = own.request.noisy and np.any(workload.biases["noise"] > bias)
+    return None if noisy else Candidate(workload, shots)
+
+
+def quote(candidate: Candidate) -> Quote | None:
+    """Phase estimation in the candidate's place, if it is far cheaper."""
     workload, request = candidate.workload, candidate.workload.request
-    problem, targets = request.problem, spending.target_errors(workload)
     if candidate.shots is None or workload.layout.protocol.draws_energies:
         return None
-    rotated = problem.number_weights is not None and problem.sector is None
+    rotated = request.problem.number_weights is not None and request.problem.sector is None
     if rotated or workload.cost.fidelity[-1] < _LEAST_FIDELITY:
         return None
-    free = not (request.noisy or request.saves_money or request.saves_time)
-    planner = (_FreeGates if free else RegisterPlanner)(_request(request))
-    planner.goals = workload.goals
-    errors = targets if request.budget.targets else candidate.yardsticks
-    least = np.max(planner.ideal_variances / errors**2)
-    if WORTH_QUOTING * least > candidate.shots.sum():
+    # First a best case, with no deeper circuits than the candidate's.
+    hopeful = _Uncompiled(_request(request))
+    hopeful.goals, hopeful.fidelity = workload.goals, workload.cost.fidelity[-1]
+    found = _matched(candidate, hopeful.on_grid(workload.design))
+    if found is None or found.shots is None:
         return None
-    try:
-        found = (
-            planner.on_grid(workload.design) if isinstance(planner, _FreeGates) else planner.plan()
-        )
-    except InputError:
+    if WORTH_QUOTING * found.shots.sum() > candidate.shots.sum():
         return None
-    if found is None or overrun(found.workload):
-        return None
-    other = found.workload
-    found = Candidate(
-        other, spending.for_target(other, errors, other.least_shots, other.state_variances)
-    )
-    bias = np.maximum(workload.biases["noise"], errors)
-    if np.any(found.errors > 1.01 * errors) or np.any(other.biases["noise"] > bias):
+    if request.noisy or request.saves_money or request.saves_time:
+        planner = RegisterPlanner(hopeful.request)
+        planner.goals = workload.goals
+        try:
+            found = _matched(candidate, planner.plan())
+        except InputError:  # as where the device has no room for the register
+            found = None
+    if found is None:
         return None
     saving = _cost(candidate, request) / max(_cost(found, request), 1e-300)
     return Quote(found, saving) if saving >= WORTH_QUOTING else None

@@ -149,6 +149,7 @@ class RegisterPlanner(Planner):
     def _best_register(self, blank: Design) -> Candidate:
         errors, found = self._expected_errors(blank.kind, blank.samples), list[Candidate]()
         tried: list[Design] = []
+        refusals: dict[int, InputError] = {}
         loosens = self.request.noisy and not self.request.budget.targets
         for factor in _LOOSENINGS if loosens else _LOOSENINGS[:1]:
             for design in self._registers(blank, factor * errors):
@@ -157,9 +158,10 @@ class RegisterPlanner(Planner):
                 tried.append(design)
                 try:
                     found.append(self._best_taper(design))
-                except InputError:  # the device has no room for so large a register
-                    if not found and (factor == _LOOSENINGS[-1] or not loosens):
-                        raise
+                except InputError as error:  # the device has no room for so large a register
+                    refusals[design.options["register"]] = error
+        if not found:
+            raise refusals[min(refusals)]
         return min(found, key=self._rank)
 
     def _with_states(self, candidate: Candidate) -> Candidate:

@@ -75,7 +75,7 @@ class RegisterWorkload(Workload):
         forecast = self.request.problem.forecast
         phases = (forecast.levels.energies - forecast.hamiltonian.constant) * self.design.time_step
         waves = np.vander(np.exp(-1j * phases), self._protocol.size, increasing=True)
-        return self._spectra @ waves.real + 1j * (self._spectra @ waves.imag)
+        return (self._spectra @ waves.view(float)).view(complex)
 
     @cached_property
     def _survival(self) -> np.ndarray:

@@ -1,5 +1,7 @@
 """Phase estimation against dense matrices, the literal circuits and the exact spectrum."""
 
+import json
+
 import numpy as np
 import pytest
 from reference import dense, swap_terms
@@ -202,9 +204,14 @@ def test_plans_and_refusals_quote_it_where_it_is_far_cheaper():
     capped = {**tables, "evolution": {}, "budget": {"beta_error": 0.02, "shots": 10**7}}
     with pytest.raises(ef.InputError, match=f'out of reach.*"phase_estimation".*{quoted:,}'):
         ef.plan(capped)
-    # A wide window holds most states, so the usual protocols are nearly as cheap.
-    wide = ring(12, ensemble={"energy": 6.0, "tau": 0.02}, budget={"shots": 10**4}, evolution={})
-    noisy = ring(4, backend={"device": "willow_pink"}, budget={"shots": 10**5}, evolution={})
-    for other in (wide | {"states": {"kind": "zz", "samples": 4096}}, noisy):
-        other["budget"]["shots"] *= 100
-        assert not any("phase_estimation" in note for note in ef.plan(other).notes)
+    few_states = ring(6, states={"samples": 4}, budget={"shots": 10**8}, evolution={})
+    assert not any("phase_estimation" in note for note in ef.plan(few_states).notes)
+
+
+def test_a_device_without_room_for_the_register_gets_a_plan_or_a_refusal(tmp_path):
+    device = {"format": 1, "name": "small", "two_qubit_gate": "cz", "qubits": 5, "couplers": "all"}
+    (tmp_path / "d.json").write_text(json.dumps(device | {"coupler_defaults": {"error": 1e-5}}))
+    tables = ring(4, backend={"device": str(tmp_path / "d.json")}, budget={"shots": 10**5})
+    assert not any("phase_estimation" in note for note in ef.plan(tables | {"evolution": {}}).notes)
+    with pytest.raises(ef.InputError, match="5 working"):
+        ef.plan(tables)

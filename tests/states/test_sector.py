@@ -82,8 +82,8 @@ def test_every_number_is_spread_evenly(ones):
         {"backend": {"kind": "exact"}},
         {"backend": {"kind": "chebyshev"}, "states": {"samples": 128}},
         {"backend": {"kind": "chebyshev"}, "states": {"kind": "sector", "samples": 128}},
-        {"budget": {"shots": 400_000}, "states": {"kind": "sector_basis"}},
-        {"budget": {"shots": 100_000}, "evolution": {"protocol": "phase_estimation"}},
+        {"budget": {"shots": 400_000}, "states": {"kind": "sector_basis", "samples": 64}},
+        {"evolution": {"protocol": "phase_estimation"}, "states": {"samples": 128}},
     ],
 )
 def test_each_backend_agrees_with_the_dense_filter(filters, tables):
@@ -96,6 +96,22 @@ def test_each_backend_agrees_with_the_dense_filter(filters, tables):
         allowed = 3.5 * point.entropy_error + point.entropy_bias + 1e-9
         assert abs(point.entropy - np.log(count)) < allowed < 0.3
         assert abs(found["value"] - weights * z @ diagonal / count) < 3.5 * found["error"] + 1e-3
+
+
+@pytest.mark.parametrize("kind", ["sector", "sector_basis"])
+def test_circuits_on_a_chip_give_the_signal_of_the_states(kind):
+    tables = {
+        "model": {"sites": 4, "lattice": "chain"},
+        "ensemble": {"energy": [0.0, 2.0], "tau": 0.3},
+        "filters": [{"operator": "number", "value": 2}],
+        "states": {"kind": kind, "samples": 8},
+        "evolution": {"protocol": "reference", "order": 2, "step": 0.3, "time_step": 0.6},
+    }
+    tables["evolution"]["max_time"] = 1.8
+    gates = {"backend": {"device": "line", "noise": False}, "mitigation": {"methods": ["twirl"]}}
+    vectors, literal = (ef.run(tables | more, report=False).points for more in ({}, gates))
+    assert [p.entropy for p in literal] == pytest.approx([p.entropy for p in vectors], abs=1e-3)
+    assert all(point.status == "ok" for point in literal)
 
 
 def test_the_forecast_has_the_sectors_moments():
