@@ -33,14 +33,32 @@ def listed(points: list[tuple[float, float]]) -> str:
     return text + (f" and {len(points) - 3} more points" if len(points) > 3 else "")
 
 
+def _off_centre(experiment: Experiment) -> list[str]:
+    """A note, if the default energies miss the middle of the spectrum within the filters."""
+    problem, ensemble = experiment.problem, experiment.settings.ensemble
+    if problem.number_weights is None or ensemble.energy or ensemble.energy_per_site:
+        return []
+    mean, square = problem.forecast.moments[:2]
+    width = max(square - mean**2, 0) ** 0.5
+    if abs(mean) <= width / 2 + 1e-9:
+        return []
+    constant, deviation = problem.hamiltonian.constant, problem.hamiltonian.variance**0.5
+    middle = round(constant + mean * deviation, 2 - int(np.floor(np.log10(deviation)))) + 0.0
+    return [
+        f"The default energies lie about {constant:g}, the mean of all states. Within the filters "
+        f"the mean is {middle:g} and σ is {width * deviation:.3g}; "
+        "set ensemble.energy to look there."
+    ]
+
+
 def model_notes(experiment: Experiment) -> list[str]:
     """What the user should know of how the model was read."""
-    hamiltonian = experiment.hamiltonian
+    hamiltonian, notes = experiment.hamiltonian, [*experiment.notes, *_off_centre(experiment)]
     idle = sorted(set(range(hamiltonian.qubits)) - set(support(hamiltonian.terms)))
     if not idle:
-        return list(experiment.notes)
+        return notes
     return [
-        *experiment.notes,
+        *notes,
         f"No term acts on the qubits {shown(idle)}, and each adds ln 2 to the entropy. Qubits are "
         "numbered from 0.",
     ]
@@ -80,6 +98,9 @@ def plan_notes(
 def plan_warnings(candidate: Candidate, points: tuple[PlannedPoint, ...]) -> list[str]:
     """The points at which to expect a bias, or no result."""
     goals, errors, found = candidate.workload.goals, candidate.yardsticks, []
+    # Where an error vanishes by symmetry, a bias has to exceed that of the point's weight.
+    typical = errors[np.searchsorted(goals.owners, goals.owners)] * goals.units
+    errors = np.where(candidate.errors < 1e-6 * typical, typical, errors)
     for name, bias in candidate.workload.biases.items():
         over = np.unique(goals.owners[bias > errors + 1e-6 * goals.units])
         if where := [(points[i].energy, points[i].tau) for i in over if i < len(points)]:

@@ -40,7 +40,16 @@ def _require_sector_states(experiment: Experiment, backend: Backend) -> None:
     if sector.plain and not (protocol and PROTOCOLS[protocol].draws_energies):
         return
     if not (STATES[kind].fits_sector if kind else backend.runs_circuits):
-        fitting = " or ".join(repr(name) for name, each in STATES.items() if each.fits_sector)
+        # With neither circuits nor vectors, a backend holds only unentangled states.
+        fitting = " or ".join(
+            repr(name)
+            for name, each in STATES.items()
+            if each.fits_sector
+            and (
+                backend.runs_circuits
+                or experiment.problem.states(name).bloch_vectors(0) is not None
+            )
+        )
         raise InputError(
             f"states.kind: {repr(kind) if kind else 'the default'} cannot apply these filters on "
             f"'{backend.name}', which needs states inside their sector; use {fitting}."

@@ -269,7 +269,12 @@ class Planner:
         for schemes, kind in families:
             if any(c.fault is None and self._needless(c, schemes) for c in found):
                 break
-            found.append(self._best_count(self._cheapest(schemes, kind)))
+            blank = self._cheapest(schemes, kind)
+            found.append(self._best_count(blank))
+            # Order 4 wins at tight tolerances. Noise loosens them, but its step is five steps deep.
+            lower = [scheme for scheme in schemes if scheme.order < 4]
+            if request.noisy and blank.order == 4 and lower:
+                found.append(self._best_count(self._cheapest(lower, kind)))
         return min(found, key=self._score)
 
     def _best_count(self, blank: Design) -> Candidate:

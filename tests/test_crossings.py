@@ -1,0 +1,52 @@
+"""Cases in which two features meet."""
+
+import numpy as np
+import pytest
+
+import efrps_hw as ef
+
+ISING = {"kind": "ising", "sites": 8, "lattice": "chain", "hx": 1.0}
+HUBBARD = {"kind": "hubbard", "sites": 2, "U": 8.0}
+
+
+@pytest.fixture(scope="module")
+def noisy_ising():
+    return {"model": ISING, "backend": {"device": "rainbow"}, "budget": {"shots": 2_000_000}}
+
+
+def test_under_noise_order_4_has_to_beat_order_2(noisy_ising):
+    free, fourth = ef.plan(noisy_ising), ef.plan(noisy_ising | {"evolution": {"order": 4}})
+    assert free.max_two_qubit_gates < fourth.max_two_qubit_gates / 2
+    for ours, theirs in zip(free.points, fourth.points, strict=True):
+        assert ours.entropy_error < theirs.entropy_error
+        assert ours.entropy_bias < theirs.entropy_bias
+
+
+def test_an_error_that_vanishes_by_symmetry_brings_no_warning_to_the_plan(noisy_ising):
+    plan = ef.plan(noisy_ising)
+    middle = plan.points[2]
+    assert middle.beta_error < 1e-9 < middle.beta_bias
+    assert not plan.warnings
+
+
+def test_a_note_says_where_a_sector_lies_if_the_default_energies_miss_it():
+    experiment = {"model": HUBBARD, "filters": [{"operator": "number", "value": 1}]}
+    matrix = ef.Experiment.from_dict(experiment).hamiltonian.matrix()
+    inside = np.bitwise_count(np.arange(16)) == 1
+    levels = np.linalg.eigvalsh(matrix[np.ix_(inside, inside)])
+    assert np.allclose(levels, [-1, -1, 1, 1])
+    (note,) = [note for note in ef.plan(experiment).notes if "default energies" in note]
+    assert "the mean is 0 and σ is 1;" in note
+    chosen = ef.plan(experiment | {"ensemble": {"energy": 0.0}})
+    assert not any("default energies" in note for note in chosen.notes)
+
+
+def test_the_ideal_mps_signal_is_advised_only_states_that_it_can_hold():
+    experiment = {
+        "model": HUBBARD,
+        "filters": [{"operator": "number", "value": 1, "qubits": [0, 1]}],
+        "backend": {"kind": "mps"},
+    }
+    with pytest.raises(ef.InputError, match=r"use 'sector_basis'\.$"):
+        ef.plan(experiment)
+    assert ef.plan(experiment | {"states": {"kind": "sector_basis"}}).states == "sector_basis"
