@@ -1,5 +1,7 @@
 """Habits of programs written for the first release, which later choices must not break."""
 
+import json
+
 import pytest
 
 import efrps_hw as ef
@@ -69,3 +71,16 @@ def test_dates_and_serial_numbers_may_stand_in_a_title(tmp_path, title):
 def test_a_possible_energy_beside_them_is_refused(tmp_path, title):
     with pytest.raises(ef.InputError, match="too like one to skip"):
         read_below(title, tmp_path)
+
+
+def test_raw_points_keep_their_values_under_strong_noise(tmp_path):
+    device = {"format": 1, "name": "poor", "two_qubit_gate": "cz", "qubits": 4, "couplers": "all"}
+    (tmp_path / "d.json").write_text(json.dumps({**device, "coupler_defaults": {"error": 0.04}}))
+    tables = {**noisy({"sites": 3}), "states": {"kind": "zz", "samples": 4}}
+    tables["backend"]["device"] = str(tmp_path / "d.json")
+    tables["evolution"] = {"step": 0.25}
+    results = ef.run(tables)
+    (raw,), (mitigated,) = results.raw, results.points
+    assert raw.status == "ok"
+    assert raw.entropy_bias > 1.1
+    assert 0.1 < mitigated.entropy - raw.entropy < raw.entropy_bias

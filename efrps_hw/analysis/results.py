@@ -87,8 +87,11 @@ def analyse(campaign: Campaign, ensemble: Ensemble) -> Analysis:
         temperatures = [
             canonical.estimate(traces, *point, problem.meaning) for point in problem.temperatures
         ]
-        if data.raw:
-            raw = [estimate(data.raw, *point, problem.meaning) for point in problem.points]
+        if data.raw:  # these are to show what noise does, however much that is
+            raw = [
+                estimate(data.raw, *point, problem.meaning, despite=("noise", "checks"))
+                for point in problem.points
+            ]
     judged = [Judged(*each) for each in points] + [Judged(*each) for each in temperatures]
     results = Results(
         tuple(point for point, _ in points),

@@ -89,12 +89,16 @@ def estimate(
     meaning: SeriesMeaning,
     *,
     cumulative: bool = True,
+    despite: tuple[str, ...] = (),
 ) -> tuple[Point, set[str]]:
-    """The point, and the causes of the biases that hide it or exceed one of its error bars."""
+    """The point, and the causes of the biases that hide it or exceed one of its error bars.
+
+    Biases whose causes are in `despite` are stated, but do not leave the point unresolved.
+    """
     kernel, tau = window_kernel(window, energy), window.tau
     means = traces.means(kernel)
     fields: dict[str, Any] = _cumulative(traces, energy, tau, meaning) if cumulative else {}
-    weight = quantities.weight_of(traces, kernel, means)
+    weight = quantities.weight_of(traces, kernel, means, despite)
     if not weight.resolved:
         absent = quantities.observable_fields(meaning, {})
         return Point(energy, tau, observables=absent, **fields), weight.hidden_by

@@ -130,14 +130,18 @@ class Weight(NamedTuple):
     hidden_by: set[str]
 
 
-def weight_of(traces: Traces, kernel: Kernel, means: np.ndarray) -> Weight:
-    """Test the first of the [series, row] traces against its error and its biases."""
+def weight_of(
+    traces: Traces, kernel: Kernel, means: np.ndarray, despite: tuple[str, ...] = ()
+) -> Weight:
+    """Test the first of the [series, row] traces against its error and its biases, except those
+    whose causes are in `despite`."""
     unit = np.zeros((1, *means.shape))
     unit[0, 0, 0] = 1
     errors = traces.errors(kernel, unit)
     standard, shots = float(errors.standard[0]), float(errors.from_shots[0])
     biases = {cause: float(bias[0]) for cause, bias in errors.biases.items()}
     bounds = {cause: _SPURIOUS.get(cause, 0) * bias for cause, bias in biases.items()}
+    bounds |= dict.fromkeys(despite, 0.0)
     spurious = sum(bounds.values())
     noise = np.hypot(
         RESOLUTION * standard, (_RESOLUTION_IN_SHOTS**2 - RESOLUTION**2) ** 0.5 * shots
