@@ -50,3 +50,16 @@ def test_the_ideal_mps_signal_is_advised_only_states_that_it_can_hold():
     with pytest.raises(ef.InputError, match=r"use 'sector_basis'\.$"):
         ef.plan(experiment)
     assert ef.plan(experiment | {"states": {"kind": "sector_basis"}}).states == "sector_basis"
+
+
+def test_few_entangled_states_that_lie_close_by_chance_fail_no_self_check():
+    experiment = {
+        "seed": 12,
+        "model": {"terms": ["0.5 Y0", "1 X0 Z1 X2", "0.6 Y1 Y2", "0.3 Z2"]},
+        "ensemble": {"energy": [-1.17, 0.652], "tau": 0.997},
+        "states": {"samples": 4},
+    }
+    results = ef.run(experiment)
+    assert all(check.passed for check in results.checks)
+    # One state's <H> scatters by about σ / √D = 0.46, so the mean of four by 0.23.
+    assert 0.12 < results.checks[0].error < 0.3

@@ -61,6 +61,8 @@ def _failed(check: Check) -> str:
     found = f"{check.measured:.3g} ± {check.error:.1g}"
     if check.name == "bounds":
         return f"a share {found} of the states where there are none"
+    if check.name == "mean":  # as a difference, whose digits a large constant cannot swallow
+        return f"a mean that is off by {check.measured - check.expected:.3g} ± {check.error:.1g}"
     return f"a {check.name} of {found}, where H has {check.expected:.3g}"
 
 

@@ -210,9 +210,11 @@ class Spread:
         unit[0, 0, 0] = 1
         found = self.of(kind, kernel, np.concatenate([unit, gradients]), controlled=controlled)
         expected = float(self.forecast.levels.means(kernel)[0, 0])
-        if not (expected > 1e-140 and found[0] > 0):
+        if not expected > 1e-140:
             return np.zeros(len(gradients))
         scale = np.sqrt(abs(weight) / expected)
+        if not found[0] > 0:  # a weight that no state changes, as that of the self-checks
+            return found[1:] * scale
         return found[1:] * min(
             scale, abs(weight) / found[0] * max(min(found[0] / expected, _WIDEST), 1)
         )

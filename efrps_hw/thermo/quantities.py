@@ -80,7 +80,8 @@ class Estimate(NamedTuple):
 
         The allowance for noise is a few times the likely bias, so half of it counts.
         """
-        least = max(self.error, max(_NEGLIGIBLE, relative / 5) * unit)
+        vanishes = self.error < 1e-6 * relative * unit
+        least = max(self.error, max(_NEGLIGIBLE, relative if vanishes else relative / 5) * unit)
         if self.bias - self.biases.get("noise", 0.0) / 2 <= least:
             return set()
         return {cause for cause, bias in self.biases.items() if bias > self.bias / 4}
