@@ -1,6 +1,6 @@
 """Seeded random experiments against dense matrices: is any `ok` number wrong?
 
-    python benchmarks/trust.py RESULTS.jsonl [--first 0] [--count 2000] [--families a,b]
+    python benchmarks/trust.py [RESULTS.jsonl] [--first 1000] [--count 2020] [--families a,b]
 
 It uses the public API alone, so it runs on any release. Results are appended to the file, and
 a second call runs only what the file lacks. `--baseline FILE` compares with the results of
@@ -9,6 +9,7 @@ another release on the same seeds.
 
 import argparse
 import json
+import os
 import tempfile
 import time
 import traceback
@@ -169,9 +170,9 @@ def load(file: Path | None) -> dict[tuple[str, int], Record]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("results", type=Path)
-    parser.add_argument("--first", type=int, default=0, help="the first seed")
-    parser.add_argument("--count", type=int, default=2000, help="how many experiments")
+    parser.add_argument("results", type=Path, nargs="?", help="a file to keep them in")
+    parser.add_argument("--first", type=int, default=1000, help="the first seed; tune below it")
+    parser.add_argument("--count", type=int, default=2020, help="how many experiments")
     parser.add_argument("--families", default=",".join(FAMILIES), help="run only these")
     parser.add_argument("--baseline", type=Path, help="results of another release")
     parser.add_argument(
@@ -181,7 +182,7 @@ def main() -> None:
     options = parser.parse_args()
     done, families = load(options.results), options.families.split(",")
     wanted = [key for key in schedule(options.first, options.count) if key[0] in families]
-    with options.results.open("a") as file:
+    with open(options.results or os.devnull, "a") as file:
         for key in wanted:
             if key not in done:
                 done[key] = run_case(draw(*key), options.keep)

@@ -221,6 +221,20 @@ def phase_estimation(random: Random) -> Case:
     return case
 
 
+def noisy_register(random: Random) -> Case:
+    """Phase estimation of three sites on a good all-to-all device."""
+    while (case := noisy(random, pick(random, "stochastic", "coherent"))).qubits > 3:
+        pass
+    assert case.device
+    case.device |= {"qubits": 7, "couplers": "all"}
+    case.device["coupler_defaults"]["error"] /= 3
+    case.tables.pop("mitigation", None)
+    case.tables["evolution"] = {"protocol": "phase_estimation"}
+    case.tables["budget"]["shots"] //= 30
+    case.tags[0] = "default methods"
+    return case
+
+
 def _device(random: Random, n: int, noise: str) -> dict[str, Any]:
     error = 10 ** random.uniform(*((-1.7, -0.6) if noise == "overwhelming" else (-3.3, -2.1)))
     coupler = {"error": error, "duration": 4e-8}
@@ -299,7 +313,7 @@ def _of(*models: Model) -> Callable[[Random], Case]:
     return partial(noiseless, models=models)
 
 
-# Each family's number of experiments in every hundred, and how one is drawn.
+# Each family's share of the experiments, and how one is drawn.
 FAMILIES: dict[str, tuple[int, Callable[[Random], Case]]] = {
     "chains": (8, _of(heisenberg, ising)),
     "commuting": (7, _of(commuting)),
@@ -314,6 +328,7 @@ FAMILIES: dict[str, tuple[int, Callable[[Random], Case]]] = {
     "observables": (7, partial(noiseless, models=ANY, observables=True)),
     "sectors": (5, sector),
     "phase_estimation": (3, phase_estimation),
+    "noisy_register": (1, noisy_register),
     "reversal": (5, reversal),
     "stochastic": (6, partial(noisy, noise="stochastic")),
     "coherent": (6, partial(noisy, noise="coherent")),

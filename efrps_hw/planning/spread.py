@@ -25,7 +25,7 @@ from efrps_hw.thermo.kernels import Kernel
 from efrps_hw.thermo.sources import Columns
 
 # How much of what the last known powers add goes on in later ones, and N² times the share of an
-# observable's variance that the control variate leaves. `benchmarks/spread.py` compares values of both.
+# observable's variance that the control variate leaves. `benchmarks/spread.py` fits both.
 PERSISTENCE, OBSERVABLE_SHARE = 1.5, 0.35
 _TRIALS, _TRIALS_FOR_DETAIL = 256, 64
 # The model's mean over all states comes from 32 trial states for each measured one, within these.

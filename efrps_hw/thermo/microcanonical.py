@@ -118,13 +118,12 @@ def estimate(
 
 
 def _width(variance: Estimate) -> dict[str, float]:
-    """The root of a variance that can be told from zero, with the slope towards its lower end."""
+    """The root of a variance that can be told from zero, with the slope to three errors below."""
     lowest = variance.value - RESOLUTION * variance.error - variance.bias
     if lowest < 0:
         return {}
     width = variance.value**0.5
-    lower = (variance.value - variance.error - variance.bias) ** 0.5
-    return variance.scaled(width, 1 / (width + lower or 1)).fields("energy_width")
+    return variance.scaled(width, 1 / (width + lowest**0.5 or 1)).fields("energy_width")
 
 
 def _cumulative(
