@@ -74,8 +74,8 @@ def _drawn_with_sites(
         sites = np.abs(qsim.in_basis(filtered[outcomes], basis)).astype(float) ** 2
         found = random.multinomial(each[outcomes], sites / sites.sum(axis=1, keepdims=True))
         rows, strings = np.nonzero(found)
-        keys = outcomes[rows] + len(filtered) * strings
-        counts.update(zip(keys.tolist(), found[rows, strings].tolist(), strict=True))
+        keys: list = (outcomes[rows] + len(filtered) * strings).tolist()
+        counts.update(zip(keys, map(int, found[rows, strings]), strict=True))
     return circuit.id, shots, counts
 
 

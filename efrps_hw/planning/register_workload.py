@@ -63,8 +63,8 @@ class RegisterWorkload(Workload):
                 window = goal.kernel.energy(levels.energies)[COUNT]
                 distance = (levels.energies - goal.kernel.centre) * goal.kernel.window.tau
                 near = np.exp(-(distance**2) / 8) * (shares[0] + 1e-14)
-                excess = (goal.share - shares[0] @ window) / max(near @ window, 1e-30)
-                shares[0] = np.clip(shares[0] + excess * near, 0, forecast.share)
+                excess = (goal.share - shares[0] @ window) / max(near @ np.abs(window), 1e-30)
+                shares[0] = np.clip(shares[0] + excess * near, 1e-9 * shares[0], forecast.share)
                 shares[1:] *= shares[0] / np.maximum(levels.shares[0], 1e-200)
             found.append(shares / shares[0].sum())
         return np.array(found)[self.goals.owners]
