@@ -98,6 +98,21 @@ def _batches(
     )
 
 
+def _unchanged_batches(
+    store: Store, shots: dict[str, int], instructions: dict[str, int], backend: Exporter
+) -> list[list[str]] | None:
+    """The latest export's batches, if they list just these shots and each fits in a job.
+
+    A script may know by a batch's name that it has run, and would pay again under another.
+    """
+    listed = [store.batch(name) for name in store.listed_batches]
+    same = store.last_dialect == backend.dialect.name and store.listed_shots == sum(shots.values())
+    if not same or {name for batch in listed for name in batch} != shots.keys():
+        return None
+    sizes = shots.__getitem__, backend.limits, instructions.__getitem__
+    return listed if all(list(in_batches(batch, *sizes)) == [batch] for batch in listed) else None
+
+
 def last_dialect(directory: Path) -> str | None:
     """The format of the folder's latest export, if it holds one."""
     if not stores.exists(directory):
@@ -262,7 +277,9 @@ def write(campaign: Campaign, dialect: Dialect, another_round: bool, progress: P
     least = backend.limits.min_shots
     shots = {entry.id: max(entry.planned - entry.shots, least) for entry in entries}
     written = _write_circuits(campaign, entries, shots, backend, progress)
-    batches, total = _batches(entries, shots, written.instructions, backend), sum(shots.values())
+    unchanged = _unchanged_batches(store, shots, written.instructions, backend)
+    batches = unchanged or _batches(entries, shots, written.instructions, backend)
+    total = sum(shots.values())
     with store.transaction():
         names = _names(store, batches, total)
         store.last_dialect = dialect.name

@@ -361,3 +361,16 @@ def test_the_gates_of_a_number_filter_are_priced(tmp_path):
     listed = manifest(tmp_path / "c")["circuits"]
     gates = sum(c["shots"] * (tmp_path / "c" / c["file"]).read_text().count("cz ") for c in listed)
     assert 950 < 0.001 * gates <= 1000
+
+
+def test_batches_of_unequal_shots_keep_their_names_while_nothing_changes(tmp_path):
+    """Format 1 cut batches only at a job's limits, and its scripts skip a batch by its name."""
+    assert ef.export(SMALL, tmp_path, format="ibm").batches > 1
+    ids = [entry["id"] for entry in manifest(tmp_path)["circuits"]]
+    with store.locked(tmp_path) as opened:
+        opened.note_batch("batch-0001", ids)
+        opened.listed_batches = ("batch-0001",)
+    ef.export(SMALL, tmp_path)
+    assert [(b["name"], b["circuits"]) for b in manifest(tmp_path)["batches"]] == [
+        ("batch-0001", ids)
+    ]
