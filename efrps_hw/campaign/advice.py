@@ -101,8 +101,11 @@ def plan_warnings(candidate: Candidate, points: tuple[PlannedPoint, ...]) -> lis
     # Where an error vanishes by symmetry, a bias has to exceed that of the point's weight.
     typical = errors[np.searchsorted(goals.owners, goals.owners)] * goals.units
     errors = np.where(candidate.errors < 1e-6 * typical, typical, errors)
+    # Finer steps or later times would only add noise, unless their bias exceeds that too.
+    traded = np.maximum(errors, candidate.uncertainty)
     for name, bias in candidate.workload.biases.items():
-        over = np.unique(goals.owners[bias > errors + 1e-6 * goals.units])
+        allowed = errors if name == "noise" else traded
+        over = np.unique(goals.owners[bias > allowed + 1e-6 * goals.units])
         if where := [(points[i].energy, points[i].tau) for i in over if i < len(points)]:
             what, remedy = REMEDIES[name]
             remedy = remedy or noise_remedy(candidate.workload.request, candidate.workload.design)
