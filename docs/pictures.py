@@ -10,15 +10,15 @@ import efrps_hw as ef
 DOCS = Path(__file__).resolve().parent
 
 
-def demo() -> None:
-    results = ef.run(DOCS.parent / "experiments" / "heat-capacity.toml")
+def side_by_side(experiment: str, plots: list[tuple[str, str]], image: str) -> None:
+    results = ef.run(DOCS.parent / "experiments" / experiment)
     figure = Figure(figsize=(11, 3.2), layout="constrained")
-    plots = [("entropy", "energy"), ("heat_capacity", "temperature"), ("ZZ", "temperature")]
-    for axes, (quantity, against) in zip(figure.subplots(1, 3), plots, strict=True):
+    for axes, (quantity, against) in zip(figure.subplots(1, len(plots)), plots, strict=True):
         results.plot(quantity, against, ax=axes)
         axes.spines[["top", "right"]].set_visible(False)
-    axes.set_ylabel(r"$\langle Z_0 Z_1 \rangle$")
-    figure.savefig(DOCS / "images" / "demo.png", dpi=110)
+        if quantity == "ZZ":
+            axes.set_ylabel(r"$\langle Z_0 Z_1 \rangle$")
+    figure.savefig(DOCS / "images" / image, dpi=110)
 
 
 def example_gates() -> None:
@@ -30,5 +30,7 @@ def example_gates() -> None:
 
 
 if __name__ == "__main__":
-    demo()
+    thermal = [("entropy", "energy"), ("heat_capacity", "temperature"), ("ZZ", "temperature")]
+    side_by_side("heat-capacity.toml", thermal, "demo.png")
+    side_by_side("ising-100.toml", [("entropy", "energy"), ("beta", "energy")], "ising-100.png")
     example_gates()
