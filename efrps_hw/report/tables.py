@@ -125,7 +125,7 @@ def trust_sheets(results: Results) -> list[Sheet]:
             [
                 _CHECKS.get(check.name, check.name),
                 "passed" if check.passed else "FAILED",
-                measure(check.expected, None, 10 * check.tolerance),
+                measure(check.expected, None, check.tolerance),
                 measure(check.measured, check.error, check.tolerance),
                 size(check.tolerance),
             ]
