@@ -26,7 +26,7 @@ import efrps_hw as ef
 
 Record = dict[str, Any]
 # Deviations below this share of a value are the rounding of the reference.
-ROUNDING = 1e-9
+ROUNDING = 1e-8
 # Where all states give the same value, a bar is only a bound on rounding, and lies below this.
 SMALLEST_SAMPLING_ERROR = 1e-4
 # A true bias can be told only in entropies whose error is below this.

@@ -78,7 +78,7 @@ def microcanonical_values(
     spectrum: Spectrum, energy: float, tau: float, window: str
 ) -> dict[str, float]:
     """Every quantity of a point. A window without weight has an entropy of -700."""
-    x, step = spectrum.energies - energy, 1e-5 / tau
+    x, step = spectrum.energies - energy, 1e-6 / tau
     weights = _window(window, x, tau)
     count = weights.sum()
     if count <= 0:

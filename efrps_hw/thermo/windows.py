@@ -90,6 +90,20 @@ class Rectangle(Window):
     def transform(self, t: np.ndarray) -> np.ndarray:
         return rounded_box_transform(t, ROOT_PI / (2 * self.tau), self.sharpest)
 
+    def transform_derivatives(self, t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """ĝ is j₀(half × t) times a Gaussian, with j₀' = -j₁ and j₀" = (2 j₂ - j₀) / 3."""
+        from scipy.special import spherical_jn
+
+        half, edge = ROOT_PI / (2 * self.tau), Gaussian(self.sharpest)
+        j0, j1, j2 = (spherical_jn(order, half * np.abs(t)) for order in range(3))
+        slope, curvature = -half * np.sign(t) * j1, half**2 * (2 * j2 - j0) / 3
+        value, (first, second) = edge.transform(t), edge.transform_derivatives(t)
+        scale = 2 * half * self.sharpest / ROOT_PI
+        return (
+            scale * (slope * value + j0 * first),
+            scale * (curvature * value + 2 * slope * first + j0 * second),
+        )
+
 
 def rounded_box(x: np.ndarray, half: float, tau: float) -> np.ndarray:
     """The box |x| < half, smoothed by a normalised Gaussian of filtering time tau."""

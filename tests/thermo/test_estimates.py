@@ -11,7 +11,7 @@ from efrps_hw.planning.request import Design, Problem
 from efrps_hw.thermo.kernels import window_kernel
 from efrps_hw.thermo.microcanonical import estimate
 from efrps_hw.thermo.signal import Signal
-from efrps_hw.thermo.windows import Gaussian, Kaiser, Rectangle
+from efrps_hw.thermo.windows import Gaussian, Kaiser, Rectangle, Window
 
 QUANTITIES = ("dos", "entropy", "beta", "mean_energy", "energy_width")
 # From QuSpin's full spectra: sites, energy, tau, entropy, beta, mean energy, energy width.
@@ -188,3 +188,15 @@ def test_shot_noise_that_columns_share_has_its_own_error():
     )
     change = abs(moved.means(kernel)[0, 0] - signal.means(kernel)[0, 0])
     assert noisy.errors(kernel, gradient).standard[0] == pytest.approx(change, rel=1e-6)
+
+
+def test_a_rectangle_has_exact_derivatives():
+    signal, problem, _ = signal_of(["1 Z0", "1 Z1"], 2, 0.1, 400, np.full((2, 4), 1 / 4))
+    point, _ = estimate(signal, 2.8, Rectangle(0.7), problem.meaning)
+    assert point.mean_energy == pytest.approx(2, abs=1e-5)
+    times = np.linspace(-3, 9, 25)
+    np.testing.assert_allclose(
+        Rectangle(0.7).transform_derivatives(times),
+        Window.transform_derivatives(Rectangle(0.7), times),
+        atol=1e-9,
+    )
