@@ -68,7 +68,7 @@ def _drawn_with_sites(
     """First the register's outcomes, and then the sites' for each of them."""
     shots, random = circuit.planned - circuit.shots, random_for(circuit.id, circuit.shots)
     chances = np.linalg.norm(filtered, axis=1).astype(float) ** 2
-    each, counts = random.multinomial(shots, chances / chances.sum()), dict[int, int]()
+    each, counts = random.multinomial(shots, chances / chances.sum()), dict[int, float]()
     for some in chunks(np.flatnonzero(each).tolist(), max(_AMPLITUDES // filtered.shape[1], 1)):
         outcomes = np.array(some)
         sites = np.abs(qsim.in_basis(filtered[outcomes], basis)).astype(float) ** 2
