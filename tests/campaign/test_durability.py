@@ -159,7 +159,8 @@ def test_a_campaign_of_format_1_opens_whole(name, tmp_path):
         for key in ("entropy", "beta"):
             assert getattr(point, key) == pytest.approx(expected[key], abs=1e-9)
             # The stored bars are of first order, and rest on the scatter of four states.
-            assert 0.8 < getattr(point, f"{key}_error") / expected[f"{key}_error"] < 3
+            # Their Student's factor is 1.38 or more; beside the forecast's floor it is 1.08.
+            assert 0.7 < getattr(point, f"{key}_error") / expected[f"{key}_error"] < 3
 
 
 def test_a_campaign_of_format_1_can_grow(tmp_path):

@@ -349,9 +349,12 @@ def test_noise_never_fills_an_empty_window(tmp_path):
         "qubit_defaults": {"misread_0": 0.005, "misread_1": 0.04},
     }
     tables = {"ensemble": {"energy": [-6.0, 2.0, 8.0], "tau": 0.7}, "evolution": {"step": 0.2}}
-    below, middle, above = run(device_file(tmp_path, **noisy), [], **tables).points
-    assert (below.status, middle.status, above.status) == ("unresolved", "ok", "unresolved")
-    assert above.cumulative is None or abs(above.cumulative - 16) < 2 * above.cumulative_error
+    results = run(device_file(tmp_path, **noisy), [], **tables)
+    # The noise doubles the spectrum's variance, so not even the middle can be trusted.
+    assert {point.status for point in results.points} == {"unresolved"}
+    assert [check.passed for check in results.checks] == [False] * 3
+    above = results.points[2]
+    assert abs(above.cumulative - 16) < 2 * above.cumulative_error + above.cumulative_bias
 
 
 def test_echoes_hold_the_gates_of_a_number_filter(tmp_path):
@@ -375,5 +378,5 @@ def test_a_bias_that_the_echo_cannot_remove_is_forecast_and_reported():
     noisy = {**tables, "backend": {"device": "ion"}}
     results, (ideal,) = ef.run(noisy), ef.run(tables).points
     assert 0.02 < abs(results.points[0].beta - ideal.beta) < 1.5 * results.points[0].beta_bias
-    assert any("Device noise" in warning for warning in results.warnings)
-    assert any("Device noise" in warning for warning in ef.plan(noisy).warnings)
+    assert any("self-check fails" in warning for warning in results.warnings)
+    assert ef.plan(noisy).points[0].beta_bias > abs(results.points[0].beta - ideal.beta)
