@@ -18,7 +18,8 @@ from efrps_hw.thermo.noise_bias import NoiseBias
 # or of a controlled one, whose sites' errors it cannot see; and for each unit of 1 - F, where
 # nothing restores it. Then the share for each radian of coherent error that a site collects: as it
 # is, and after a twirl, whose remainder largely cancels between the gates of one rotation.
-# benchmarks/noise_allowance.py fits these to exact noisy simulations, and checks them on others.
+# They are round figures from exact noisy simulations of about 75 small models, and
+# benchmarks/trust.py checks them on others. benchmarks/noise_allowance.py tries other values.
 RESTORED, RESTORED_CONTROLLED, UNRESTORED = 0.02, 0.08, 0.1
 COHERENT, COHERENT_TWIRLED = 0.3, 0.05
 # The traceless h of a coherent error exp(-i h), for a unit of theta, phi, zeta and gamma.
