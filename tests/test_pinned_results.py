@@ -1,0 +1,62 @@
+"""Every figure of release d6faffa on small campaigns, to 1e-9, through the public API.
+
+A case is a file in `fixtures/pinned-results`, written by `record_pinned_results.py`. Its parts:
+
+- `stored`: a campaign that a release wrote, analysed again. No simulator's rounding enters.
+- `plan`, `export`: the planner's choices, forecasts, ids, shots and gates, from the settings.
+- `next_round`: the circuits and shots that a stored pilot leads to.
+"""
+
+import functools
+import json
+
+import pinning
+import pytest
+
+CASES = {path.stem: json.loads(path.read_text()) for path in sorted(pinning.PINS.glob("*.json"))}
+del CASES["device"]
+
+
+def having(*parts):
+    return [(name, part) for name, case in CASES.items() for part in parts if part in case["pins"]]
+
+
+@pytest.fixture(scope="module")
+def compare(tmp_path_factory):
+    @functools.cache
+    def observed(name, part):
+        return pinning.observe(CASES[name], part, tmp_path_factory.mktemp("pin") / "campaign")
+
+    def compare(name, part, kind):
+        pinned, found = CASES[name]["pins"][part], observed(name, part)
+        assert any(pinning.kind_of(path) == "figures" for path, *_ in pinning.leaves(pinned, found))
+        lines = pinning.differences(pinned, found, f"{name}:{part}", [kind])
+        assert not lines, "\n".join([f"{len(lines)} fields differ; the first:", *lines[:12]])
+
+    return compare
+
+
+@pytest.mark.parametrize(("name", "part"), having("stored", "plan", "export", "next_round"))
+def test_figures(compare, name, part):
+    compare(name, part, "figures")
+
+
+@pytest.mark.parametrize(("name", "part"), having("stored", "plan", "export", "next_round"))
+def test_wording_of_warnings_and_notes(compare, name, part):
+    compare(name, part, "words")
+
+
+@pytest.mark.parametrize(("name", "part"), having("export", "next_round"))
+def test_exported_text(compare, name, part):
+    if CASES[name]["arithmetic"] != pinning.arithmetic():
+        pytest.skip("one-qubit angles depend on rounding, which differs from the recording's")
+    compare(name, part, "text")
+
+
+def test_a_small_change_is_found_and_named_and_a_new_key_is_not():
+    pinned = {"points": [{"beta": 0.5, "bias": 1e-17, "status": "ok"}]}
+    grown = {"points": [{"beta": 0.5 + 1e-10, "bias": 0.0, "status": "ok", "new": 1}], "more": 2}
+    assert pinning.differences(pinned, grown) == []
+    moved = pinning.differences(pinned, {"points": [{"beta": 0.5 + 2e-9, "bias": None}, {}]})
+    paths = [".points", ".points[0].beta", ".points[0].bias", ".points[0].status"]
+    assert [line.partition(":")[0] for line in moved] == paths
