@@ -343,13 +343,29 @@ def test_mitiq_accepts_our_executor(tmp_path):
     assert abs(mitigated - exact) < abs(executor(circuit) - exact) / 3
 
 
-def test_noise_never_fills_an_empty_window(tmp_path):
-    noisy = {
-        "coupler_defaults": {"error": 0.01},
-        "qubit_defaults": {"misread_0": 0.005, "misread_1": 0.04},
-    }
-    tables = {"ensemble": {"energy": [-6.0, 2.0, 8.0], "tau": 0.7}, "evolution": {"step": 0.2}}
-    results = run(device_file(tmp_path, **noisy), [], **tables)
+def run_across_the_spectrum(folder, methods, error, misread):
+    """The ring's levels lie from -2 to 4, so the outer two windows are all but empty."""
+    device = device_file(
+        folder,
+        coupler_defaults={"error": error},
+        qubit_defaults={"misread_0": misread / 8, "misread_1": misread},
+    )
+    ensemble = {"energy": [-6.0, 2.0, 8.0], "tau": 0.7}
+    return run(device, methods, ensemble=ensemble, evolution={"step": 0.2})
+
+
+@pytest.mark.parametrize(("methods", "error", "misread"), [([], 0.001, 0.01), ("auto", 0.01, 0.04)])
+def test_noise_never_fills_an_empty_window(tmp_path, methods, error, misread):
+    below, middle, above = run_across_the_spectrum(tmp_path, methods, error, misread).points
+    assert (below.status, middle.status, above.status) == ("unresolved", "ok", "unresolved")
+    levels = np.linalg.eigvalsh(dense(swap_terms(4), 4))
+    entropy = np.log(np.exp(-((0.7 * (levels - 2.0)) ** 2)).sum())
+    assert abs(middle.entropy - entropy) < 2 * middle.entropy_error < 0.1
+    assert abs(above.cumulative - 16) < 2 * above.cumulative_error + above.cumulative_bias
+
+
+def test_overwhelming_noise_leaves_every_window_unresolved(tmp_path):
+    results = run_across_the_spectrum(tmp_path, [], 0.01, 0.04)
     # The noise doubles the spectrum's variance, so not even the middle can be trusted.
     assert {point.status for point in results.points} == {"unresolved"}
     assert [check.passed for check in results.checks] == [False] * 3
@@ -380,3 +396,25 @@ def test_a_bias_that_the_echo_cannot_remove_is_forecast_and_reported():
     assert 0.02 < abs(results.points[0].beta - ideal.beta) < 1.5 * results.points[0].beta_bias
     assert any("self-check fails" in warning for warning in results.warnings)
     assert ef.plan(noisy).points[0].beta_bias > abs(results.points[0].beta - ideal.beta)
+
+
+def test_the_plan_and_the_results_warn_of_noise_until_it_is_mitigated(tmp_path):
+    states = {"kind": "zz", "samples": 48}
+    backend = {"device": device_file(tmp_path, coupler_defaults={"error": 0.001})}
+    default = {**RING, "states": states, "backend": backend}
+    bare = {**default, "mitigation": {"methods": []}}
+
+    def of_noise(record):
+        return [warning for warning in record.warnings if "Device noise" in warning]
+
+    # The noise is too weak to fail a self-check, whose warning would stand in for this one.
+    results = ef.run(bare)
+    assert results.checks and all(check.passed for check in results.checks)
+    assert bias(results, states=states) > max(point.entropy_error for point in results.points)
+    for (warning,) in (of_noise(ef.plan(bare)), of_noise(results)):
+        assert "error bar at" in warning and "E = 3.5, tau = 0.5" in warning
+        assert "add 'verify', 'echo', 'twirl', 'readout' to mitigation.methods" in warning
+
+    mitigated = ef.run(default)
+    assert bias(mitigated, states=states) < 0.1 * mitigated.points[0].entropy_error
+    assert of_noise(ef.plan(default)) == of_noise(mitigated) == []
