@@ -137,7 +137,7 @@ def test_openfermion(terms, check, tmp_path):
 
 
 def test_pennylane(terms, check, tmp_path):
-    qml = pytest.importorskip("pennylane")
+    import pennylane as qml
 
     words = [qml.pauli.string_to_pauli_word(name) for name in terms]
     weights = list(terms.values())
@@ -149,7 +149,7 @@ def test_pennylane(terms, check, tmp_path):
 
 
 def test_pennylanes_fermions_and_other_operators():
-    qml = pytest.importorskip("pennylane")
+    import pennylane as qml
 
     hop = (1 + 2j) * qml.FermiC(0) * qml.FermiA(2) + (1 - 2j) * qml.FermiC(2) * qml.FermiA(0)
     assert as_pauli_sum(hop) == as_pauli_sum(qml.jordan_wigner(hop))
