@@ -148,10 +148,10 @@ def leaves(pinned, found, path=""):
         yield path, pinned, found
 
 
-def agree(pinned, found):
+def agree(pinned, found, relative):
     if isinstance(pinned, float) and type(found) in (int, float):
         both_nan = math.isnan(pinned) and math.isnan(found)
-        return both_nan or math.isclose(pinned, found, rel_tol=RELATIVE, abs_tol=ABSOLUTE)
+        return both_nan or math.isclose(pinned, found, rel_tol=relative, abs_tol=ABSOLUTE)
     return pinned == found
 
 
@@ -161,10 +161,10 @@ def kind_of(path):
     return "words" if name in WORDS else "text" if name == "text" else "figures"
 
 
-def differences(pinned, found, path="", kinds=("figures", "words", "text")):
+def differences(pinned, found, path="", kinds=("figures", "words", "text"), relative=RELATIVE):
     """A line for each field of these kinds that differs."""
     return [
         f"{where}: pinned {old!r}, found {new!r}"
         for where, old, new in leaves(pinned, found, path)
-        if kind_of(where) in kinds and not agree(old, new)
+        if kind_of(where) in kinds and not agree(old, new, relative)
     ]

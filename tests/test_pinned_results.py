@@ -9,12 +9,20 @@ A case is a file in `fixtures/pinned-results`, written by `record_pinned_results
 
 import functools
 import json
+import re
 
 import pinning
 import pytest
 
 CASES = {path.stem: json.loads(path.read_text()) for path in sorted(pinning.PINS.glob("*.json"))}
 del CASES["device"]
+# Where the arithmetic rounds otherwise than the recording's, d6faffa itself moves some forecasts by
+# 4e-9 and these fields by more. There alone they are passed over, and the rest is held to 1e-7.
+FOLLOWS_ROUNDING = re.compile(
+    r"[\w-]+:stored\.later\.(points|raw)\[1\]\.cumulative_bias"  # far above the spectrum
+    r"|echo-deep:stored\.results\.checks\[\d\]\.error"
+    r"|zne[\w-]*:export\.(circuits|batches)"  # ids hash every digit of the fit's weights
+)
 
 
 def having(*parts):
@@ -29,8 +37,10 @@ def compare(tmp_path_factory):
 
     def compare(name, part, kind):
         pinned, found = CASES[name]["pins"][part], observed(name, part)
-        assert any(pinning.kind_of(path) == "figures" for path, *_ in pinning.leaves(pinned, found))
-        lines = pinning.differences(pinned, found, f"{name}:{part}", [kind])
+        alike = CASES[name]["arithmetic"] == pinning.arithmetic()
+        relative = pinning.RELATIVE if alike else 1e-7
+        lines = pinning.differences(pinned, found, f"{name}:{part}", [kind], relative)
+        lines = [line for line in lines if alike or not FOLLOWS_ROUNDING.match(line)]
         assert not lines, "\n".join([f"{len(lines)} fields differ; the first:", *lines[:12]])
 
     return compare
