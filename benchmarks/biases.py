@@ -10,12 +10,12 @@ import numpy as np
 from scipy.linalg import expm
 
 from efrps_hw import Experiment
+from efrps_hw.forecast import trotter_error as errors
+from efrps_hw.forecast.envelope import envelope_of
 from efrps_hw.ir.circuit import runs
-from efrps_hw.models.envelope import envelope_of
+from efrps_hw.measurement.design import Design
+from efrps_hw.measurement.goals import Goals, point_goal
 from efrps_hw.models.pauli import local_matrix, support
-from efrps_hw.planning import trotter_error as errors
-from efrps_hw.planning.goals import Goals, point_goal
-from efrps_hw.planning.request import Design
 from efrps_hw.protocols.trotter import Formula
 from efrps_hw.thermo import trotter_bias
 from efrps_hw.thermo.kernels import window_kernel

@@ -12,16 +12,16 @@ import numpy as np
 from common import row
 
 import efrps_hw as ef
-from efrps_hw.campaign.summary import make_plan
+from efrps_hw.experiment.planned import make_plan
+from efrps_hw.measurement.by_time.noise import readout_contrast
+from efrps_hw.measurement.circuits import Circuits
+from efrps_hw.measurement.coherent_errors import coherent_angle
 from efrps_hw.mitigation.histograms import bit_table
 from efrps_hw.mitigation.plan import MitigationPlan
-from efrps_hw.mps.scores import Scoring
-from efrps_hw.mps.shots import simulate
-from efrps_hw.planning.circuits import Circuits
-from efrps_hw.planning.noise_bias import coherent_angle
-from efrps_hw.planning.shot_noise import readout_contrast
 from efrps_hw.protocols.labels import ECHO, SIGNAL, Group, Label
 from efrps_hw.protocols.probes import IDENTITY
+from efrps_hw.simulators.mps.scores import Scoring
+from efrps_hw.simulators.mps.shots import simulate
 
 HEISENBERG, ISING = {"lattice": "chain"}, {"kind": "ising", "lattice": "chain", "hx": 1.0}
 CHAINS = [

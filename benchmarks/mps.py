@@ -15,23 +15,23 @@ from threadpoolctl import threadpool_limits
 
 import efrps_hw as ef
 from efrps_hw.backends.mps import scoring_of
-from efrps_hw.campaign.request import request_for
 from efrps_hw.devices.builtin import BUILTIN, builtin_device
 from efrps_hw.devices.file import device_from_dict
+from efrps_hw.experiment.planned import request_for
+from efrps_hw.measurement.circuits import Circuits
+from efrps_hw.measurement.design import Design
+from efrps_hw.measurement.layout import Layout
 from efrps_hw.mitigation.histograms import bit_table
 from efrps_hw.mitigation.plan import MitigationPlan
-from efrps_hw.mps.chain import Chain, extend
-from efrps_hw.mps.line import Route, line_order
-from efrps_hw.mps.outcomes import scored_distribution
-from efrps_hw.mps.propagator import Propagator
-from efrps_hw.mps.scores import corrected_signs
-from efrps_hw.mps.shots import simulate
-from efrps_hw.planning.circuits import Circuits
-from efrps_hw.planning.layout import Layout
-from efrps_hw.planning.request import Design
 from efrps_hw.protocols import PROTOCOLS
 from efrps_hw.protocols.labels import SIGNAL, Group, Label
 from efrps_hw.simulators import noise, noise_model
+from efrps_hw.simulators.mps.chain import Chain, extend
+from efrps_hw.simulators.mps.line import Route, line_order
+from efrps_hw.simulators.mps.outcomes import scored_distribution
+from efrps_hw.simulators.mps.propagator import Propagator
+from efrps_hw.simulators.mps.scores import corrected_signs
+from efrps_hw.simulators.mps.shots import simulate
 
 MILLION = 10**6
 # What the backend asks of a circuit whose group has a million shots.

@@ -21,11 +21,11 @@ from trust_cases import draw
 import efrps_hw as ef
 from efrps_hw.campaign import store
 from efrps_hw.campaign.campaign import Campaign
-from efrps_hw.campaign.signal import measured
-from efrps_hw.planning import noise_bias
-from efrps_hw.planning.circuit_cost import CircuitCost
-from efrps_hw.planning.goals import point_goal
-from efrps_hw.planning.layout import Layout
+from efrps_hw.measurement.by_time.noise import noise_bias
+from efrps_hw.measurement.cost import CircuitCost
+from efrps_hw.measurement.goals import point_goal
+from efrps_hw.measurement.layout import Layout
+from efrps_hw.measurement.signals import measured
 from efrps_hw.thermo.kernels import window_kernel
 from efrps_hw.thermo.signal import Signal
 
@@ -64,7 +64,7 @@ class Pair:
             goal = point_goal(
                 problem, energy, window, self.ideal.means(window_kernel(window, energy))
             )
-            if goal.share > 0.03:
+            if goal.weight > 0.03:
                 weights = layout.columns.weights(layout.grid, goal.kernel, goal.gradients)
                 change = (
                     (noisy.series - self.ideal.series) @ layout.grid.weights(goal.kernel).T

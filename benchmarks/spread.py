@@ -15,11 +15,12 @@ from common import row
 from trust_dense import Spectrum, canonical_values, matrix_of, microcanonical_values
 
 import efrps_hw as ef
-from efrps_hw.models.bounds import bounds_of
-from efrps_hw.planning import spread
-from efrps_hw.planning.goals import point_goal
-from efrps_hw.planning.layout import Layout
-from efrps_hw.planning.request import Design, Problem
+from efrps_hw.forecast import spread
+from efrps_hw.forecast.bounds import bounds_of
+from efrps_hw.forecast.problem import Problem
+from efrps_hw.measurement.design import Design
+from efrps_hw.measurement.goals import point_goal
+from efrps_hw.measurement.layout import Layout
 from efrps_hw.thermo import canonical, controls, error_bars, microcanonical
 from efrps_hw.thermo.signal import Signal
 from efrps_hw.thermo.windows import Gaussian
@@ -85,9 +86,9 @@ def forecast_over_found(populations: list[Population], observable: bool) -> str:
             goal = point_goal(each.problem, *point, each.signal.means(kernel))
             gradients = goal.gradients[2:] if observable else goal.gradients[:2]
             found = each.signal.errors(kernel, gradients).standard * STATES**0.5
-            if goal.share > 0.02 and found.min() > 1e-4 and not each.signal.controls.exact:
+            if goal.weight > 0.02 and found.min() > 1e-4 and not each.signal.controls.exact:
                 ratios += list(
-                    forecast.at_weight(each.kind, True, kernel, gradients, goal.share) / found
+                    forecast.at_weight(each.kind, True, kernel, gradients, goal.weight) / found
                 )
     return " ".join(f"{q:.2f}" for q in np.quantile(ratios, [0.25, 0.5, 0.75]))
 

@@ -22,7 +22,6 @@ from efrps_hw.campaign.direct import backend_for, check_paying
 from efrps_hw.campaign.run import run_campaign
 from efrps_hw.campaign.start import open_campaign
 from efrps_hw.campaign.status import Status, status_of
-from efrps_hw.campaign.summary import make_plan
 from efrps_hw.campaign.workers import workers_for
 from efrps_hw.devices.file import device_to_json
 from efrps_hw.devices.load import device_to_calibrate
@@ -31,6 +30,7 @@ from efrps_hw.exchange import export as exporting
 from efrps_hw.exchange.export import Export
 from efrps_hw.exchange.ingest import Ingested, ingest_files
 from efrps_hw.experiment.experiment import ExperimentLike, as_experiment
+from efrps_hw.experiment.planned import make_plan
 from efrps_hw.experiment.settings import Ensemble, parse_settings
 from efrps_hw.planning.plan import Plan
 from efrps_hw.progress import Progress
@@ -132,7 +132,7 @@ def run(
         for note in campaign.store.plan.notes:
             display.note(note)
         campaign.notices += notices
-        run_campaign(campaign, pool, display, resend)
+        run_campaign(campaign, pool, display, resend=resend)
         analysis = analyse(campaign, Ensemble())
         if directory is None:
             curves = Curves(analysis, _REFERENCE_SECONDS)

@@ -15,9 +15,18 @@ from efrps_hw.experiment.settings import Settings, Table
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 ORDER = [
-    *["errors", "limits", "files", "progress", "sheets"],
+    *["errors", "limits", "files", "progress", "sheets", "allowances"],
     *["models", "hamiltonians", "ir", "thermo", "states", "protocols"],
-    *["devices", "compile", "mitigation", "planning", "simulators", "mps", "backends"],
+    *[
+        "devices",
+        "compile",
+        "mitigation",
+        "forecast",
+        "simulators",
+        "measurement",
+        "planning",
+        "backends",
+    ],
     *[
         "experiment",
         "campaign",

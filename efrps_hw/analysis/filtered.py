@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from efrps_hw import limits
-from efrps_hw.campaign.summary import make_plan
 from efrps_hw.errors import InputError
 from efrps_hw.experiment.experiment import Experiment
+from efrps_hw.experiment.planned import make_plan
 from efrps_hw.states import DEFAULT_STATES
 from efrps_hw.thermo.windows import Gaussian
 
@@ -33,13 +33,14 @@ def _planned_kind(experiment: Experiment) -> str:
     if kind := experiment.settings.states.kind:
         return kind
     try:
-        return make_plan(experiment, experiment.backend).design.kind
+        design = make_plan(experiment, experiment.backend).design
     except InputError:
-        return DEFAULT_STATES
+        design = None
+    return design.kind if design else DEFAULT_STATES
 
 
 def filtered_state_of(
-    experiment: Experiment, energy: float, tau: float, index: int, kind: str | None = None
+    experiment: Experiment, energy: float, tau: float, index: int, *, kind: str | None = None
 ) -> FilteredState:
     """Filter one of the experiment's random states with the Gaussian and any further filters.
 
@@ -59,8 +60,8 @@ def filtered_state_of(
     else:
         if dense:
             vector = dense.root @ vector
-        elif states.sector_share:
-            vector *= states.sector_share**0.5
+        elif states.sector_fraction:
+            vector *= states.sector_fraction**0.5
         elif sector:
             vector = sector.root_applied(vector)
         elif weights is not None:

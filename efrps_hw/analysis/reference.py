@@ -7,21 +7,27 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from efrps_hw import limits
-from efrps_hw.backends.backend import SIMULATION_ERROR, state_name
+from efrps_hw import allowances, limits
 from efrps_hw.backends.chebyshev import Chebyshev, vector_signals
 from efrps_hw.backends.exact import Exact, exact_levels
 from efrps_hw.backends.mps import Mps, ideal_seconds, ideal_signals
 from efrps_hw.campaign.campaign import Campaign
 from efrps_hw.errors import InputError
-from efrps_hw.models.bounds import bounds_of
+from efrps_hw.forecast.bounds import bounds_of
+from efrps_hw.forecast.problem import Problem
+from efrps_hw.measurement.design import Design
+from efrps_hw.measurement.layout import Layout
+from efrps_hw.measurement.request import Choices, Request
+from efrps_hw.measurement.stored import SIMULATION_ERROR, state_name
 from efrps_hw.models.pauli import PauliSum
-from efrps_hw.planning.layout import Layout
-from efrps_hw.planning.planner import Planner
-from efrps_hw.planning.request import Choices, Design, Problem, Request
-from efrps_hw.thermo import canonical, microcanonical
+from efrps_hw.planning.time_grids import TimeGrids
+from efrps_hw.states.product import Product
+from efrps_hw.thermo.estimators.fourier_sum import FourierSum
+from efrps_hw.thermo.facts import Facts
+from efrps_hw.thermo.sample import Sample
 from efrps_hw.thermo.signal import Signal
-from efrps_hw.thermo.sources import Levels
+from efrps_hw.thermo.systematics import ColumnError
+from efrps_hw.thermo.traces import Levels
 
 # An engine that takes less than this many seconds is used without a look at the next.
 _QUICK = 8.0
@@ -50,7 +56,7 @@ class Reference:
 
         if isinstance(self.source, Levels):
             waves = np.exp(-1j * np.outer(times, self.source.energies - self.constant))
-            return waves @ self.source.shares[0]
+            return waves @ self.source.weights[0]
         known = self.source.grid.times
         values = self.source.series[0] * np.exp(1j * self.constant * known)
         both = np.r_[-known[:0:-1], known], np.r_[values[:0:-1].conj(), values]
@@ -61,14 +67,15 @@ def reference(campaign: Campaign, problem: Problem, seconds: float) -> Reference
     """The ideal answer, if an engine other than the campaign's own gives it in about `seconds`."""
     from efrps_hw.simulators import exact
 
-    backend, constant = campaign.backend, problem.hamiltonian.constant
-    if backend.gives_levels or not seconds:
+    constant = problem.hamiltonian.constant
+    own = None if campaign.request.circuits else campaign.backend.name
+    if own == Exact.name or not seconds:
         return None
     dense = campaign.experiment.filters.dense
     exact_seconds = _if_it_fits(*exact.cost(problem.hamiltonian, len(problem.operators)))
 
     if problem.sector and not problem.sector.plain:  # its states are one dense block
-        size = min(problem.sector.share * 2.0**problem.hamiltonian.qubits, 1e9)
+        size = min(problem.sector.fraction * 2.0**problem.hamiltonian.qubits, 1e9)
         memory = 64 * size**2 + 32 * 2.0**problem.hamiltonian.qubits
         exact_seconds = _if_it_fits(_DENSE_SECONDS * size**3, memory)
 
@@ -80,18 +87,17 @@ def reference(campaign: Campaign, problem: Problem, seconds: float) -> Reference
     if dense or exact_seconds <= _QUICK:
         return by_spectrum()
     try:
-        design = Planner(Request(problem, Choices(samples=1), circuits=False)).classical()
+        design = TimeGrids(
+            Request(problem, choices=Choices(samples=1), circuits=False)
+        ).without_circuits()
     except InputError:  # no time grid serves this window
         return by_spectrum()
     states = min(max(_AMPLITUDES >> problem.hamiltonian.qubits, _LEAST_STATES), _MOST_STATES)
     sampled = replace(design, samples=states)
-    vector_seconds = (
-        math.inf if isinstance(backend, Chebyshev) else _vector_seconds(problem, sampled)
-    )
+    vector_seconds = math.inf if own == Chebyshev.name else _vector_seconds(problem, sampled)
     other = min(exact_seconds, vector_seconds)
     allowed = min(seconds, other / 2) if other <= seconds else seconds
-    own = isinstance(backend, Mps) and not backend.runs_circuits
-    if other > _QUICK and not own and (trace := _by_tensors(problem, design, allowed)):
+    if other > _QUICK and own != Mps.name and (trace := _by_tensors(problem, design, allowed)):
         return Reference(trace, constant, Mps.name)
     if vector_seconds < exact_seconds and vector_seconds <= seconds:
         return Reference(_by_vectors(problem, sampled), constant, Chebyshev.name)
@@ -135,7 +141,8 @@ def _by_vectors(problem: Problem, design: Design) -> Signal:
         precision="double",
     )
     values = np.array([signal.ravel() for signal in found.arrays.values()])
-    return Signal(layout.grid, layout.plain_columns, values, rounding=found.rounding or 0.0)
+    sample = Sample(values, rounding=(found.rounding or 0.0) * layout.plain_columns.size)
+    return Signal(layout.grid, layout.plain_columns, sample)
 
 
 def _by_tensors(problem: Problem, design: Design, seconds: float) -> Signal | None:
@@ -144,22 +151,18 @@ def _by_tensors(problem: Problem, design: Design, seconds: float) -> Signal | No
         return None
     if _RUNS * ideal_seconds(problem, design, _SMALL_BOND) > seconds:
         return None
-    design = replace(design, kind=Mps.default_states)  # others may stand for a sector's share
+    design = replace(design, kind=Product.name)  # others may stand for a part of all states
     arrays = ideal_signals(problem, design, None, seconds=seconds / _RUNS).arrays
     layout = Layout(problem, design)
-    trace = Signal(
-        layout.grid,
-        layout.plain_columns,
-        arrays[state_name(0)].reshape(1, -1),
-        rounding=Mps.rounding,
-        simulation_error=np.repeat(arrays[SIMULATION_ERROR + state_name(0)].ravel(), 2),
+    columns, errors = layout.plain_columns, arrays[SIMULATION_ERROR + state_name(0)]
+    sample = Sample(
+        arrays[state_name(0)].reshape(1, -1), rounding=allowances.TENSOR_ROUNDING * columns.size
     )
+    trace = Signal(layout.grid, columns, sample, {"simulation": ColumnError(errors.repeat(2))})
+    sums = FourierSum(trace, Facts(problem.meaning))
     biases = [
-        microcanonical.estimate(trace, *point, problem.meaning, cumulative=False)[0].entropy_bias
-        for point in problem.points
-    ] + [
-        canonical.estimate(trace, *point, problem.meaning)[0].log_z_bias
-        for point in problem.temperatures
+        sums.at_energy(*point, cumulative=False).point.entropy_bias for point in problem.points
     ]
+    biases += [sums.at_temperature(*point).point.log_z_bias for point in problem.temperatures]
     good = [bias is not None and bias < _LARGEST_BIAS for bias in biases]
     return trace if 2 * sum(good) >= len(good) else None

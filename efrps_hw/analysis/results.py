@@ -3,24 +3,31 @@
 from __future__ import annotations
 
 from dataclasses import asdict, dataclass, field
+from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from efrps_hw.analysis.warnings import Judged, data_warnings, point_warnings
+from efrps_hw import allowances
+from efrps_hw.analysis.warnings import data_warnings, point_warnings, version_warnings
 from efrps_hw.campaign.campaign import Campaign
-from efrps_hw.campaign.signal import Measured, measured
 from efrps_hw.campaign.status import status_of
 from efrps_hw.errors import InputError
 from efrps_hw.experiment.settings import Ensemble
+from efrps_hw.forecast.problem import Problem
+from efrps_hw.measurement.signals import Measured
 from efrps_hw.planning.plan import with_lists
-from efrps_hw.planning.request import Problem
-from efrps_hw.thermo import canonical
+from efrps_hw.thermo import microcanonical
 from efrps_hw.thermo.canonical import CanonicalPoint
 from efrps_hw.thermo.checks import Check
-from efrps_hw.thermo.microcanonical import Point, estimate
-from efrps_hw.thermo.sources import Samples
+from efrps_hw.thermo.estimators import estimator_for
+from efrps_hw.thermo.estimators.estimator import Judged
+from efrps_hw.thermo.estimators.fourier_sum import FourierSum
+from efrps_hw.thermo.microcanonical import Point
+from efrps_hw.thermo.traces import Samples
+
+RESULTS = "results.json"
 
 
 @dataclass(frozen=True)
@@ -30,7 +37,8 @@ class Results:
     `raw` has the points from the same counts without mitigation, if there was any.
     `filtered_states` names the saved vectors, each with its `energy`, `tau`, `norm` and
     `mean_energy`. `directory` is None after a run that kept no folder. `checks` are the tests of
-    the signal against the known mean, variance and bounds of the spectrum.
+    the signal against the known mean, variance and bounds of the spectrum. `release` is the version
+    of this package, and `allowances` that of the numbers behind its errors and biases.
     """
 
     points: tuple[Point, ...]
@@ -41,6 +49,8 @@ class Results:
     filtered_states: tuple[dict[str, Any], ...] = ()
     directory: Path | None = field(default=None, compare=False)
     checks: tuple[Check, ...] = ()
+    release: str | None = None
+    allowances: int | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """The results as JSON data."""
@@ -59,47 +69,51 @@ class Analysis:
     results: Results
 
 
-def _covariance_points(campaign: Campaign, problem: Problem) -> list[tuple[Point, set[str]]]:
-    dense, design = campaign.experiment.covariance_form, campaign.store.design
+def _covariance_points(campaign: Campaign, problem: Problem) -> list[Judged[Point]]:
+    dense, plan, vectors = campaign.experiment.covariance_form, campaign.store.plan, None
     assert dense is not None
-    exact = campaign.backend.gives_levels
-    states = problem.states(design.kind)
-    vectors = None if exact else np.array([states.vector(i) for i in range(design.samples)])
+    if plan.states and plan.samples:
+        vectors = np.array([problem.states(plan.states).vector(i) for i in range(plan.samples)])
     points = []
     for energy, window in problem.points:
-        source = Samples(dense.traces(energy, window.tau, problem.operators, vectors), exact)
-        points.append(estimate(source, energy, window, problem.meaning, cumulative=False))
+        traces = dense.traces(energy, window.tau, problem.operators, vectors)
+        source = Samples(traces, exact=vectors is None)
+        points.append(Judged(*microcanonical.estimate(source, energy, window, problem.meaning)))
     return points
 
 
 def analyse(campaign: Campaign, ensemble: Ensemble) -> Analysis:
     """Estimate every point from what is stored. What `ensemble` sets replaces the experiment's."""
     experiment, status = campaign.experiment, status_of(campaign)
-    problem = (experiment.at(ensemble) if ensemble.model_fields_set else experiment).problem
+    asked = experiment.at(ensemble) if ensemble.model_fields_set else experiment
+    problem, name = asked.problem, asked.settings.ensemble.estimator
     raw, temperatures = [], []
     if experiment.covariance_form:
         data, points = Measured(None), _covariance_points(campaign, problem)
     else:
-        data = measured(campaign)
-        if (traces := data.source) is None:
+        data = campaign.measured()
+        if data.source is None:
             raise InputError(f"{campaign.store.directory} has no data yet. {status.advice}")
-        points = [estimate(traces, *point, problem.meaning) for point in problem.points]
-        temperatures = [
-            canonical.estimate(traces, *point, problem.meaning) for point in problem.temperatures
-        ]
+        estimator = estimator_for(data.source, problem.facts, name)
+        points = [estimator.at_energy(*point) for point in problem.points]
+        temperatures = [estimator.at_temperature(*point) for point in problem.temperatures]
         if data.raw:  # these are to show what noise does, however much that is
-            raw = [
-                estimate(data.raw, *point, problem.meaning, despite=("noise", "checks"))
-                for point in problem.points
-            ]
-    judged = [Judged(*each) for each in points] + [Judged(*each) for each in temperatures]
+            sums = FourierSum(data.raw, problem.facts, despite=("noise", "checks"))
+            raw = [sums.at_energy(*point).point for point in problem.points]
+    warnings = (
+        *data_warnings(campaign, data, status),
+        *point_warnings(campaign, data, [*points, *temperatures]),
+        *version_warnings(campaign.store.directory / RESULTS),
+    )
     results = Results(
-        tuple(point for point, _ in points),
-        status.shots,
-        (*data_warnings(campaign, data, status), *point_warnings(campaign, data, judged)),
-        tuple(point for point, _ in temperatures),
-        tuple(point for point, _ in raw),
+        points=tuple(point for point, _ in points),
+        shots=status.shots,
+        warnings=warnings,
+        canonical=tuple(point for point, _ in temperatures),
+        raw=tuple(raw),
         directory=campaign.store.directory,
         checks=data.checks,
+        release=metadata.version("efrps-hw"),
+        allowances=allowances.VERSION,
     )
     return Analysis(campaign, problem, data, results)

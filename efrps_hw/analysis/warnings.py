@@ -1,31 +1,25 @@
 """Every reason to doubt a campaign's results, each with what to do about it."""
 
+import json
 from collections.abc import Sequence
-from typing import NamedTuple
+from pathlib import Path
 
 import numpy as np
 
-from efrps_hw.campaign.advice import REMEDIES, listed
+from efrps_hw import allowances
 from efrps_hw.campaign.campaign import Campaign
-from efrps_hw.campaign.signal import Measured
 from efrps_hw.campaign.status import Status
-from efrps_hw.models.bounds import bounds_of
-from efrps_hw.planning.noise_bias import noise_remedy
-from efrps_hw.planning.trotter_error import trotter_error
+from efrps_hw.errors import shown
+from efrps_hw.forecast.bounds import bounds_of
+from efrps_hw.forecast.trotter_error import trotter_error
+from efrps_hw.measurement.signals import Measured
+from efrps_hw.planning.advice import REMEDIES, listed, noise_remedy
 from efrps_hw.thermo.canonical import CanonicalPoint
 from efrps_hw.thermo.checks import Check
+from efrps_hw.thermo.estimators.estimator import Judged
 from efrps_hw.thermo.microcanonical import Point
-from efrps_hw.thermo.quantities import SHOTS, STATES
+from efrps_hw.thermo.quantities import MORE_SHOTS, MORE_STATES
 from efrps_hw.thermo.signal import Signal
-
-_FEW_STATES = 4
-
-
-class Judged(NamedTuple):
-    """A point, and the causes that hide it or that bias it beyond an error bar."""
-
-    point: Point | CanonicalPoint
-    causes: set[str]
 
 
 def _places(points: Sequence[Point | CanonicalPoint]) -> str:
@@ -40,7 +34,7 @@ def _places(points: Sequence[Point | CanonicalPoint]) -> str:
 def _noise_remedy(campaign: Campaign) -> str:
     if campaign.request.noisy or campaign.backend.unknown_noise:
         return noise_remedy(campaign.request, campaign.store.design)
-    if campaign.backend.runs_circuits:
+    if campaign.request.circuits:
         return "no noise is simulated, so lower evolution.step or use more states"
     return "no noise is simulated, so use more states"
 
@@ -66,9 +60,26 @@ def _failed(check: Check) -> str:
     return f"a {check.name} of {found}, where H has {check.expected:.3g}"
 
 
+def version_warnings(earlier: Path) -> list[str]:
+    """Whether the results in this file, which are about to be rewritten, had other allowances."""
+    try:
+        results = json.loads(earlier.read_text("utf-8"))
+        # Releases that recorded no version had the first if they had self-checks.
+        version = results.get("allowances", int("checks" in results))
+    except (OSError, ValueError, AttributeError):
+        return []
+    if version == allowances.VERSION:
+        return []
+    return [
+        f"These results replace ones made with version {shown(version)} of the allowances for "
+        f"errors and biases. This release has version {allowances.VERSION}, so the same data may "
+        "give other error bars, biases and verdicts."
+    ]
+
+
 def data_warnings(campaign: Campaign, data: Measured, status: Status) -> list[str]:
     """What is wrong with the data as a whole."""
-    found, design = list(campaign.cautions), campaign.store.design
+    found = list(campaign.cautions)
     if not status.complete:
         found.append(
             "The data are incomplete, and the error bars are those of what is there. "
@@ -82,7 +93,7 @@ def data_warnings(campaign: Campaign, data: Measured, status: Status) -> list[st
             "counts can be corrected."
         )
     if data.survival and len(lost := np.unique(np.flatnonzero(data.survival.lost) // 2)):
-        times = ", ".join(f"{k * design.time_step:.3g}" for k in lost[:6])
+        times = ", ".join(f"{k * campaign.store.design.time_step:.3g}" for k in lost[:6])
         found.append(
             f"The echo is lost in noise at t = {times}, so those times are cut, and the biases "
             "bound the effect; use more shots or a smaller tau."
@@ -98,13 +109,18 @@ def data_warnings(campaign: Campaign, data: Measured, status: Status) -> list[st
             "circuit's counts from the same source. If that is done, export again for another."
         )
     signal = data.source
-    if isinstance(signal, Signal) and signal.forecast_spread and signal.states < _FEW_STATES:
-        basis = "the forecast" if signal.states == 1 else "very few states"
+    if (
+        isinstance(signal, Signal)
+        and signal.sample.spread
+        and signal.sample.states < allowances.FEW_STATES
+    ):
+        basis = "the forecast" if signal.sample.states == 1 else "very few states"
         found.append(
             f"The spread between states rests on {basis}, so the error bars are wide and rough; "
             "use more samples."
         )
-    if campaign.backend.runs_circuits:
+    if campaign.request.circuits:
+        design = campaign.store.design
         if design.step > trotter_error(campaign.experiment.hamiltonian).longest_step * 1.001:
             found.append(
                 f"The Trotter step {design.step:g} is too long for its error to be estimated "
@@ -121,7 +137,7 @@ def data_warnings(campaign: Campaign, data: Measured, status: Status) -> list[st
 
 def _bias_warnings(campaign: Campaign, judged: list[Judged], checks_failed: bool) -> list[str]:
     found = []
-    for cause in sorted(set().union(*(each.causes for each in judged)) - {SHOTS, STATES}):
+    for cause in sorted(set().union(*(each.causes for each in judged)) - {MORE_SHOTS, MORE_STATES}):
         if cause == "checks" or (cause == "noise" and checks_failed):
             continue  # the warning of the failed check has the same remedy
         what, remedy = _remedy(campaign, cause)
@@ -133,7 +149,7 @@ def _bias_warnings(campaign: Campaign, judged: list[Judged], checks_failed: bool
 def _against(unresolved: list[Judged]) -> str:
     """What would resolve these points, where random errors hide them."""
     causes = set().union(*(each.causes for each in unresolved))
-    wanted = [f"more {name}" for name in (SHOTS, STATES) if name in causes]
+    wanted = [f"more {name}" for name in (MORE_SHOTS, MORE_STATES) if name in causes]
     return f"; it needs {' and '.join(wanted)}" * bool(wanted)
 
 
@@ -160,8 +176,7 @@ def point_warnings(campaign: Campaign, data: Measured, judged: list[Judged]) -> 
             f"The data do not reach {_places([each.point for each in cold])} at every tau, so it "
             f"is unresolved there{_against(cold)}."
         )
-    targets = {} if campaign.backend.gives_levels else campaign.request.budget.targets
-    for name, target in targets.items():
+    for name, target in campaign.request.budget.targets.items():
         errors = [(point, getattr(point, f"{name}_error") or np.inf) for point in points]
         if places := _places([point for point, error in errors if error > target]):
             found.append(

@@ -4,30 +4,28 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from typing import ClassVar, NamedTuple, TypeVar
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import ClassVar, TypeVar
 
 import numpy as np
 
+from efrps_hw import allowances
 from efrps_hw.backends.remote.jobs import Job, Journal
 from efrps_hw.backends.remote.service import Service
-from efrps_hw.devices.device import Device, JobLimits
-from efrps_hw.planning.circuits import Circuits
-from efrps_hw.planning.request import Design, Problem, Request
+from efrps_hw.devices.device import Device
+from efrps_hw.forecast.problem import Problem
+from efrps_hw.measurement.circuits import Circuits
+from efrps_hw.measurement.design import Design
+from efrps_hw.measurement.layout import Layout
+from efrps_hw.measurement.request import Request
+from efrps_hw.measurement.signals import Measured
+from efrps_hw.measurement.stored import PlannedCircuit, Stored, state_name
+from efrps_hw.planning.summary import Planned
 from efrps_hw.progress import Progress
-from efrps_hw.protocols.labels import Label
 from efrps_hw.simulators.filters import DenseFilters
 
 _Item = TypeVar("_Item")
-# The name under which [energy, shares…] rows of a whole spectrum are stored.
-SPECTRUM = "spectrum"
-# What begins the name of a simulator's estimate of its own error; see campaign/simulation_error.py.
-SIMULATION_ERROR = "error/"
-
-
-def state_name(index: int) -> str:
-    """The name under which one state's [series, time, real or imaginary] signal is stored."""
-    return f"state/{index}"
 
 
 def chunks(items: Sequence[_Item], size: int) -> list[Sequence[_Item]]:
@@ -35,7 +33,7 @@ def chunks(items: Sequence[_Item], size: int) -> list[Sequence[_Item]]:
     return [items[start : start + size] for start in range(0, len(items), size)]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Options:
     """The `[backend]` table with its device read; and an export's dialect or the user's service."""
 
@@ -49,31 +47,6 @@ class Options:
     bond_dimension: int | None = None
     sampled: bool = False  # whether the experiment has a budget
     names_states: bool = False  # whether it gives the kind or the number of its states
-
-
-class PlannedCircuit(NamedTuple):
-    """A circuit with the `shots` that it has. With none `planned`, it is to give probabilities.
-
-    `ordered` counts further shots, in jobs that are in flight or held.
-    """
-
-    id: str
-    label: Label
-    factor: float
-    planned: int
-    shots: int = 0
-    answered: bool = False
-    ordered: int = 0
-
-    @property
-    def sent(self) -> bool:
-        """Whether any of its shots were ordered, so that more shots take another job."""
-        return self.answered or self.ordered > 0
-
-    @property
-    def missing(self) -> bool:
-        """Whether the circuit has still to run, in whole or in part."""
-        return self.shots < self.planned or not self.answered
 
 
 @dataclass
@@ -97,7 +70,7 @@ class TaskResult:
 Task = Callable[[], TaskResult]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Work:
     """What a campaign lacks: the counts of `missing` circuits, or else the signals of `states`.
 
@@ -105,17 +78,37 @@ class Work:
     """
 
     request: Request
-    design: Design
-    circuits: Circuits
+    stored: Stored
+    journal: Journal
     dense_filters: DenseFilters | None
-    missing: Sequence[PlannedCircuit]
-    states: Sequence[int]
     pool: Callable[[Iterable[Task]], Iterator[TaskResult]]
     threads: int | None
     progress: Progress
-    journal: Journal
 
-    def share(self, tasks: Sequence[Task], label: str) -> Iterator[TaskResult]:
+    @cached_property
+    def design(self) -> Design:
+        """The campaign's design."""
+        return self.stored.design
+
+    @cached_property
+    def circuits(self) -> Circuits:
+        """Its circuits."""
+        layout = Layout(self.request.problem, self.design)
+        return Circuits.of(layout, self.request.target, self.stored.fingerprint)
+
+    @cached_property
+    def missing(self) -> list[PlannedCircuit]:
+        """The circuits that lack shots, or have some in flight."""
+        return [each for each in self.stored.circuits() if each.missing or each.ordered]
+
+    @cached_property
+    def states(self) -> list[int]:
+        """The states whose signals are not stored, in a campaign that stores no circuits."""
+        names, count = self.stored.array_names(), self.design.samples
+        wanted = range(0 if self.stored.measured_channels else count)
+        return [index for index in wanted if state_name(index) not in names]
+
+    def run_tasks(self, tasks: Sequence[Task], label: str) -> Iterator[TaskResult]:
         """Run tasks on the workers, under a progress bar."""
         return self.progress.track(self.pool(tasks), len(tasks), label)
 
@@ -124,26 +117,24 @@ class Work:
 class Backend(ABC):
     """A source of counts, of signals <φ|O exp(-i (H - constant) t)|φ>, or of energy levels.
 
+    Which of these it gives is its type, one of those in `kinds.py`. That type knows how its work is
+    planned, and how what it stored is read.
+
     Attributes:
         selectable: Whether `backend.kind` may name it.
-        runs_circuits: Whether it runs Trotterised circuits, and not the exact evolution.
-        gives_levels: Whether it gives the spectrum, and so needs no states and no times.
         holds_vectors: Whether it can apply any filter, and give a filtered state.
         needs_shots: Whether exact expectation values are out of the question.
         unknown_noise: Whether the counts may come from a device that the experiment does not name.
         deferred: Whether its results arrive later, from files.
         takes_project: Whether `backend.project` sends its jobs to a real service.
         takes_bond_dimension: Whether `backend.bond_dimension` means anything to it.
-        gives_trace: Whether its one signal is Tr[O exp(-i (H - constant) t)] / 2^N itself.
         default_states: The kind of state that it takes without circuits, if not the usual one.
-        rounding: The error of a value of size one, from finite precision.
     """
 
     options: Options
 
     name: ClassVar[str]
     selectable: ClassVar[bool] = True
-    gives_levels: ClassVar[bool] = False
     holds_vectors: ClassVar[bool] = False
     needs_shots: ClassVar[bool] = False
     unknown_noise: ClassVar[bool] = False
@@ -152,15 +143,16 @@ class Backend(ABC):
     default_device: ClassVar[str | None] = None
     takes_bond_dimension: ClassVar[bool] = False
     default_states: ClassVar[str | None] = None
-    rounding: ClassVar[float] = 1e-6
+
+    @classmethod
+    def of(cls, options: Options) -> Backend:
+        """The backend for these options, which may decide its type."""
+        return cls(options)
 
     @property
-    def gives_trace(self) -> bool:
-        return False
-
-    @property
-    def runs_circuits(self) -> bool:
-        return True
+    def rounding(self) -> float:
+        """The error of a value of size one, from finite precision."""
+        return allowances.CIRCUIT_ROUNDING
 
     @property
     def paid(self) -> bool:
@@ -177,41 +169,29 @@ class Backend(ABC):
         """The machine, if the experiment does not say which. Two are never pooled."""
         return None
 
-    @property
-    def gate(self) -> str:
-        """The two-qubit gate to compile to where no device is named."""
-        return "cz"
-
-    @property
-    def own_limits(self) -> JobLimits:
-        """The limits that hold where the device states none."""
-        return JobLimits()
-
-    @property
-    def limits(self) -> JobLimits:
-        """The device's limits and the backend's own."""
-        device, own = self.options.device, self.own_limits
-        stated = vars(device.limits if device else JobLimits())
-        both = JobLimits(**{key: value or getattr(own, key) for key, value in stated.items()})
-        most = min(filter(None, (both.max_shots, both.job_shots)), default=None)
-        return replace(both, max_shots=most)
-
-    @property
-    def equal_shots(self) -> bool:
-        """Whether a job's circuits all get the same shots, so that plans use few numbers."""
-        return False
-
     def require_room(self, problem: Problem, workers: int) -> None:
         """Refuse a model that this machine cannot hold, before it is even planned."""
         return None
 
-    def require_runnable(self, design: Design, request: Request) -> None:
-        """Refuse a design that the backend cannot run, before anything is written."""
+    def states_due(self, stored: Stored) -> int:
+        """The number of signals that a complete campaign without circuits holds."""
+        return stored.design.samples
+
+    @abstractmethod
+    def adapted(self, request: Request) -> Request:
+        """An experiment's request, with the backend's own limits and defaults."""
+
+    @abstractmethod
+    def plan(self, request: Request) -> Planned:
+        """The plan for a request that was `adapted`. Nothing is run or written."""
+
+    def require_runnable(self, planned: Planned) -> None:
+        """Refuse a plan that the backend cannot run, before anything is written."""
         return None
 
-    def gives_signals(self, design: Design, request: Request) -> bool:
-        """Whether it gives each state's exact signal, and not the outcomes of circuits."""
-        return not self.runs_circuits
+    @abstractmethod
+    def measured(self, stored: Stored, request: Request) -> Measured:
+        """The signal or the spectrum in what it has stored."""
 
     @abstractmethod
     def run(self, work: Work) -> Iterable[TaskResult]:

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from efrps_hw import limits
-from efrps_hw.backends.backend import Backend, TaskResult, Work, chunks
+from efrps_hw.backends.backend import TaskResult, Work, chunks
+from efrps_hw.backends.kinds import SignalBackend
+from efrps_hw.forecast.problem import Problem
+from efrps_hw.measurement.goals import Goals
 from efrps_hw.models.pauli import PauliSum
 from efrps_hw.models.sector import Sector
-from efrps_hw.planning.goals import Goals
-from efrps_hw.planning.request import Problem
 from efrps_hw.simulators.filters import DenseFilters
 
 # Single precision is used where its rounding stays below this share of every error bar.
@@ -25,7 +26,7 @@ def vector_signals(
     from efrps_hw.simulators import chebyshev
 
     transform = (lambda vector: dense.root @ vector) if dense else None
-    if sector and not (sector.plain or arguments["states"].sector_share):
+    if sector and not (sector.plain or arguments["states"].sector_fraction):
         transform = sector.root_applied
     found = chebyshev.signals(indices=indices, transform=transform, symmetrised=True, **arguments)
     result = TaskResult.of_signals(indices, found)
@@ -33,10 +34,10 @@ def vector_signals(
     return result
 
 
-class Chebyshev(Backend):
+class Chebyshev(SignalBackend):
     """Matrix-free recurrences on state vectors."""
 
-    name, holds_vectors, runs_circuits = "chebyshev", True, False
+    name, holds_vectors = "chebyshev", True
 
     def require_room(self, problem: Problem, workers: int) -> None:
         from efrps_hw.simulators import chebyshev
@@ -60,7 +61,7 @@ class Chebyshev(Backend):
             dense=work.dense_filters,
             sector=problem.sector,
             h=centred,
-            states=work.circuits.protocol.states,
+            states=problem.states(design.kind),
             times=design.time_step * np.arange(design.last + 1),
             bounds=chebyshev.interval(centred),
             observables=problem.operators,
@@ -69,4 +70,4 @@ class Chebyshev(Backend):
             threads=work.threads,
         )
         groups = chunks(work.states, chebyshev.batch_size(centred))
-        return work.share([partial(task, indices) for indices in groups], "States")
+        return work.run_tasks([partial(task, indices) for indices in groups], "States")

@@ -5,10 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from efrps_hw import limits
-from efrps_hw.backends.backend import SPECTRUM, Backend, TaskResult, Work
-from efrps_hw.planning.request import Problem
+from efrps_hw.backends.backend import TaskResult, Work
+from efrps_hw.backends.kinds import LevelBackend
+from efrps_hw.forecast.problem import Problem
+from efrps_hw.measurement.stored import SPECTRUM
 from efrps_hw.simulators.filters import DenseFilters
-from efrps_hw.thermo.sources import Levels
+from efrps_hw.thermo.traces import Levels
 
 
 def exact_levels(problem: Problem, dense: DenseFilters | None) -> Levels:
@@ -22,14 +24,14 @@ def exact_levels(problem: Problem, dense: DenseFilters | None) -> Levels:
     found = exact.spectrum(
         problem.hamiltonian, observables=problem.operators, number_weights=problem.number_weights
     )
-    shares = np.vstack([found.weights, found.weights * found.expectations])
-    return Levels(found.energies, shares / 2.0**problem.hamiltonian.qubits)
+    weights = np.vstack([found.weights, found.weights * found.expectations])
+    return Levels(found.energies, weights / 2.0**problem.hamiltonian.qubits)
 
 
-class Exact(Backend):
+class Exact(LevelBackend):
     """No states, no times and no errors."""
 
-    name, gives_levels, holds_vectors, runs_circuits = "exact", True, True, False
+    name, holds_vectors = "exact", True
 
     def require_room(self, problem: Problem, workers: int) -> None:
         from efrps_hw.simulators import exact
@@ -40,4 +42,4 @@ class Exact(Backend):
 
     def run(self, work: Work) -> Iterator[TaskResult]:
         levels = exact_levels(work.request.problem, work.dense_filters)
-        yield TaskResult({SPECTRUM: np.vstack([levels.energies, levels.shares])})
+        yield TaskResult({SPECTRUM: np.vstack([levels.energies, levels.weights])})

@@ -1,11 +1,12 @@
 """Circuits that run elsewhere: a backend whose results arrive later, from files."""
 
-from efrps_hw.backends.backend import Backend, TaskResult, Work
+from efrps_hw.backends.backend import TaskResult, Work
+from efrps_hw.backends.kinds import CircuitBackend
 from efrps_hw.compile.dialects import DIALECTS, Dialect, implied_dialect
 from efrps_hw.devices.device import JobLimits
 
 
-class Exporter(Backend):
+class Exporter(CircuitBackend):
     """Its gates are those of its dialect, and so are its limits unless the device has a vendor."""
 
     name, selectable, paid = "export", False, False

@@ -2,21 +2,22 @@
 
 from collections.abc import Iterator
 
-from efrps_hw.backends.backend import Backend, TaskResult, Work
+from efrps_hw.backends.backend import TaskResult, Work
+from efrps_hw.backends.kinds import CircuitBackend
 from efrps_hw.backends.remote.google import GoogleService
 from efrps_hw.backends.sampler import run_on
 from efrps_hw.errors import InputError
-from efrps_hw.planning.circuits import random_for
-from efrps_hw.planning.request import Design, Request
+from efrps_hw.measurement.circuits import random_for
+from efrps_hw.planning.summary import Planned
 
 
-class Google(Backend):
+class Google(CircuitBackend):
     """Each circuit is one job."""
 
     name, needs_shots, takes_project, default_device = "google", True, True, "willow_pink"
 
-    def require_runnable(self, design: Design, request: Request) -> None:
-        if not (request.device and request.device.processor):
+    def require_runnable(self, planned: Planned) -> None:
+        if not (planned.request.device and planned.request.device.processor):
             raise InputError(
                 "backend.device: Google's engine runs its own devices alone; use willow_pink, "
                 "weber or rainbow."

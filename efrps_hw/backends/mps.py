@@ -6,24 +6,21 @@ from functools import partial
 
 import numpy as np
 
-from efrps_hw.backends.backend import (
-    SIMULATION_ERROR,
-    Backend,
-    PlannedCircuit,
-    TaskResult,
-    Work,
-    chunks,
-    state_name,
-)
-from efrps_hw.backends.shots import share_circuits
+from efrps_hw import allowances
+from efrps_hw.backends.backend import Backend, Options, TaskResult, Work, chunks
+from efrps_hw.backends.kinds import CircuitBackend, SignalBackend, TraceBackend
+from efrps_hw.backends.shots import run_circuits_in_tasks
 from efrps_hw.errors import InputError
-from efrps_hw.mps.scores import Scoring
-from efrps_hw.planning.circuits import Circuits, random_for
-from efrps_hw.planning.goals import Goals
-from efrps_hw.planning.layout import Layout
-from efrps_hw.planning.request import Design, Problem, Request
+from efrps_hw.forecast.problem import Problem
+from efrps_hw.measurement.circuits import Circuits, random_for
+from efrps_hw.measurement.design import Design
+from efrps_hw.measurement.goals import Goals
+from efrps_hw.measurement.layout import Layout
+from efrps_hw.measurement.stored import SIMULATION_ERROR, PlannedCircuit, state_name
+from efrps_hw.planning.summary import Planned
 from efrps_hw.protocols import probes
 from efrps_hw.protocols.labels import CHECK, READOUT, SIGNAL, Group
+from efrps_hw.simulators.mps.scores import Scoring
 from efrps_hw.simulators.noise import DENSITY_QUBITS
 
 # The ideal signal aims at this error in each quantity, in its natural unit, or at this share of
@@ -69,11 +66,12 @@ def ideal_signals(
     problem: Problem,
     design: Design,
     states: Sequence[int] | None,
+    *,
     bond: int | None = None,
     seconds: float = _LONGEST_RUN,
 ) -> TaskResult:
     """The signals of these product states; or with None the trace, stored as one state's."""
-    from efrps_hw.mps.ideal import Evolution
+    from efrps_hw.simulators.mps.ideal import Evolution
 
     amplitudes = None
     if states is not None:
@@ -99,7 +97,7 @@ def ideal_signals(
 
 def ideal_seconds(problem: Problem, design: Design, bond: int) -> float:
     """Rough seconds for one run of the ideal signal at this bond dimension."""
-    from efrps_hw.mps.propagator import blocks_in_a_step, run_seconds
+    from efrps_hw.simulators.mps.propagator import blocks_in_a_step, run_seconds
 
     blocks = blocks_in_a_step(problem.hamiltonian, design.time_step)
     return run_seconds(blocks * (design.last + 1) / 2, bond)
@@ -108,7 +106,7 @@ def ideal_seconds(problem: Problem, design: Design, bond: int) -> float:
 def scoring_of(circuits: Circuits, group: Group) -> Scoring | None:
     """What the group's shots are scored on; None where each bit or each outcome counts."""
     protocol = circuits.protocol
-    if group.role in (READOUT, CHECK) or protocol.draws_energies:
+    if group.role in (READOUT, CHECK) or not protocol.scores_suffice:
         return None
     terms = [terms for _, terms in circuits.settings[group.setting].terms]
     return Scoring(
@@ -130,7 +128,7 @@ def _shots(
     circuits: Circuits, noisy: bool, bond: int | None, wanted: Sequence[PlannedCircuit]
 ) -> TaskResult:
     """Each circuit's counts, and [shots, error of each score…] beside them."""
-    from efrps_hw.mps.shots import simulate
+    from efrps_hw.simulators.mps.shots import simulate
 
     device, result = circuits.target.device if noisy else None, TaskResult()
     with _one_thread():
@@ -154,30 +152,50 @@ def _shots(
 
 
 class Mps(Backend):
-    """With no device and no budget it gives the ideal signal, and otherwise it runs circuits."""
+    """With a device or a budget it runs circuits. Else it gives the ideal signal: that of product
+    states if the experiment names any, and else the trace."""
 
-    name, takes_bond_dimension, default_states, rounding = "mps", True, "product", 1e-11
+    name, takes_bond_dimension = "mps", True
+
+    @classmethod
+    def of(cls, options: Options) -> Backend:
+        if options.device or options.sampled:
+            return MpsCircuits(options)
+        return MpsStates(options) if options.names_states else MpsTrace(options)
 
     @property
-    def runs_circuits(self) -> bool:
-        return bool(self.options.device or self.options.sampled)
+    def rounding(self) -> float:
+        return allowances.TENSOR_ROUNDING
 
-    @property
-    def gives_trace(self) -> bool:
-        return not (self.runs_circuits or self.options.names_states)
 
-    def require_runnable(self, design: Design, request: Request) -> None:
-        problem, protocol = request.problem, design.protocol_for(request.problem)
-        if self.runs_circuits:
-            bits = len(protocol.measured(bool(problem.operators)))
-            if protocol.draws_energies and bits > _MOST_REGISTER_BITS:
-                raise InputError(
-                    f"backend.kind: '{self.name}' gives every outcome of at most "
-                    f"{_MOST_REGISTER_BITS} bits, and '{design.protocol}' reads {bits}; leave out "
-                    "the observables, or use 'qsim'."
-                )
-            return
-        if not self.gives_trace and protocol.states.bloch_vectors(0) is None:
+class MpsCircuits(Mps, CircuitBackend):
+    """The compiled circuits, with the device's noise."""
+
+    def require_runnable(self, planned: Planned) -> None:
+        assert planned.candidate is not None
+        protocol = planned.candidate.workload.layout.protocol
+        bits = len(protocol.measured(bool(planned.request.problem.operators)))
+        if bits > _MOST_REGISTER_BITS and not protocol.scores_suffice:
+            raise InputError(
+                f"backend.kind: '{self.name}' gives every outcome of at most "
+                f"{_MOST_REGISTER_BITS} bits, and '{protocol.name}' reads {bits}; leave out "
+                "the observables, or use 'qsim'."
+            )
+
+    def run(self, work: Work) -> Iterator[TaskResult]:
+        task = partial(_shots, work.circuits, work.request.noisy, self.options.bond_dimension)
+        return run_circuits_in_tasks(work, task, _CIRCUITS_PER_TASK)
+
+
+class MpsStates(Mps, SignalBackend):
+    """The ideal signals of product states."""
+
+    default_states = "product"
+
+    def require_runnable(self, planned: Planned) -> None:
+        problem, design = planned.request.problem, planned.design
+        assert design is not None
+        if problem.states(design.kind).bloch_vectors(0) is None:
             raise InputError(
                 f"states.kind: '{design.kind}' states are too entangled for '{self.name}'; use "
                 f"'{self.default_states}', or remove [states] for the trace itself."
@@ -191,13 +209,14 @@ class Mps(Backend):
 
     def run(self, work: Work) -> Iterator[TaskResult]:
         problem, bond = work.request.problem, self.options.bond_dimension
-        if self.runs_circuits:
-            task = partial(_shots, work.circuits, work.request.noisy, bond)
-            return share_circuits(work, task, _CIRCUITS_PER_TASK)
         most = 2 * (ideal_seconds(problem, work.design, bond) if bond else _LONGEST_RUN)
         work.progress.note(
             f"The evolution takes seconds if it entangles little, and up to about {most:.0f} s."
         )
-        groups = [None] if self.gives_trace else chunks(work.states, _STATES_PER_TASK)
-        tasks = [partial(ideal_signals, problem, work.design, group, bond) for group in groups]
-        return work.share(tasks, "Evolution")
+        groups = [None] if work.request.whole_trace else chunks(work.states, _STATES_PER_TASK)
+        tasks = [partial(ideal_signals, problem, work.design, group, bond=bond) for group in groups]
+        return work.run_tasks(tasks, "Evolution")
+
+
+class MpsTrace(MpsStates, TraceBackend):
+    """The ideal trace, by evolving the identity."""

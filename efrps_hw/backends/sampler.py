@@ -3,14 +3,15 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from efrps_hw.backends.backend import Backend, TaskResult, Work
+from efrps_hw.backends.backend import TaskResult, Work
+from efrps_hw.backends.kinds import CircuitBackend
 from efrps_hw.backends.remote.journal import Dispatcher, Shots
 from efrps_hw.backends.remote.service import Service
 from efrps_hw.compile.native import NativeCircuit
 from efrps_hw.devices.device import JobLimits
 
 
-class Sampler(Backend):
+class Sampler(CircuitBackend):
     """It runs the compiled circuits. A campaign that is only read has no `options.service`."""
 
     name, selectable, needs_shots, unknown_noise = "sampler", False, True, True
@@ -48,7 +49,7 @@ class Sampler(Backend):
         return run_on(self.options.service, self, work)
 
 
-def run_on(service: Service, backend: Backend, work: Work) -> Iterator[TaskResult]:
+def run_on(service: Service, backend: CircuitBackend, work: Work) -> Iterator[TaskResult]:
     """Do a backend's work on a service, through the job journal; one result for each job."""
     planned = {circuit.id: circuit for circuit in work.missing}
 

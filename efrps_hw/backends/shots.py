@@ -6,8 +6,9 @@ from functools import partial
 
 import numpy as np
 
-from efrps_hw.backends.backend import PlannedCircuit, TaskResult, Work, chunks
-from efrps_hw.planning.circuits import random_for
+from efrps_hw.backends.backend import TaskResult, Work, chunks
+from efrps_hw.measurement.circuits import random_for
+from efrps_hw.measurement.stored import PlannedCircuit
 
 # Exact probabilities below this are rounding, and are not stored.
 _NEGLIGIBLE = 1e-16
@@ -35,7 +36,7 @@ def note_seconds(work: Work, seconds: float, advice: str = "") -> None:
     )
 
 
-def share_circuits(
+def run_circuits_in_tasks(
     work: Work, simulate: Callable[[Sequence[PlannedCircuit]], TaskResult], size: int
 ) -> Iterator[TaskResult]:
     """Run the missing circuits in tasks of this size.
@@ -55,4 +56,6 @@ def share_circuits(
             seconds += time.perf_counter() - start
             yield result
         note_seconds(work, seconds / _TIMED_CIRCUITS * len(work.missing))
-    yield from work.share([partial(simulate, part) for part in chunks(waiting, size)], "Circuits")
+    yield from work.run_tasks(
+        [partial(simulate, part) for part in chunks(waiting, size)], "Circuits"
+    )

@@ -9,15 +9,16 @@ import numpy as np
 
 from efrps_hw.backends import BACKENDS
 from efrps_hw.backends.backend import Backend
-from efrps_hw.campaign.request import request_for
 from efrps_hw.campaign.store import Store
 from efrps_hw.compile.compiler import Target
 from efrps_hw.experiment.experiment import Experiment, from_stored
-from efrps_hw.planning.circuits import Circuits
-from efrps_hw.planning.layout import Layout
-from efrps_hw.planning.planners import workload_of
-from efrps_hw.planning.request import Request
-from efrps_hw.planning.workload import Workload
+from efrps_hw.experiment.planned import request_for
+from efrps_hw.measurement.circuits import Circuits
+from efrps_hw.measurement.layout import Layout
+from efrps_hw.measurement.request import Request
+from efrps_hw.measurement.signals import Measured
+from efrps_hw.measurement.ways import workload_of
+from efrps_hw.measurement.workload import Workload
 
 
 class Campaign:
@@ -30,7 +31,7 @@ class Campaign:
         self.experiment = experiment or from_stored(store.experiment)
         origin = store.origin
         options = replace(self.experiment.options, dialect=origin.dialect)
-        self.backend = backend or BACKENDS[origin.backend](options)
+        self.backend = backend or BACKENDS[origin.backend].of(options)
         self.notices: list[str] = []  # warnings about this command alone
 
     @property
@@ -54,7 +55,11 @@ class Campaign:
         """The campaign's circuits."""
         return Circuits.of(self.layout, self.request.target, self.store.fingerprint)
 
+    def measured(self) -> Measured:
+        """The signal or the spectrum, computed anew from the store."""
+        return self.backend.measured(self.store, self.request)
+
     def workload(self) -> Workload:
         """The variances and costs of the channels that have circuits."""
-        whole = workload_of(self.request, self.store.design)
+        whole = workload_of(self.request, self.store.design, self.store.cost)
         return replace(whole, measured=np.array(self.store.measured_channels))

@@ -7,9 +7,9 @@ from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from typing import Any, Generic, TypeVar
 
+from efrps_hw.measurement.design import Design
 from efrps_hw.mitigation.plan import MitigationPlan
 from efrps_hw.planning.plan import Plan, plan_from_dict, with_tuples
-from efrps_hw.planning.request import Design
 
 _Value = TypeVar("_Value")
 
@@ -38,7 +38,14 @@ def _read_design(data: dict[str, Any]) -> Design:
     """Format 1 had no revision and no options, and another word for the mitigation."""
     mitigation = MitigationPlan(**with_tuples(data.pop("overheads", None) or data["mitigation"]))
     options = with_tuples(data.get("options", {}))
-    return Design(**{"revision": 1, **data, "mitigation": mitigation, "options": options})
+    fields = {"revision": 1, **data, "mitigation": mitigation, "options": options}
+    return Design(**fields, equal_steps=isinstance(data["stride"], int))
+
+
+def _write_design(design: Design) -> dict[str, Any]:
+    data = asdict(design) | {"stride": design.stored_stride}
+    del data["equal_steps"]
+    return data
 
 
 @dataclass(frozen=True)
@@ -66,7 +73,8 @@ class Fields(ABC):
     cautions: Field[tuple[str, ...]] = Field("cautions", (), tuple)  # of shots paid twice
     versions: Field[dict[str, str]] = Field("versions")
     plan: Field[Plan] = Field("plan", None, plan_from_dict, Plan.to_dict)
-    design: Field[Design] = Field("design", None, _read_design, asdict)  # rounds may extend it
+    design: Field[Design] = Field("design", None, _read_design, _write_design)  # `exact` has none
+    cost: Field[dict[str, Any] | None] = Field("cost")  # see `CircuitCost.figures`
     fingerprint: Field[str | None] = Field("fingerprint")
     sampled: Field[bool] = Field("sampled")  # False where circuits give exact values
     measured_channels: Field[list[int] | None] = Field("kept")  # None where there are no circuits

@@ -6,19 +6,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from efrps_hw.backends.backend import PlannedCircuit
 from efrps_hw.campaign.campaign import Campaign
-from efrps_hw.campaign.signal import measured
-from efrps_hw.campaign.summary import summarise
 from efrps_hw.devices.device import Prices
 from efrps_hw.errors import InputError
+from efrps_hw.experiment.planned import with_notes
+from efrps_hw.measurement.prices import Spent, job_overhead
+from efrps_hw.measurement.stored import PlannedCircuit
+from efrps_hw.measurement.workload import Workload
 from efrps_hw.planning import equal_shots, rounds, spending
+from efrps_hw.planning.candidate import Candidate
 from efrps_hw.planning.length import overrun
-from efrps_hw.planning.planner import Candidate
-from efrps_hw.planning.planners import planner_for
-from efrps_hw.planning.prices import Spent, job_overhead
 from efrps_hw.planning.reach import require_reachable
-from efrps_hw.planning.workload import Workload
+from efrps_hw.planning.search import search, space_for
+from efrps_hw.planning.summary import summarise
 from efrps_hw.protocols.labels import CHECK
 from efrps_hw.thermo.signal import Signal
 
@@ -74,7 +74,7 @@ def _with_equal_shots(
 
 
 def assign(
-    campaign: Campaign, workload: Workload, shots: np.ndarray | None, pilot: bool = False
+    campaign: Campaign, workload: Workload, shots: np.ndarray | None, *, pilot: bool = False
 ) -> None:
     """Store the circuits of a split, as additions to those that there are."""
     store, circuits, request = campaign.store, campaign.circuits, campaign.request
@@ -107,7 +107,7 @@ def assign(
         store.plan_circuits(entries)
         store.overhead_money += extra.money + resent * (request.prices or Prices()).circuit
         store.overhead_seconds += extra.seconds
-        store.measured_channels = workload.measured.tolist()
+        store.measured_channels, store.cost = workload.measured.tolist(), workload.cost.figures()
         if not pilot:
             store.design = workload.design
 
@@ -119,8 +119,8 @@ def rebudget(campaign: Campaign) -> None:
     """
     design, request, current = campaign.store.design, campaign.request, campaign.workload()
     _require_within_cap(campaign, current)
-    planner = planner_for(request, design)
-    candidate = planner.plan()
+    space = space_for(request, existing=design)
+    candidate = search(space)
     if request.budget.targets:
         require_reachable(candidate)
     wanted, channels = (
@@ -131,7 +131,7 @@ def rebudget(campaign: Campaign) -> None:
     larger = replace(longer, samples=max(design.samples, wanted.samples))
     campaign.store.rounds = 0
     for workload in (
-        *(replace(planner.workload(d), measured=channels) for d in (larger, longer)),
+        *(replace(space.workload(d), measured=channels) for d in (larger, longer)),
         current,
     ):
         if workload.design.last > design.last and overrun(workload):
@@ -146,8 +146,8 @@ def rebudget(campaign: Campaign) -> None:
                 least = spending.for_budget(workload, least, spent)
                 candidate = Candidate(workload, least)
             assign(campaign, workload, least)
-            plan = summarise(campaign.experiment, campaign.backend, candidate, with_pilot=False)
-            campaign.store.plan = plan
+            plan = summarise(campaign.backend.name, candidate)
+            campaign.store.plan = with_notes(plan, campaign.experiment)
             return
 
 
@@ -176,7 +176,7 @@ def next_round(campaign: Campaign) -> bool:
     targets = campaign.request.budget.targets
     if not (targets or only_pilot):
         return False
-    signal, workload = measured(campaign).source, campaign.workload()
+    signal, workload = campaign.measured().source, campaign.workload()
     assert isinstance(signal, Signal)
     have, spent = committed(campaign, workload)
     found: tuple[Workload, np.ndarray] | None

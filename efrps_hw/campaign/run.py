@@ -6,13 +6,13 @@ from efrps_hw.backends.backend import Work
 from efrps_hw.backends.remote.journal import give_up_held
 from efrps_hw.campaign.campaign import Campaign
 from efrps_hw.campaign.ledger import next_round
-from efrps_hw.campaign.status import missing_states, status_of
+from efrps_hw.campaign.status import status_of
 from efrps_hw.campaign.workers import Workers
 from efrps_hw.progress import Progress
 
 
 def run_campaign(
-    campaign: Campaign, workers: Workers, progress: Progress, resend: bool = False
+    campaign: Campaign, workers: Workers, progress: Progress, *, resend: bool = False
 ) -> None:
     """Run everything that is missing, and then any further rounds.
 
@@ -24,16 +24,13 @@ def run_campaign(
     while True:
         if store.unsettled_jobs() or not status_of(campaign).complete:
             work = Work(
-                campaign.request,
-                store.design,
-                campaign.circuits,
-                campaign.experiment.filters.dense,
-                [circuit for circuit in store.circuits() if circuit.missing or circuit.ordered],
-                missing_states(campaign),
-                workers.map,
-                backend.options.threads or workers.threads,
-                progress,
-                store,
+                request=campaign.request,
+                stored=store,
+                journal=store,
+                dense_filters=campaign.experiment.filters.dense,
+                pool=workers.map,
+                threads=backend.options.threads or workers.threads,
+                progress=progress,
             )
             for result in backend.run(work):
                 store.save(result)

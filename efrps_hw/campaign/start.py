@@ -18,21 +18,23 @@ from efrps_hw.campaign import store as stores
 from efrps_hw.campaign.campaign import Campaign
 from efrps_hw.campaign.fields import Origin
 from efrps_hw.campaign.store import Store
-from efrps_hw.campaign.summary import Planned, make_plan
 from efrps_hw.devices.resume import device_to_resume_with
 from efrps_hw.errors import InputError, printable, shown
 from efrps_hw.experiment.changes import changed_operator
 from efrps_hw.experiment.experiment import Experiment, from_stored, to_stored
-from efrps_hw.planning import rounds
+from efrps_hw.experiment.planned import make_plan
+from efrps_hw.planning.summary import Planned
 
 _PACKAGES = ("efrps-hw", "numpy", "scipy", "numba", "cirq-core", "cirq-google", "qsimcirq", "mitiq")
 
 
 def _fill(experiment: Experiment, backend: Backend, planned: Planned, store: Store) -> None:
     """Write a new campaign: what it is, and its first circuits."""
-    request, design, candidate = planned.request, planned.design, planned.candidate
+    request, candidate = planned.request, planned.candidate
     target = candidate.workload.cost.target if candidate else request.target
-    store.experiment, store.design, store.plan = to_stored(experiment), design, planned.plan
+    store.experiment, store.plan = to_stored(experiment), planned.plan
+    if planned.design:
+        store.design = planned.design
     store.origin = Origin(backend.name, backend.options.dialect, target.gate, target.qubits)
     store.sampled, store.identity = request.budget.given, backend.identity
     versions = {name: metadata.version(name) for name in _PACKAGES}
@@ -40,11 +42,8 @@ def _fill(experiment: Experiment, backend: Backend, planned: Planned, store: Sto
     if candidate:
         campaign = Campaign(store, experiment, backend)
         store.fingerprint = campaign.circuits.fingerprint
-        workload, shots = candidate.workload, candidate.shots
-        if pilot := None if shots is None else rounds.pilot(workload, shots):
-            ledger.assign(campaign, *pilot, pilot=True)
-        elif not backend.gives_signals(design, request):
-            ledger.assign(campaign, workload, shots)
+        if first := planned.first_round:
+            ledger.assign(campaign, first.workload, first.shots, pilot=first.pilot)
 
 
 def _write_copies(store: Store) -> None:
@@ -97,7 +96,6 @@ def _resume(store: Store, experiment: Experiment, backend: Backend) -> Campaign:
     backend = replace(backend, options=replace(backend.options, dialect=origin.dialect))
     campaign = Campaign(store, experiment, backend)
     changed = old["settings"]["budget"] != stored["settings"]["budget"]
-    changed &= backend.runs_circuits or store.sampled
     if not difference and changed and campaign.request.budget.given != store.sampled:
         difference = "only one of the two has a budget, and shots do not mix with exact values"
     if difference:
@@ -120,7 +118,7 @@ def open_campaign(experiment: Experiment, backend: Backend, directory: Path) -> 
     fill = None
     if not stores.exists(directory):
         planned = make_plan(experiment, backend)
-        backend.require_runnable(planned.design, planned.request)
+        backend.require_runnable(planned)
         fill = partial(_fill, experiment, backend, planned)
     with stores.locked(directory, fill) as store:
         _require_same_machine(store, backend)

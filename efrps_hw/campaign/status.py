@@ -6,9 +6,9 @@ from collections import Counter
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING
 
-from efrps_hw.backends.backend import SIMULATION_ERROR, state_name
 from efrps_hw.backends.remote.jobs import Job, State
 from efrps_hw.campaign.campaign import Campaign
+from efrps_hw.measurement.stored import SIMULATION_ERROR
 from efrps_hw.protocols.labels import CHECK
 from efrps_hw.sheets import Sheet, Tabular, frame
 
@@ -61,13 +61,6 @@ class Status(Tabular):
         return f"<Status on {self.backend}: {state}, {self.shots:,} shots>"
 
 
-def missing_states(campaign: Campaign) -> list[int]:
-    """The states whose signals are not stored, in a campaign that has no circuits."""
-    store, stored = campaign.store, campaign.store.array_names()
-    states = range(0 if store.measured_channels else store.design.samples)
-    return [index for index in states if state_name(index) not in stored]
-
-
 def _advice_on_jobs(jobs: list[Job]) -> str:
     """What became of the jobs that are not done, and what to do about it."""
     states, sentences = Counter(job.state for job in jobs), []
@@ -88,7 +81,7 @@ def status_of(campaign: Campaign) -> Status:
     entries, resume = store.circuits(), "Run the same command again to resume."
     if not entries:
         names = [name for name in store.array_names() if not name.startswith(SIMULATION_ERROR)]
-        states = store.design.samples * (not backend.gives_levels)
+        states = backend.states_due(store)
         complete = len(names) == max(states, 1) or bool(campaign.experiment.covariance_form)
         advice = "Nothing is missing." if complete else resume
         return Status(

@@ -14,10 +14,11 @@ import numpy as np
 from filelock import FileLock, Timeout
 
 from efrps_hw import files
-from efrps_hw.backends.backend import PlannedCircuit, TaskResult
+from efrps_hw.backends.backend import TaskResult
 from efrps_hw.backends.remote.jobs import HELD, Job, Order, State
 from efrps_hw.campaign.fields import Fields
 from efrps_hw.errors import InputError
+from efrps_hw.measurement.stored import PlannedCircuit
 from efrps_hw.protocols.labels import CircuitCounts, Group, Label
 
 FORMAT = 2
@@ -132,7 +133,7 @@ class Store(Fields):
             if result.rounding is not None:
                 self.rounding = result.rounding
 
-    def results(self, pilot: bool) -> Iterator[CircuitCounts]:
+    def results(self, *, pilot: bool) -> Iterator[CircuitCounts]:
         """The circuits that have counts: the pilot's, or all others."""
         rows = self._db.execute(
             f"SELECT factor, shots, counts, {_LABEL} FROM circuits "

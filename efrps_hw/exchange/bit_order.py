@@ -6,14 +6,14 @@ from collections import defaultdict
 from functools import cached_property
 from typing import NamedTuple
 
-from efrps_hw.backends.backend import PlannedCircuit
 from efrps_hw.campaign.campaign import Campaign
 from efrps_hw.compile.dialects import DIALECTS
 from efrps_hw.errors import InputError
 from efrps_hw.exchange.order_evidence import likeliest
 from efrps_hw.exchange.readers import Record
 from efrps_hw.exchange.readers.bare import LEFTMOST, ORDERS, RIGHTMOST, UNSTATED
-from efrps_hw.planning.check import measured_qubits, reordered, slips, usual_orders
+from efrps_hw.measurement.check_circuit import measured_qubits, reordered, slips, usual_orders
+from efrps_hw.measurement.stored import PlannedCircuit
 from efrps_hw.protocols.labels import CHECK, SIGNAL
 
 Run = tuple[PlannedCircuit, Record]

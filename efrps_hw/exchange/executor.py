@@ -10,12 +10,13 @@ import cirq
 import numpy as np
 
 from efrps_hw.backends.qsim import Qsim
-from efrps_hw.campaign.summary import make_plan
 from efrps_hw.compile.lowering import Block
 from efrps_hw.compile.to_cirq import MEASUREMENT_KEY, cirq_qubits, to_cirq
 from efrps_hw.errors import InputError, shown
 from efrps_hw.experiment.experiment import Experiment
-from efrps_hw.planning.request import Design, Request
+from efrps_hw.experiment.planned import make_plan
+from efrps_hw.measurement.design import Design
+from efrps_hw.measurement.request import Request
 from efrps_hw.protocols import PROTOCOLS
 from efrps_hw.protocols.directional import Directional
 from efrps_hw.protocols.hadamard import Hadamard
@@ -27,6 +28,7 @@ from efrps_hw.simulators import noise, qsim
 def _overlap_design(experiment: Experiment) -> tuple[Request, Design]:
     """The plan, with a protocol whose circuits give one part of one state's overlap."""
     planned = make_plan(experiment, Qsim(experiment.options))
+    assert planned.design is not None
     if issubclass(PROTOCOLS[planned.design.protocol], Interference):
         return planned.request, planned.design
     settings = experiment.settings

@@ -7,22 +7,23 @@ from pathlib import Path
 from typing import Any
 
 from efrps_hw import files
-from efrps_hw.backends.backend import Backend, PlannedCircuit
+from efrps_hw.backends.backend import Backend
 from efrps_hw.backends.export import Exporter
 from efrps_hw.campaign import store as stores
 from efrps_hw.campaign.campaign import Campaign
 from efrps_hw.campaign.ledger import next_round
 from efrps_hw.campaign.status import status_of
 from efrps_hw.campaign.store import Store
-from efrps_hw.campaign.summary import make_plan
 from efrps_hw.compile.dialects import DIALECTS, Dialect, implied_dialect, size
 from efrps_hw.compile.native import NativeCircuit
 from efrps_hw.devices.device import Device, JobLimits
 from efrps_hw.errors import InputError, shown, suggest
 from efrps_hw.experiment.experiment import Experiment
-from efrps_hw.planning.batches import batches as in_batches
-from efrps_hw.planning.check import HASHED, check_label
-from efrps_hw.planning.circuits import Circuits
+from efrps_hw.experiment.planned import make_plan
+from efrps_hw.measurement.batches import batches as in_batches
+from efrps_hw.measurement.check_circuit import HASHED, check_label
+from efrps_hw.measurement.circuits import Circuits
+from efrps_hw.measurement.stored import PlannedCircuit
 from efrps_hw.planning.plan import Plan
 from efrps_hw.progress import Progress
 from efrps_hw.protocols.labels import CHECK, SIGNAL, Label
@@ -60,7 +61,7 @@ def plan_for(experiment: Experiment, format: str | None) -> Plan:
     is planned for that vendor. Any other is planned for its backend.
     """
     settings, implied = experiment.settings, implied_dialect(experiment.device)
-    funded = settings.budget.model_dump(exclude_none=True, exclude={"pilot"})
+    funded = experiment.options.sampled
     backend: Backend = experiment.backend
     notes: tuple[str, ...] = ()
     if not format and implied and funded and "kind" not in settings.backend.model_fields_set:
@@ -184,13 +185,12 @@ def _plan_round(campaign: Campaign) -> None:
 
 def _purpose(label: Label, circuits: Circuits) -> dict[str, Any]:
     """What a circuit is for, as the manifest says it. What does not apply is None."""
-    group, design, draws = label.group, circuits.design, circuits.protocol.draws_energies
-    time = design.time_step * (design.last if draws else group.time)
-    has_part = group.role == SIGNAL and not draws
+    group, design = label.group, circuits.design
+    time, part = circuits.protocol.purpose(group, design.last)
     return {
         "role": group.role,
-        "time": float(f"{time:.12g}") if group.has_state else None,
-        "part": ("real", "imaginary")[group.imaginary] if has_part else None,
+        "time": float(f"{time * design.time_step:.12g}") if group.has_state else None,
+        "part": part if group.role == SIGNAL else None,
         "state": label.state if group.has_state else None,
         "scale": group.scale,
         "pilot": label.pilot,

@@ -10,14 +10,14 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from efrps_hw import limits
-from efrps_hw.backends.backend import PlannedCircuit
 from efrps_hw.campaign.campaign import Campaign
 from efrps_hw.campaign.status import Status, status_of
 from efrps_hw.campaign.store import DATABASE
 from efrps_hw.errors import InputError, shown
 from efrps_hw.exchange.bit_order import BitOrders
 from efrps_hw.exchange.readers import ResultFile, read_result_files
-from efrps_hw.planning.fingerprint import digest
+from efrps_hw.measurement.fingerprint import digest
+from efrps_hw.measurement.stored import PlannedCircuit
 
 
 @dataclass(frozen=True)

@@ -21,12 +21,12 @@ from efrps_hw.errors import InputError, shown
 from efrps_hw.experiment.operators import on_model_qubits
 from efrps_hw.experiment.physics import Filters, filters_of, problem_of
 from efrps_hw.experiment.settings import Ensemble, Settings, lower_keys, parse_settings
+from efrps_hw.forecast.problem import Problem
 from efrps_hw.hamiltonians.convert import sdk_reader
 from efrps_hw.hamiltonians.keys import ModelTable
 from efrps_hw.hamiltonians.spec import count_sites, read_model
 from efrps_hw.hamiltonians.text import parse_terms
 from efrps_hw.models.pauli import PauliSum
-from efrps_hw.planning.request import Problem
 from efrps_hw.simulators.filters import DenseFilters
 
 
@@ -71,12 +71,12 @@ class Experiment:
         own = self.settings.backend.model_dump(exclude={"kind", "device", "qubits"})
         budget, states = self.settings.budget, self.settings.states
         own["sampled"] = bool(budget.model_dump(exclude_none=True, exclude={"pilot"}))
-        return Options(self.device, names_states=bool(states.kind or states.samples), **own)
+        return Options(device=self.device, names_states=bool(states.kind or states.samples), **own)
 
     @property
     def backend(self) -> Backend:
         """The backend that the experiment names."""
-        return BACKENDS[self.settings.backend.kind](self.options)
+        return BACKENDS[self.settings.backend.kind].of(self.options)
 
     def __repr__(self) -> str:
         return f"<Experiment on {self.hamiltonian.qubits} qubits>"

@@ -10,11 +10,11 @@ from efrps_hw import limits
 from efrps_hw.backends import BACKENDS
 from efrps_hw.errors import InputError, shown
 from efrps_hw.experiment.settings import Ensemble, FilterTable, Settings
+from efrps_hw.forecast.problem import Problem
 from efrps_hw.hamiltonians.text import parse_terms
 from efrps_hw.models.algebra import commute
 from efrps_hw.models.pauli import PauliSum, bits
 from efrps_hw.models.sector import Sector
-from efrps_hw.planning.request import Problem
 from efrps_hw.protocols import PROTOCOLS
 from efrps_hw.simulators.filters import MAX_QUBITS, DenseFilters, Filter
 from efrps_hw.states import STATES
@@ -73,12 +73,13 @@ def problem_of(hamiltonian: PauliSum, sites: int, settings: Settings, filters: F
     return Problem(
         hamiltonian,
         points,
-        tuple(observables),
-        settings.ensemble.estimator == "kl",
-        filters.number_weights,
-        temperatures,
-        settings.seed,
-        settings.states.levels,
+        observables=tuple(observables),
+        measures_hamiltonian=settings.ensemble.estimator == "kl",
+        number_weights=filters.number_weights,
+        temperatures=temperatures,
+        seed=settings.seed,
+        phase_levels=settings.states.levels,
+        dense_filters=filters.dense is not None,
         only_temperatures=bool(temperatures)
         and not (settings.ensemble.energy or settings.ensemble.energy_per_site),
         unfiltered=not settings.filters,
@@ -122,7 +123,7 @@ def _require_states(sector: Sector, table: FilterTable, word: str, mask: int) ->
 def _on_numbers(sector: Sector, settings: Settings) -> Filters:
     """Rotations can apply a soft filter on all qubits, and do so unless sector states are due."""
     kind, protocol = settings.states.kind, settings.evolution.protocol
-    due = (kind and STATES[kind].fits_sector) or (protocol and PROTOCOLS[protocol].draws_energies)
+    due = (kind and STATES[kind].fits_sector) or (protocol and not PROTOCOLS[protocol].can_filter)
     if sector.sharp or due or sector.cells != (2**sector.qubits - 1,):
         return Filters(sector.number_weights(), sector=sector)
     weights = np.zeros(sector.qubits + 1)

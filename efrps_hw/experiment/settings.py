@@ -16,6 +16,7 @@ from efrps_hw.mitigation import METHODS
 from efrps_hw.protocols import PROTOCOLS
 from efrps_hw.protocols.trotter import ORDERS
 from efrps_hw.states import STATES
+from efrps_hw.thermo.estimators import DEFAULT_ESTIMATOR, ESTIMATORS
 
 _TAKE_RANGES = ("energy", "energy_per_site", "tau", "beta", "temperature")
 
@@ -85,7 +86,7 @@ class Ensemble(Table):
     window: Annotated[Literal["gaussian", "rectangle", "kaiser"], Word] = "gaussian"
     sharpness: Annotated[Positive, Field(ge=1, le=1000)] | None = None
     alpha: Annotated[Positive, Field(le=50)] | None = None
-    estimator: Annotated[Literal["k", "kl"], Word] = "k"
+    estimator: Annotated[str, _one_of(ESTIMATORS.keys), Word] = DEFAULT_ESTIMATOR
     correlation: Annotated[list[Numbers], Many] | None = None
     filtered_state: bool = False
 

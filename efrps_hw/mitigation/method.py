@@ -14,8 +14,8 @@ from efrps_hw.protocols.labels import CircuitCounts, Group
 from efrps_hw.protocols.protocol import Protocol
 
 
-@dataclass(frozen=True)
-class Wishes:
+@dataclass(frozen=True, kw_only=True)
+class MitigationSettings:
     """The `[mitigation]` table, and what decides whether a method can work.
 
     `methods` is None where the best ones are to be chosen. `gate` is the native two-qubit gate.
@@ -103,7 +103,7 @@ class Method:
     restores_contrast: ClassVar[bool] = False
     removes_offset: ClassVar[bool] = False
 
-    def obstacle(self, wishes: Wishes) -> str | None:
+    def obstacle(self, settings: MitigationSettings) -> str | None:
         """Why the method cannot work, if it cannot."""
         return None
 
@@ -111,7 +111,7 @@ class Method:
         """Why it is hopeless where the deepest circuit has this fidelity, if it is."""
         return None
 
-    def plan_fields(self, wishes: Wishes) -> dict[str, Any]:
+    def plan_fields(self, settings: MitigationSettings) -> dict[str, Any]:
         """The fields of the `MitigationPlan` that the method sets."""
         return {}
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from efrps_hw.compile.native import PAULIS, NativeCircuit, product
 from efrps_hw.mitigation.echo import Echo
-from efrps_hw.mitigation.method import Context, Method, Wishes
+from efrps_hw.mitigation.method import Context, Method, MitigationSettings
 from efrps_hw.mitigation.zne import Extrapolation
 
 # The most by which cancellation may multiply the shots of the deepest circuit.
@@ -44,10 +44,10 @@ class Cancellation(Method):
 
     name, signed, variance_power = "pec", True, 4
 
-    def obstacle(self, wishes: Wishes) -> str | None:
-        if not wishes.noisy:
+    def obstacle(self, settings: MitigationSettings) -> str | None:
+        if not settings.noisy:
             return "it needs a device with error rates, and noise = true"
-        for other in wishes.methods or ():
+        for other in settings.methods or ():
             if isinstance(other, Extrapolation | Echo):
                 return f"it removes the same noise as '{other.name}', so they would overcorrect"
         return None
@@ -60,8 +60,8 @@ class Cancellation(Method):
             f"{MOST_OVERHEAD:g}; use 'echo', or a smaller tau"
         )
 
-    def plan_fields(self, wishes: Wishes) -> dict[str, Any]:
-        return {"instances": wishes.instances or _INSTANCES}
+    def plan_fields(self, settings: MitigationSettings) -> dict[str, Any]:
+        return {"instances": settings.instances or _INSTANCES}
 
     def change(self, circuit: NativeCircuit, context: Context) -> tuple[NativeCircuit, float]:
         device, numbers = context.device, np.array(circuit.qubits)

@@ -8,7 +8,7 @@ from typing import Any
 from efrps_hw.compile.native import NativeCircuit
 from efrps_hw.errors import InputError
 from efrps_hw.mitigation import METHODS
-from efrps_hw.mitigation.method import Context, Method, Wishes
+from efrps_hw.mitigation.method import Context, Method, MitigationSettings
 from efrps_hw.protocols.protocol import Protocol
 
 
@@ -22,16 +22,16 @@ class MitigationPlan:
     instances: int = 1  # random versions of each circuit
 
     @staticmethod
-    def choose(wishes: Wishes, protocol: type[Protocol]) -> MitigationPlan:
+    def choose(settings: MitigationSettings, protocol: type[Protocol]) -> MitigationPlan:
         """The user's methods, or else the recommended ones that can work with the protocol."""
-        chosen = wishes.methods
+        chosen = settings.methods
         if chosen is None:
-            usable = (m for m in METHODS.values() if m.recommended and not m.obstacle(wishes))
+            usable = (m for m in METHODS.values() if m.recommended and not m.obstacle(settings))
             fitting = (m for m in usable if protocol.can_verify or not m.post_selects)
-            chosen = tuple(fitting) if wishes.noisy else ()
-        fields: dict[str, Any] = {"instances": wishes.instances or 1}
+            chosen = tuple(fitting) if settings.noisy else ()
+        fields: dict[str, Any] = {"instances": settings.instances or 1}
         for method in chosen:
-            fields |= method.plan_fields(wishes)
+            fields |= method.plan_fields(settings)
         return MitigationPlan(tuple(n for n, m in METHODS.items() if m in chosen), **fields)
 
     @property
@@ -48,10 +48,10 @@ class MitigationPlan:
         return circuit, factor
 
 
-def require_workable(wishes: Wishes) -> None:
+def require_workable(settings: MitigationSettings) -> None:
     """Refuse a method that was asked for and cannot work."""
-    for method in wishes.methods or ():
-        if reason := method.obstacle(wishes):
+    for method in settings.methods or ():
+        if reason := method.obstacle(settings):
             raise InputError(
                 f"mitigation.methods: '{method.name}' cannot work: {reason}; remove it."
             )

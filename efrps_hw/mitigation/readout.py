@@ -10,12 +10,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from efrps_hw import allowances
 from efrps_hw.mitigation.histograms import bit_table
 from efrps_hw.mitigation.method import Correction, Evidence, Method
 from efrps_hw.protocols.labels import READOUT, Group
-
-# Below this difference between the two prepared states, a qubit's readout says nothing.
-_LEAST_CONTRAST = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +68,7 @@ class Readout(Method):
             for prepared, counts in enumerate(pooled)
         ]
         misread = np.array(wrong) / totals
-        if np.any(1 - misread.sum(axis=0) <= _LEAST_CONTRAST):
+        if np.any(1 - misread.sum(axis=0) <= allowances.LEAST_READOUT_CONTRAST):
             return _Unusable()
         smoothed, sampled = (misread * totals + 1) / (totals + 2), evidence.results[0].shots > 0
         return Calibration(misread, np.sqrt(smoothed * (1 - smoothed) / totals) * sampled)

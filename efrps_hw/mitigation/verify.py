@@ -1,6 +1,6 @@
 """Verification: undo the preparation, and score a shot zero unless every site is back in 0."""
 
-from efrps_hw.mitigation.method import Method, Wishes
+from efrps_hw.mitigation.method import Method, MitigationSettings
 
 
 class Verify(Method):
@@ -8,7 +8,7 @@ class Verify(Method):
 
     name, recommended, post_selects, needs_gates = "verify", True, True, False
 
-    def obstacle(self, wishes: Wishes) -> str | None:
-        if wishes.observables:
+    def obstacle(self, settings: MitigationSettings) -> str | None:
+        if settings.observables:
             return "it returns the sites to 0…0, where observables and L(t) cannot be read"
         return None

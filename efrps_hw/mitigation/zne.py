@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from efrps_hw.compile.native import NativeCircuit, concatenate
-from efrps_hw.mitigation.method import Context, Method, Wishes
+from efrps_hw.mitigation.method import Context, Method, MitigationSettings
 
 
 @lru_cache
@@ -43,9 +43,9 @@ class Extrapolation(Method):
 
     name = "zne"
 
-    def plan_fields(self, wishes: Wishes) -> dict[str, Any]:
-        shares = weights(wishes.scales, wishes.extrapolation)
-        return {"scales": wishes.scales, "extrapolation": shares}
+    def plan_fields(self, settings: MitigationSettings) -> dict[str, Any]:
+        shares = weights(settings.scales, settings.extrapolation)
+        return {"scales": settings.scales, "extrapolation": shares}
 
     def change(self, circuit: NativeCircuit, context: Context) -> tuple[NativeCircuit, float]:
         if context.scale == 1:

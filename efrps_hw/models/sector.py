@@ -64,7 +64,7 @@ class Sector:
         return self.sharp and self.cells == (2**self.qubits - 1,)
 
     @cached_property
-    def shares(self) -> np.ndarray:
+    def fractions(self) -> np.ndarray:
         """Each allowed combination's part of Tr F / 2^N."""
         sizes = [cell.bit_count() for cell in self.cells]
         return np.array(
@@ -75,9 +75,9 @@ class Sector:
         )
 
     @property
-    def share(self) -> float:
+    def fraction(self) -> float:
         """Tr F / 2^N."""
-        return float(self.shares.sum())
+        return float(self.fractions.sum())
 
     def number_weights(self) -> np.ndarray:
         """[N + 1] 1 for each number of all ones that F allows, and else 0. After F, this coarser

@@ -4,12 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from efrps_hw.measurement.workload import shot_noise
+
 _TINY = 1e-300
-
-
-def variances(shot_variances: np.ndarray, shots: np.ndarray) -> np.ndarray:
-    """Each quantity's variance from shot noise."""
-    return shot_variances @ (1 / np.maximum(shots, 1e-9))
 
 
 def largest_scale(fits: Callable[[float], bool]) -> float:
@@ -33,14 +30,14 @@ def cheapest(
     multipliers = np.sqrt(shot_variances * costs).sum(axis=1) ** 2 / len(shot_variances) + _TINY
     for _ in range(400):
         shots = np.maximum(np.sqrt(multipliers @ shot_variances / costs), least)
-        excess = variances(shot_variances, shots)
+        excess = shot_noise(shot_variances, shots)
         slack = multipliers @ np.abs(excess - 1)  # bounds the distance from the optimum
         if excess.max() < 1.001 and slack < 0.002 * (costs @ shots):
             break
         multipliers = multipliers * np.clip(excess, 0.01, 100) ** 1.5 + _TINY
     ideal = np.sqrt(multipliers @ shot_variances / costs)
     shrink = largest_scale(
-        lambda f: variances(shot_variances, np.maximum(ideal / f, least)).max() <= 1
+        lambda f: shot_noise(shot_variances, np.maximum(ideal / f, least)).max() <= 1
     )
     return np.maximum(ideal / shrink, least)
 
@@ -57,9 +54,3 @@ def balanced(
     alone = state_variances + np.sqrt(shot_variances * costs).sum(axis=1) ** 2 / total
     shape = np.sqrt((importance / (alone + _TINY)) @ shot_variances / costs)
     return shape / (shape @ costs + _TINY) * total
-
-
-def share_out(total: int, parts: int) -> list[int]:
-    """Whole numbers that add up to the total, none of which falls when the total rises."""
-    each, extra = divmod(total, parts)
-    return [each + 1] * extra + [each] * (parts - extra)

@@ -7,9 +7,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from efrps_hw.measurement.prices import Spent, job_overhead
+from efrps_hw.measurement.workload import Workload
 from efrps_hw.planning import allocation, spending
-from efrps_hw.planning.prices import Spent, job_overhead
-from efrps_hw.planning.workload import Workload
 
 # The ratio of neighbouring rungs. The first adds about 1% to a variance; the others take fewer
 # jobs, which pays where a job has an overhead. With the last, all circuits get the same shots.

@@ -9,8 +9,8 @@ import numpy as np
 
 from efrps_hw.compile.dialects.size import most_qubit_instructions
 from efrps_hw.errors import InputError
-from efrps_hw.planning.prices import circuit_seconds
-from efrps_hw.planning.workload import Workload
+from efrps_hw.measurement.prices import circuit_seconds
+from efrps_hw.measurement.workload import Workload
 
 # An echo is cut at a gate and not between layers, so its halves may each be a layer deeper.
 _SPARE_LAYERS = 2

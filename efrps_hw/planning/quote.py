@@ -10,14 +10,16 @@ import numpy as np
 from efrps_hw import limits
 from efrps_hw.compile.compiler import Target
 from efrps_hw.errors import InputError
+from efrps_hw.measurement.cost import CircuitCost
+from efrps_hw.measurement.design import Design
+from efrps_hw.measurement.request import Choices, Request
+from efrps_hw.measurement.workload import Workload
 from efrps_hw.planning import spending
-from efrps_hw.planning.layout import Layout
+from efrps_hw.planning.candidate import Candidate
 from efrps_hw.planning.length import overrun
-from efrps_hw.planning.planner import Candidate
-from efrps_hw.planning.register_cost import RegisterCost
-from efrps_hw.planning.register_planner import MOST_REGISTER, RegisterPlanner
-from efrps_hw.planning.register_workload import RegisterWorkload
-from efrps_hw.planning.request import Choices, Design, Request
+from efrps_hw.planning.registers import MOST_REGISTER, Registers
+from efrps_hw.planning.search import best_count, search
+from efrps_hw.planning.space import DEFAULT_SAMPLES
 from efrps_hw.protocols.phase_estimation import PhaseEstimation
 
 # It needs a better device, so it is worth a mention only if it is this many times cheaper.
@@ -36,37 +38,41 @@ class Quote(NamedTuple):
     saving: float
 
 
-class _Uncompiled(RegisterPlanner):
+class _Uncompiled(Registers):
     """It compiles nothing, and so is quick. Gates cost nothing, and the circuits keep the share
     `fidelity` of their signal."""
 
     fidelity = 1.0
 
-    def workload(self, design: Design) -> RegisterWorkload:
-        layout, slots = Layout(self.request.problem, design), np.zeros(2 * design.last + 2)
-        coherences = (1.0,) * design.options["register"]
-        wires, target = layout.protocol.wires, Target()
-        cost = RegisterCost(
-            slots, slots, slots + self.fidelity, wires, target, coherences=coherences
-        )
-        every = np.arange(1, len(layout.channels))
-        return RegisterWorkload(self.request, self.goals, layout, cost, every)
+    def workload(self, design: Design) -> Workload:
+        register, slots = design.options["register"], np.zeros(2 * design.last + 2)
+        wires, whole = self.request.problem.hamiltonian.qubits + register, (1.0,) * register
+        cost = CircuitCost(slots, slots, slots + self.fidelity, wires, Target(), coherences=whole)
+        return self.measurement.workload(design, self.goals, cost=cost)
 
     def on_grid(self, other: Design) -> Candidate | None:
         """The candidate with the other design's times, and a register one qubit above the least."""
-        request, kinds = self.request, self.request.problem.automatic_kinds(self._routed)
+        request, kinds = self.request, self.request.problem.automatic_kinds(routed=self._routed)
         room = MOST_REGISTER
         if request.device:
             working = sum(not qubit.dead for qubit in request.device.qubits)
             room = min(room, working - request.problem.hamiltonian.qubits)
         if other.last.bit_length() > room:
             return None
-        kind, samples = request.choices.kind or kinds[-1], request.choices.samples or 64
+        kind, samples = (
+            request.choices.kind or kinds[-1],
+            request.choices.samples or DEFAULT_SAMPLES,
+        )
         options = {"register": min(other.last.bit_length() + 1, room), "taper": 1.5}
         design = Design(
-            PhaseEstimation.name, 2, other.time_step, 1, other.last, kind, samples, options=options
+            protocol=PhaseEstimation.name,
+            step=other.time_step,
+            last=other.last,
+            kind=kind,
+            samples=samples,
+            options=options,
         )
-        return self._with_states(self._best_taper(design))
+        return best_count(self, self.best_taper(design).workload.design)
 
 
 def _request(request: Request) -> Request:
@@ -75,12 +81,12 @@ def _request(request: Request) -> Request:
     if budget.targets:
         money, seconds = budget.money and 1e30, budget.seconds and 1e30
         budget = replace(budget, shots=limits.MAX_SHOTS, money=money, seconds=seconds)
-    wishes = replace(request.mitigation, methods=None)
+    mitigation = replace(request.mitigation, methods=None)
     kind = None if request.problem.sector else request.choices.kind
-    choices = Choices(PhaseEstimation.name, kind=kind, samples=request.choices.samples)
+    choices = Choices(protocol=PhaseEstimation.name, kind=kind, samples=request.choices.samples)
     target = replace(request.target, qubits=())
     return replace(
-        request, choices=choices, budget=budget, mitigation=wishes, pinned=None, target=target
+        request, choices=choices, budget=budget, mitigation=mitigation, pinned=None, target=target
     )
 
 
@@ -97,7 +103,9 @@ def _matched(candidate: Candidate, other: Candidate | None) -> Candidate | None:
     own = candidate.workload
     if other is None or overrun(other.workload):
         return None
-    errors = spending.target_errors(own) if own.request.budget.targets else candidate.yardsticks
+    errors = (
+        spending.target_errors(own) if own.request.budget.targets else candidate.reference_errors
+    )
     workload, bias = other.workload, np.maximum(own.biases["noise"], errors)
     spread = workload.state_variances
     if not own.request.budget.targets:  # what better states would save is not the protocol's doing
@@ -112,24 +120,22 @@ def _matched(candidate: Candidate, other: Candidate | None) -> Candidate | None:
 def quote(candidate: Candidate) -> Quote | None:
     """Phase estimation in the candidate's place, if it is far cheaper."""
     workload, request = candidate.workload, candidate.workload.request
-    if candidate.shots is None or workload.layout.protocol.draws_energies:
+    if candidate.shots is None or not workload.layout.protocol.automatic:
         return None
     rotated = request.problem.number_weights is not None and request.problem.sector is None
     if rotated or workload.cost.fidelity[-1] < _LEAST_FIDELITY:
         return None
     # First a best case, with no deeper circuits than the candidate's.
-    hopeful = _Uncompiled(_request(request))
-    hopeful.goals, hopeful.fidelity = workload.goals, workload.cost.fidelity[-1]
+    hopeful = _Uncompiled(_request(request), goals=workload.goals)
+    hopeful.fidelity = workload.cost.fidelity[-1]
     found = _matched(candidate, hopeful.on_grid(workload.design))
     if found is None or found.shots is None:
         return None
     if WORTH_QUOTING * found.shots.sum() > candidate.shots.sum():
         return None
     if request.noisy or request.saves_money or request.saves_time:
-        planner = RegisterPlanner(hopeful.request)
-        planner.goals = workload.goals
         try:
-            found = _matched(candidate, planner.plan())
+            found = _matched(candidate, search(Registers(hopeful.request, goals=workload.goals)))
         except InputError:  # as where the device has no room for the register
             found = None
     if found is None:
@@ -158,25 +164,3 @@ def quoted(candidate: Candidate) -> list[str]:
         f"{amount}, which is {saving} times cheaper; it needs {workload.layout.protocol.ancillas} "
         f"ancillas{'' if request.noisy else ' and deep circuits with almost no errors'}."
     ]
-
-
-def register_notes(candidate: Candidate) -> list[str]:
-    """The register that was chosen, and the floor that noise leaves; or else the quote."""
-    workload, protocol = candidate.workload, candidate.workload.layout.protocol
-    if not isinstance(protocol, PhaseEstimation):
-        return quoted(candidate)
-    period = 2 * np.pi / workload.design.time_step
-    notes = [
-        f"The {protocol.register}-qubit register has a Kaiser taper with alpha = "
-        f"{protocol.taper:g}. It reads energies {period / protocol.size:.2g} apart, which repeat "
-        f"every {period:.3g}."
-    ]
-    if workload.request.noisy:
-        goals = workload.goals
-        shares = np.array([goal.share for goal in goals.goals])[goals.owners]
-        floor = np.max((workload.biases["noise"] * shares)[goals.names == "entropy"])
-        notes.append(
-            f"After mitigation, noise leaves a floor of up to {floor:.1g} of all states in a "
-            "window, whatever the shots."
-        )
-    return notes

@@ -6,13 +6,14 @@ import numpy as np
 
 from efrps_hw import limits
 from efrps_hw.errors import InputError
+from efrps_hw.measurement.design import Design
+from efrps_hw.measurement.request import Request
 from efrps_hw.planning import spending
+from efrps_hw.planning.candidate import Candidate
 from efrps_hw.planning.length import require_short_enough
-from efrps_hw.planning.planner import Candidate
-from efrps_hw.planning.planners import planner_for
 from efrps_hw.planning.quote import quoted
-from efrps_hw.planning.request import Design, Request
 from efrps_hw.planning.schemes import cheaper_protocols
+from efrps_hw.planning.search import search, space_for
 from efrps_hw.thermo.windows import Window
 
 # Below this fidelity it is the noise that makes the least shots many.
@@ -45,7 +46,7 @@ def _replanned(candidate: Candidate, points: tuple[tuple[float, Window], ...]) -
     choices = replace(request.choices, protocol=design.protocol)
     choices = replace(choices, kind=design.kind) if request.noisy else choices
     try:
-        found = planner_for(replace(request, problem=problem, choices=choices)).plan()
+        found = search(space_for(replace(request, problem=problem, choices=choices)))
     except InputError:
         return None
     return None if found.fault else found
@@ -60,11 +61,11 @@ def _largest_tau(candidate: Candidate) -> str:
     points = candidate.workload.request.problem.points
     longest = max((window for _, window in points), key=lambda window: window.tau)
 
-    def tau(share: float) -> float:
-        return float(f"{longest.tau / 30**share:.2g}")
+    def tau(fraction: float) -> float:
+        return float(f"{longest.tau / 30**fraction:.2g}")
 
-    def works(share: float) -> bool:
-        window = replace(longest, tau=tau(share))
+    def works(fraction: float) -> bool:
+        window = replace(longest, tau=tau(fraction))
         return bool(_replanned(candidate, tuple({e: (e, window) for e, _ in points}.values())))
 
     if not works(1.0):
@@ -83,10 +84,10 @@ def _nearest(candidate: Candidate, energy: float, window: Window) -> str:
         forecast.hamiltonian.constant + forecast.moments[0] * forecast.hamiltonian.variance**0.5
     )
 
-    def moved(name: str, share: float) -> tuple[float, Window]:
+    def moved(name: str, fraction: float) -> tuple[float, Window]:
         if name == "tau":
-            return energy, replace(window, tau=float(f"{window.tau / 30**share:.2g}"))
-        return float(f"{energy + share * (centre - energy):.3g}"), window
+            return energy, replace(window, tau=float(f"{window.tau / 30**fraction:.2g}"))
+        return float(f"{energy + fraction * (centre - energy):.3g}"), window
 
     found = []
     for name in ("tau", "energy"):
@@ -133,7 +134,7 @@ def require_reachable(candidate: Candidate) -> None:
     )
     worst = int(np.argmax(alone / targets))
     energy, window = request.problem.points[goals.owners[worst]]
-    share = max(goals.goals[goals.owners[worst]].share, 0)
+    fraction = max(goals.goals[goals.owners[worst]].weight, 0)
     why = f"it needs about {_amount(candidate, candidate.shots)}, above {_cap(request)}"
     if fault == "states":
         why = (
@@ -143,13 +144,12 @@ def require_reachable(candidate: Candidate) -> None:
         )
     if request.noisy:
         why += f"; {kept}"
-    square = "" if workload.layout.protocol.draws_energies else " square"
     raise InputError(
         f"budget.{goals.names[worst]}_error: {targets[worst]:g} is out of reach at energy "
-        f"{energy:g}, tau {window.tau:g}: {why}. The window holds about {share:.1g} of all states, "
-        f"and shots grow as the inverse{square} of that. {_nearest(candidate, energy, window)}; "
-        f"move the point, loosen the target or raise the budget.{ruled_out}"
-        + "".join(f" {sentence}" for sentence in quoted(candidate))
+        f"{energy:g}, tau {window.tau:g}: {why}. The window holds about {fraction:.1g} of all "
+        f"states, and shots grow as the {workload.shots_grow_as} of that. "
+        f"{_nearest(candidate, energy, window)}; move the point, loosen the target or raise the "
+        f"budget.{ruled_out}" + "".join(f" {sentence}" for sentence in quoted(candidate))
     )
 
 

@@ -5,17 +5,18 @@ from dataclasses import replace
 import numpy as np
 
 from efrps_hw import limits
-from efrps_hw.planning import allocation, equal_shots, spending
-from efrps_hw.planning.goals import Goals, point_goal
-from efrps_hw.planning.layout import Layout
-from efrps_hw.planning.prices import Spent
-from efrps_hw.planning.workload import Workload
+from efrps_hw.measurement.design import PILOT_STATES
+from efrps_hw.measurement.goals import Goals, point_goal
+from efrps_hw.measurement.layout import Layout
+from efrps_hw.measurement.prices import Spent
+from efrps_hw.measurement.workload import Workload, shot_noise
+from efrps_hw.planning import equal_shots, spending
+from efrps_hw.thermo.estimators.fourier_sum import FourierSum
 from efrps_hw.thermo.kernels import window_kernel
 from efrps_hw.thermo.microcanonical import linearise
 from efrps_hw.thermo.quantities import estimates, weight_of
 from efrps_hw.thermo.signal import Signal
 
-PILOT_STATES = 32
 _LEAST_PILOT_STATES, _PILOT_CIRCUIT_SHOTS = 8, 8
 # No round more than multiplies the shots by this, so that each rests on enough data.
 _GROWTH = 6.0
@@ -26,32 +27,33 @@ _MARGIN = 0.97
 def pilot(workload: Workload, shots: np.ndarray) -> tuple[Workload, np.ndarray] | None:
     """A pilot and its shots, if there is a target and a pilot is cheap beside the rest."""
     request, design = workload.request, workload.design
-    share = request.budget.pilot
-    if not (share and request.budget.targets):
+    fraction = request.budget.pilot
+    if not (fraction and request.budget.targets):
         return None
     # States help a pilot only while each of their circuits gets a few shots.
     each = workload.base_circuits.sum() / design.samples * _PILOT_CIRCUIT_SHOTS
-    states = min(max(int(share * shots.sum() / each), _LEAST_PILOT_STATES), PILOT_STATES)
+    states = min(max(int(fraction * shots.sum() / each), _LEAST_PILOT_STATES), PILOT_STATES)
     fewer = replace(design, samples=min(design.samples, states))
     small = replace(workload, layout=Layout(request.problem, fewer))
-    first = np.maximum(np.floor(shots * share), small.least_shots)
+    first = np.maximum(np.floor(shots * fraction), small.least_shots)
     if request.equal_shots:
         first = equal_shots.levelled(small, first, to_targets=False)
     spent = spending.bill(small, first, levelled=request.equal_shots)
-    dear = first.sum() > 3 * share * shots.sum() or small.money(first) > 3 * share * workload.money(
-        shots
-    )
+    dear = first.sum() > 3 * fraction * shots.sum() or small.money(
+        first
+    ) > 3 * fraction * workload.money(shots)
     return None if dear or not spending.affordable(workload, shots, spent) else (small, first)
 
 
 def _measured(workload: Workload, signal: Signal) -> tuple[Workload, np.ndarray, np.ndarray]:
     """The workload about the measured values, with the errors seen and their part from shots."""
     problem = workload.request.problem
+    traces = FourierSum(signal, problem.facts)
     goals, seen, from_shots = [], [], []
     for energy, window in problem.points:
         kernel = window_kernel(window, energy)
-        means = signal.means(kernel)
-        weight = weight_of(signal, kernel, means)
+        means = traces.means(kernel)
+        weight = weight_of(traces, kernel, means)
         resolved, error = weight.resolved, np.hypot(weight.estimate.error, weight.estimate.bias)
         if not resolved:  # the forecast, scaled down to what the data still allow
             most = max(means[0, 0], 0) + 2 * error
@@ -59,10 +61,10 @@ def _measured(workload: Workload, signal: Signal) -> tuple[Workload, np.ndarray,
             means = means * min(1.0, most / max(means[0, 0], 1e-300))
         goals.append(point_goal(problem, energy, window, means))
         goal = goals[-1]
-        errors = signal.errors(kernel, goal.gradients)
+        errors = traces.errors(kernel, goal.gradients)
         if resolved:  # a target is for the error as reported, which is wider than the linear one
             found = linearise(means, energy, window, problem.meaning)
-            reported = estimates(signal, kernel, {name: found[name] for name in goal.names})
+            reported = estimates(traces, kernel, {name: found[name] for name in goal.names})
             seen.append(np.array([each.error for each in reported.values()]))
             from_shots.append(errors.from_shots * seen[-1] / np.maximum(errors.standard, 1e-300))
         else:
@@ -117,7 +119,7 @@ def top_up(
     if not spending.affordable(about, least, spent):
         return None
     # The measured shot noise calibrates the model of it.
-    model = np.sqrt(allocation.variances(about.shot_variances, have))
+    model = np.sqrt(shot_noise(about.shot_variances, have))
     ratio = np.clip(model / np.maximum(from_shots, 1e-100), 0.2, 5)
     aims = np.where(state_variances > targets**2, np.inf, _MARGIN * targets * ratio)
     wanted = least

@@ -8,10 +8,11 @@ import numpy as np
 
 from efrps_hw import limits
 from efrps_hw.errors import InputError
-from efrps_hw.models.bounds import bounds_of
-from efrps_hw.planning.goals import Goals
-from efrps_hw.planning.request import Design, Request
-from efrps_hw.planning.trotter_error import contraction, trotter_error
+from efrps_hw.forecast.bounds import bounds_of
+from efrps_hw.forecast.trotter_error import contraction, trotter_error
+from efrps_hw.measurement.design import Design
+from efrps_hw.measurement.goals import Goals
+from efrps_hw.measurement.request import Request
 from efrps_hw.protocols import PROTOCOLS
 
 _RATIO = 1.04
@@ -93,7 +94,7 @@ def _fewest_steps(goals: Goals, tolerance: np.ndarray, grid: Design, most: int) 
     unit = PROTOCOLS[grid.protocol].stride_unit(True)
     end, top = grid.last * grid.time_step, trotter_error(goals.problem.hamiltonian).longest_step
     for steps in range(unit * max(math.ceil(end / top / unit), 1), min(most, _MOST_UNEVEN), unit):
-        design = replace(grid, step=end / steps, stride=steps / grid.last)
+        design = replace(grid, step=end / steps, stride=steps / grid.last, equal_steps=False)
         if np.all(goals.trotter(design) <= tolerance):
             return design
     return None
@@ -130,15 +131,17 @@ def schedule(request: Request, goals: Goals, tolerance: np.ndarray, design: Desi
         step, stride = fixed.step, unit * max(math.floor(time_step / fixed.step / unit + 1e-6), 1)
         if fixed.time_step and abs(stride * step - time_step) > 1e-6 * step:
             # A plan under noise may state such a pair, and a file may repeat what a plan states.
-            if _may_be_uneven(request) and not PROTOCOLS[design.protocol].draws_energies:
-                uneven = replace(design, step=step, stride=time_step / step)
+            if _may_be_uneven(request) and PROTOCOLS[design.protocol].takes_any_time:
+                uneven = replace(design, step=step, stride=time_step / step, equal_steps=False)
                 return extended(request, goals, tolerance, uneven)
             raise InputError(
                 f"evolution.time_step: {time_step:g} is not "
                 f"{'an even' if unit == 2 else 'a whole'} multiple of the step "
                 f"{step:g}; use {stride * step:g} or {(stride + unit) * step:g}."
             )
-        return extended(request, goals, tolerance, replace(design, step=step, stride=stride))
+        return extended(
+            request, goals, tolerance, replace(design, step=step, stride=stride, equal_steps=True)
+        )
     longest, free = np.inf, not (fixed.time_step or fixed.max_time)
     if request.circuits:
         design = replace(design, contraction=contraction(hamiltonian, design.order))
@@ -147,10 +150,14 @@ def schedule(request: Request, goals: Goals, tolerance: np.ndarray, design: Desi
     step = time_step / stride
     if free and request.noisy and stride > unit:  # depth matters more than the number of circuits
         step, stride = longest, stride - unit
-    even = replace(design, step=_round_down(step) if free else step, stride=stride)
+    even = replace(
+        design, step=_round_down(step) if free else step, stride=stride, equal_steps=True
+    )
     even = extended(request, goals, tolerance, even)
     if not _may_be_uneven(request):
         return even
-    grid = replace(design, step=_round_down(time_step) if free else time_step, stride=1)
+    grid = replace(
+        design, step=_round_down(time_step) if free else time_step, stride=1, equal_steps=True
+    )
     grid = extended(request, goals, tolerance, grid)
     return _fewest_steps(goals, tolerance, grid, round(even.last * even.stride)) or even

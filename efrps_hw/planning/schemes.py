@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from efrps_hw.errors import InputError
-from efrps_hw.planning.request import Request
+from efrps_hw.measurement.request import Request
 from efrps_hw.protocols import DEFAULT_PROTOCOL, PROTOCOLS
 from efrps_hw.protocols.protocol import Needs, Protocol
 from efrps_hw.protocols.trotter import split
@@ -20,7 +20,11 @@ def _obstacle(request: Request, scheme: Scheme) -> str | None:
     problem, kind, own = request.problem, request.choices.kind, scheme.protocol.own_states
     verify = any(method.post_selects for method in request.mitigation.methods or ())
     needs = Needs(
-        problem.hamiltonian, scheme.order, problem.operators, verify, problem.number_weights
+        problem.hamiltonian,
+        scheme.order,
+        observables=problem.operators,
+        verify=verify,
+        number_weights=problem.number_weights,
     )
     if reason := scheme.protocol.obstacle(needs):
         return reason
@@ -60,7 +64,7 @@ def cheaper_protocols(request: Request, chosen: str) -> list[str]:
     """If the chosen protocol controls each gate: what rules out each one that does not."""
     if not PROTOCOLS[chosen].controls_evolution:
         return []
-    if PROTOCOLS[chosen].draws_energies:
+    if not PROTOCOLS[chosen].automatic:
         return ["'auto' is far shallower"]
     order = request.choices.order or 2
     return [

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from efrps_hw.compile.dialects.size import most_qubit_instructions
+from efrps_hw.measurement.prices import Spent, job_overhead
+from efrps_hw.measurement.workload import Workload
 from efrps_hw.planning import allocation
-from efrps_hw.planning.prices import Spent, job_overhead
-from efrps_hw.planning.workload import Workload
 from efrps_hw.protocols.labels import SIGNAL
 
 # Without a cap of the user's, a target that needs more shots than this is out of reach.

@@ -19,6 +19,7 @@ import numpy as np
 from efrps_hw.ir.circuit import Evolve, Gate, Operation, Parameter, Repeat, runs
 from efrps_hw.ir.parities import rotations_onto
 from efrps_hw.models.pauli import Pauli, Term, bits
+from efrps_hw.protocols.labels import Group
 from efrps_hw.protocols.protocol import Needs, Protocol, Score, basis_change
 
 
@@ -40,8 +41,8 @@ class PhaseEstimation(Protocol):
     taper: float = 0.0
     echo: bool = False
 
-    name = "phase_estimation"
-    can_verify, automatic, draws_energies = False, False, True
+    name, measures_by = "phase_estimation", "energy"
+    can_verify = automatic = can_filter = takes_any_time = scores_suffice = False
 
     @classmethod
     def obstacle(cls, needs: Needs) -> str | None:
@@ -101,6 +102,9 @@ class PhaseEstimation(Protocol):
         half = steps if steps % 2 else steps // 2
         forth = list(runs(self.formula.operations(half, half=True, control=control)))
         return forth + [Repeat(tuple(map(_undone, r.body[::-1])), r.count) for r in forth[::-1]]
+
+    def purpose(self, group: Group, last: int) -> tuple[int, str | None]:
+        return last, None
 
     def as_echo(self) -> Protocol:
         return replace(self, echo=True)

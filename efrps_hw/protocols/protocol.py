@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Any, ClassVar
 
 import numpy as np
@@ -12,6 +12,7 @@ import numpy as np
 from efrps_hw.ir.circuit import Circuit, Gate, Operation, inverse
 from efrps_hw.models.pauli import Pauli, PauliSum, Term, letters
 from efrps_hw.protocols import probes
+from efrps_hw.protocols.labels import Group
 from efrps_hw.protocols.trotter import Formula
 from efrps_hw.states.kind import Preparation, RandomStates
 
@@ -22,6 +23,7 @@ class Needs:
 
     hamiltonian: PauliSum
     order: int
+    _: KW_ONLY
     observables: tuple[PauliSum, ...] = ()
     verify: bool = False
     number_weights: np.ndarray | None = None
@@ -76,8 +78,13 @@ class Protocol(ABC):
     # Whether the planner may choose it, and a protocol that it always beats.
     automatic: ClassVar[bool] = True
     replaces: ClassVar[type[Protocol] | None] = None
-    # Whether each shot draws an energy, and so measures all times at once.
-    draws_energies: ClassVar[bool] = False
+    # The key of its way of measuring in `MEASUREMENTS`.
+    measures_by: ClassVar[str] = "time"
+    # Whether it can rotate by a `filter_angle`, and whether each time may have a step of its own.
+    can_filter: ClassVar[bool] = True
+    takes_any_time: ClassVar[bool] = True
+    # Whether `score` is all that counts of an outcome.
+    scores_suffice: ClassVar[bool] = True
 
     @classmethod
     def obstacle(cls, needs: Needs) -> str | None:
@@ -99,6 +106,11 @@ class Protocol(ABC):
     def options_for(self, couplers: Sequence[tuple[int, int]]) -> dict[str, Any]:
         """Values of the protocol's own fields that suit a chip with these coupled wires."""
         return {}
+
+    def purpose(self, group: Group, last: int) -> tuple[int, str | None]:
+        """The index of the time that a group's circuits measure, on a grid that ends at `last`,
+        and their part of the signal. With no part, they measure both at all times up to that."""
+        return group.time, ("real", "imaginary")[group.imaginary]
 
     def as_echo(self) -> Protocol | None:
         """A protocol whose circuits are this one's echoes, if half the gates and their inverse do

@@ -12,13 +12,15 @@ import numpy as np
 
 from efrps_hw.analysis.reference import Reference, reference
 from efrps_hw.analysis.results import Analysis
-from efrps_hw.models.bounds import bounds_of
+from efrps_hw.forecast.bounds import bounds_of
 from efrps_hw.protocols.labels import ECHO, SIGNAL
-from efrps_hw.thermo import canonical, microcanonical
 from efrps_hw.thermo.canonical import CanonicalPoint
+from efrps_hw.thermo.estimators import estimator_for
+from efrps_hw.thermo.estimators.estimator import Estimator
+from efrps_hw.thermo.facts import Facts
 from efrps_hw.thermo.microcanonical import Point
 from efrps_hw.thermo.signal import Signal
-from efrps_hw.thermo.sources import Levels
+from efrps_hw.thermo.traces import Levels
 from efrps_hw.thermo.windows import Window
 
 Traces = Signal | Levels
@@ -67,10 +69,13 @@ class Curves:
         margin = 1.05 if high > 2 * low else 1.5
         return np.geomspace(low / margin, high * margin, _TEMPERATURES)
 
+    def _estimator(self, traces: Traces) -> Estimator:
+        own = traces is self.data.source
+        return estimator_for(traces, self.problem.facts if own else Facts(self.problem.meaning))
+
     def at(self, traces: Traces, energy: float, window: Window) -> Point:
         """One microcanonical point of these traces."""
-        meaning = self.problem.meaning
-        return microcanonical.estimate(traces, energy, window, meaning, cumulative=False)[0]
+        return self._estimator(traces).at_energy(energy, window, cumulative=False).point
 
     def by_energy(self, traces: Traces, window: Window) -> Sequence[Point]:
         """The points at `energies`. Where a window holds next to no level, they are blank."""
@@ -86,8 +91,11 @@ class Curves:
     def by_beta(self, traces: Traces) -> Sequence[CanonicalPoint]:
         """The canonical points at `betas`."""
         if id(traces) not in self._by_beta:
-            tau, meaning = max(tau for _, tau in self.problem.temperatures), self.problem.meaning
-            found = (canonical.estimate(traces, beta, tau, meaning)[0] for beta in self.betas)
+            tau, estimator = (
+                max(tau for _, tau in self.problem.temperatures),
+                self._estimator(traces),
+            )
+            found = (estimator.at_temperature(beta, tau).point for beta in self.betas)
             self._by_beta[id(traces)] = list(found)
         return self._by_beta[id(traces)]
 

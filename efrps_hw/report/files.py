@@ -7,12 +7,13 @@ import numpy as np
 
 from efrps_hw import files
 from efrps_hw.analysis.filtered import filtered_state_of
-from efrps_hw.analysis.results import Analysis
+from efrps_hw.analysis.results import RESULTS, Analysis
 from efrps_hw.campaign.campaign import Campaign
-from efrps_hw.planning.request import Problem
+from efrps_hw.forecast.problem import Problem
 from efrps_hw.report import tables
 from efrps_hw.report.curves import Curves
 from efrps_hw.report.results import Results
+from efrps_hw.states import DEFAULT_STATES
 
 
 def write_results(analysis: Analysis, report: bool, reference_seconds: float) -> Results:
@@ -22,7 +23,7 @@ def write_results(analysis: Analysis, report: bool, reference_seconds: float) ->
         analysis = replace(analysis, results=replace(analysis.results, filtered_states=saved))
     curves, directory = Curves(analysis, reference_seconds), analysis.campaign.store.directory
     results = Results.of(analysis.results, curves)
-    files.write_json(directory / "results.json", results.to_dict())
+    files.write_json(directory / RESULTS, results.to_dict())
     files.write_whole(directory / "results.csv", tables.as_csv(results.points))
     if results.canonical:
         files.write_whole(directory / "canonical.csv", tables.as_csv(results.canonical))
@@ -40,10 +41,9 @@ def write_results(analysis: Analysis, report: bool, reference_seconds: float) ->
 def _save_filtered_states(campaign: Campaign, problem: Problem) -> tuple[dict[str, Any], ...]:
     folder, saved = campaign.store.directory / "filtered_states", []
     folder.mkdir(exist_ok=True)
+    kind = campaign.store.plan.states or DEFAULT_STATES
     for index, (energy, window) in enumerate(problem.points):
-        state = filtered_state_of(
-            campaign.experiment, energy, window.tau, 0, campaign.store.design.kind
-        )
+        state = filtered_state_of(campaign.experiment, energy, window.tau, 0, kind=kind)
         np.save(folder / f"point-{index}.npy", state.vector)
         file = f"{folder.name}/point-{index}.npy"
         saved.append(

@@ -125,7 +125,7 @@ def _by_time(curves: Curves) -> list[str]:
 
 def page(campaign: Campaign, results: Results, curves: Curves) -> str:
     """The whole report."""
-    hamiltonian, plan, backend = curves.problem.hamiltonian, campaign.store.plan, campaign.backend
+    hamiltonian, plan = curves.problem.hamiltonian, campaign.store.plan
 
     def html(sheets: list[Sheet]) -> list[str]:
         return [sheet.html("h3") for sheet in sheets]
@@ -133,7 +133,7 @@ def page(campaign: Campaign, results: Results, curves: Curves) -> str:
     parts = [
         "<h1>Thermodynamics by energy-filtered random-phase states</h1>",
         _paragraph(
-            f"{hamiltonian.qubits} qubits, {len(hamiltonian.terms):,} Pauli terms, {backend.name} "
+            f"{hamiltonian.qubits} qubits, {len(hamiltonian.terms):,} Pauli terms, {plan.backend} "
             f"backend, {results.shots:,} shots. Values are totals, not per site. ± is one standard "
             "error, and a bias is the estimated size of the systematic errors."
         ),
@@ -149,18 +149,19 @@ def page(campaign: Campaign, results: Results, curves: Curves) -> str:
     band = " A band is one standard error, and ends where the data no longer resolve the window."
     parts += ["<h2>Against energy</h2>", _plots(results, ENERGY, (key + band).strip())]
     parts += html(tables.energy_sheets(results))
-    if not backend.gives_levels:
+    if plan.time_step:
         parts += ["<h2>How far to trust it</h2>", *_by_time(curves)]
         parts += html([*tables.trust_sheets(results), _comparison(campaign, results, curves)])
         if not curves.reference and curves.data.source:
             more = "efrps analyze --reference-seconds allows more time for one."
             parts.append(_paragraph(f"No classical answer is drawn; {more}"))
-    parts += ["<h2>What ran</h2>", *(_circuit(campaign) if backend.runs_circuits else ())]
+    parts += ["<h2>What ran</h2>", *(_circuit(campaign) if plan.protocol else ())]
     parts += html(
         [cost_sheet(plan), *([_spending(campaign, results.shots)] if results.shots else [])]
     )
     versions = ", ".join(f"{name} {number}" for name, number in campaign.store.versions.items())
-    parts += map(_paragraph, [*plan.notes, versions])
+    analysed = f"Analysed by release {results.release}, with allowances {results.allowances}."
+    parts += map(_paragraph, [*plan.notes, versions, analysed])
     style = resources.files(__package__).joinpath("report.css").read_text("utf-8")
     return (
         '<!doctype html>\n<html lang="en">\n<meta charset="utf-8">\n'

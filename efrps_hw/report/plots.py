@@ -13,7 +13,7 @@ from efrps_hw.report.curves import Curves
 from efrps_hw.report.picture import COLOURS
 from efrps_hw.report.quantities import Quantity
 from efrps_hw.report.tables import AnyPoint
-from efrps_hw.thermo.sources import Levels
+from efrps_hw.thermo.traces import Levels
 
 REFERENCE: dict[str, Any] = {"color": "k", "linestyle": "--", "linewidth": 0.9}
 MOMENTS: dict[str, Any] = {"color": "0.45", "linestyle": ":", "linewidth": 1.3}

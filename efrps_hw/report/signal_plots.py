@@ -25,7 +25,7 @@ def _signal(curves: Curves, signal: Signal, imaginary: bool, axes: Axes) -> None
             fine, np.where(np.isnan(values), np.nan, part(values)), **REFERENCE, label=known.method
         )
     if levels := curves.moments:
-        values = np.exp(-1j * np.outer(fine, levels.energies - constant)) @ levels.shares[0]
+        values = np.exp(-1j * np.outer(fine, levels.energies - constant)) @ levels.weights[0]
         axes.plot(fine, part(values), **MOMENTS, label="moments alone")
     kept = slice(None, None, max(len(times) // _MOST_TIMES, 1))
     for source, marker, colour, name in (
@@ -70,7 +70,7 @@ def signal_plots(curves: Curves) -> dict[str, Callable[[Axes], None]]:
     if (np.abs(turned.imag) > 1e-9).any():  # a protocol may know it to be zero, and not measure it
         plots["signal_imaginary"] = partial(_signal, curves, signal, True)
     if survival:
-        plots["echo"] = partial(_echo, survival.share[0, ::2], survival.error[0, ::2], signal)
+        plots["echo"] = partial(_echo, survival.fidelity[0, ::2], survival.error[0, ::2], signal)
     # Where one circuit measures every time, the shots have no split to show.
     if curves.shots is not None and curves.shots.any(axis=0).sum() > 1:
         plots["shots"] = partial(_shots, curves.shots, signal)

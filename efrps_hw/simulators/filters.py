@@ -15,7 +15,7 @@ import numpy as np
 
 from efrps_hw.models.algebra import commute
 from efrps_hw.models.pauli import PauliSum
-from efrps_hw.thermo.sources import Levels
+from efrps_hw.thermo.traces import Levels
 
 MAX_QUBITS = 11
 _SHARP = 1e-8

@@ -63,7 +63,7 @@ class RandomStates(ABC):
         return self
 
     @property
-    def sector_share(self) -> float | None:
+    def sector_fraction(self) -> float | None:
         """Tr F / 2^N if the states lie inside a sector, so that E[|φ><φ|] = F / Tr F."""
         return None
 

@@ -35,15 +35,15 @@ class _InSector(RandomStates):
         return Sector(self.qubits, self.cells, self.allowed)
 
     @property
-    def sector_share(self) -> float | None:
-        return self._sector.share if self.cells else None
+    def sector_fraction(self) -> float | None:
+        return self._sector.fraction if self.cells else None
 
     def _numbers(self, index: int) -> tuple[int, ...]:
         """The ones in each cell: the only combination, or one drawn by its share of Tr F."""
         if len(self.allowed) == 1:
             return self.allowed[0][0]
         (uniform,) = self._uniform(index, 1, skip=self.qubits * (self.qubits + 1))
-        ends = np.cumsum(self._sector.shares)
+        ends = np.cumsum(self._sector.fractions)
         numbers, _ = self.allowed[int(np.searchsorted(ends[:-1], uniform * ends[-1], "right"))]
         return numbers
 
@@ -93,7 +93,7 @@ class SectorPhases(_InSector, ZZ):
 
     def vector(self, index: int, dtype: type = np.complex128) -> np.ndarray:
         own = Sector(self.qubits, self.cells, ((self._numbers(index), 1.0),))
-        return own.root_applied(super().vector(index, dtype)) / own.share**0.5
+        return own.root_applied(super().vector(index, dtype)) / own.fraction**0.5
 
 
 def _spread_evenly(qubits: tuple[int, ...], fewest: int, most: int) -> list[Gate]:

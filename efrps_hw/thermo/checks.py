@@ -9,15 +9,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from efrps_hw import allowances
+from efrps_hw.thermo.estimators.fourier_sum import FourierSum
+from efrps_hw.thermo.facts import Facts
 from efrps_hw.thermo.kernels import Kernel, window_kernel
 from efrps_hw.thermo.signal import Signal
-from efrps_hw.thermo.sources import Levels
+from efrps_hw.thermo.systematics import ColumnError, SeriesError
+from efrps_hw.thermo.traces import Levels
 from efrps_hw.thermo.windows import Gaussian
 
-# A check fails this many errors beyond its tolerance: by chance, about one run in a thousand.
-SIGNIFICANCE = 3.5
-# Times are tested up to this many 1 / σ, and while the moments fix K to this share of K(0).
-_LATEST, _LOOSEST = 3.0, 0.15
+# The inverse variance of a shift or a stretch that the data do not see: ten times the whole.
+_RIDGE = 0.01
+# A window this many 1 / τ beyond a bound sees exp(-9) of a level there, which its tolerance holds.
+_CLEAR = 3
 
 
 @dataclass(frozen=True)
@@ -45,7 +49,7 @@ class Check:
     @staticmethod
     def of(name: str, expected: float, measured: float, error: float, tolerance: float) -> "Check":
         """The check with its verdict."""
-        passed = bool(abs(measured - expected) <= tolerance + SIGNIFICANCE * error)
+        passed = bool(abs(measured - expected) <= tolerance + allowances.CHECK_SIGNIFICANCE * error)
         return Check(name, float(expected), float(measured), float(error), float(tolerance), passed)
 
     @property
@@ -56,18 +60,18 @@ class Check:
 
 @dataclass(frozen=True, eq=False)
 class KnownMoments:
-    """A `spectrum` whose first `count` moments are exact, and a `rougher` one, on the same
-    energies, with two fewer. Trotter error may move levels by the share `trotter` of σ."""
+    """A `spectrum` whose first `count` moments are exact, and a second one on the same energies
+    with two `fewer_moments`. Trotter error may move levels by the fraction `trotter` of σ."""
 
     spectrum: Levels
-    rougher: Levels
+    fewer_moments: Levels
     count: int
     trotter: float = 0.0
 
     @property
     def density(self) -> np.ndarray:
         """[level] weights that add up to one."""
-        return self.spectrum.shares[0] / self.spectrum.shares[0].sum()
+        return self.spectrum.weights[0] / self.spectrum.weights[0].sum()
 
     @property
     def mean(self) -> float:
@@ -84,16 +88,16 @@ class KnownMoments:
 
         Only the part of exp(-iEt) that no polynomial of degree `count` fits can differ. By Cauchy
         and Schwarz, it adds its norm times the relative error of the density. That error is taken
-        as twice what the last two moments changed, from 0.05 to 1.
+        as a multiple of what the last two moments changed.
         """
         x, root = (self.spectrum.energies - self.mean) / self.deviation, np.sqrt(self.density)
         basis = np.linalg.qr(np.polynomial.hermite_e.hermevander(x, self.count) * root[:, None]).Q
         waves = np.exp(-1j * np.outer(x, self.deviation * times)) * root[:, None]
         unfitted = np.linalg.norm(waves - basis @ (basis.T @ waves), axis=0)
-        rougher = self.rougher.shares[0] / self.rougher.shares[0].sum()
-        change = 2 * np.linalg.norm(root - np.sqrt(rougher)) if self.count > 2 else 1.0
-        # The spectrum matches its moments to about 1e-3 only, where they are those of few levels.
-        return unfitted * np.clip(2 * change, 0.05, 1) + 1e-3 * self.deviation * times
+        fewer_moments = self.fewer_moments.weights[0] / self.fewer_moments.weights[0].sum()
+        change = 2 * np.linalg.norm(root - np.sqrt(fewer_moments)) if self.count > 2 else 1.0
+        doubt = np.clip(allowances.DENSITY_DOUBT * change, allowances.LEAST_DENSITY_DOUBT, 1)
+        return unfitted * doubt + allowances.MOMENT_MISMATCH * self.deviation * times
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,7 +106,7 @@ class _EarlySignal:
 
     Attributes:
         times: Their times.
-        turns: Each part is Re(turn × K / K(0)).
+        phases: Each part is Re(phase × K / K(0)).
         weights: [row, column] weights that give them.
         coefficient: That of the control variate, 0 or 1, whichever leaves less scatter.
         departures: Measured less exact values.
@@ -112,7 +116,7 @@ class _EarlySignal:
     """
 
     times: np.ndarray
-    turns: np.ndarray
+    phases: np.ndarray
     weights: np.ndarray
     coefficient: float
     departures: np.ndarray
@@ -124,64 +128,69 @@ class _EarlySignal:
     def of(signal: Signal, known: KnownMoments) -> "_EarlySignal | None":
         """The parts that were measured while the moments still fix them, if there are any."""
         grid, columns, sigma = signal.grid, signal.columns, known.deviation
-        early = np.flatnonzero(grid.times * sigma <= _LATEST)[1:]
+        early = np.flatnonzero(grid.times * sigma <= allowances.CHECK_DURATION)[1:]
         early = early[:: len(early) // 16 + 1]
-        early = early[known.uncertainty(grid.times[early]) < _LOOSEST]
+        early = early[known.uncertainty(grid.times[early]) < allowances.CHECK_LOOSEST]
         index, part = np.tile(early, 2), np.repeat([1, -1j], len(early))
-        turns = part * np.exp(1j * grid.bounds.mean * grid.times[index])
+        phases = part * np.exp(1j * grid.bounds.mean * grid.times[index])
         own = (columns.series == 0) & (columns.time == index[:, None])
-        weights = (turns[:, None] * columns.coefficient).real * own / known.spectrum.shares[0].sum()
+        weights = (
+            (phases[:, None] * columns.coefficient).real * own / known.spectrum.weights[0].sum()
+        )
         used = np.abs(weights) > 1e-9
-        whole = used.any(axis=1) & ~(used & (signal.counts == 0)).any(axis=1)
+        whole = used.any(axis=1) & ~(used & (signal.sample.counts == 0)).any(axis=1)
         if not whole.any():
             return None
-        weights, times, turns = weights[whole], grid.times[index[whole]], turns[whole]
+        weights, times, phases = weights[whole], grid.times[index[whole]], phases[whole]
         energies, unknown = known.spectrum.energies, known.uncertainty(times)
-        waves = turns[:, None] * np.exp(-1j * np.outer(times, energies)) * known.density
+        waves = phases[:, None] * np.exp(-1j * np.outer(times, energies)) * known.density
         moves = np.column_stack([np.full(len(energies), sigma), energies - known.mean])
-        errors = {b: signal.random_errors(weights, b).standard for b in (0.0, 1.0)}
+        errors = {b: signal.sample.random_errors(weights, b).standard for b in (0.0, 1.0)}
         coefficient = min(errors, key=lambda b: errors[b].sum())
-        departures = signal.sum_of(weights, coefficient) - waves.sum(axis=1).real
+        departures = signal.sample.sum_of(weights, coefficient) - waves.sum(axis=1).real
         noise, slopes = (
             np.hypot(errors[coefficient], unknown),
             (-1j * times[:, None] * (waves @ moves)).real,
         )
-        return _EarlySignal(times, turns, weights, coefficient, departures, unknown, noise, slopes)
+        return _EarlySignal(times, phases, weights, coefficient, departures, unknown, noise, slopes)
 
     def fit(self, misfit: float = 0.0) -> np.ndarray:
         """[2, row] least-squares weights for δ / σ and ε, if a row may also be off by `misfit`."""
         weighted = self.slopes.T / (self.noise**2 + misfit**2)
-        return np.linalg.solve(weighted @ self.slopes + 0.01 * np.eye(2), weighted)
+        return np.linalg.solve(weighted @ self.slopes + _RIDGE * np.eye(2), weighted)
 
     def growth(self) -> tuple[float, float]:
-        """How the departures grow: |δ| / σ + 1.5 |ε| from a fit in which the earliest and most
+        """How the departures grow: |δ| / σ + c |ε| from a fit in which the earliest and most
         precise times do not dominate; and the largest departure that this fit leaves."""
         found = self.fit(np.max(np.abs(self.departures) - self.noise, initial=0)) @ self.departures
-        left = np.abs(self.departures - self.slopes @ found) - 2 * self.noise
-        return float(np.abs(found) @ [1, 1.5]), float(np.max(left, initial=0))
+        left = (
+            np.abs(self.departures - self.slopes @ found) - allowances.DEPARTURE_NOISE * self.noise
+        )
+        return float(np.abs(found) @ [1, allowances.STRETCH_GROWTH]), float(np.max(left, initial=0))
 
 
 def _moment_checks(signal: Signal, known: KnownMoments, early: _EarlySignal) -> list[Check]:
     """A shift δ moves the mean by δ, and a stretch ε the variance by 2εσ²."""
-    fit, sigma, share = early.fit(), known.deviation, known.spectrum.shares[0].sum()
+    fit, sigma, total = early.fit(), known.deviation, known.spectrum.weights[0].sum()
     spread: np.ndarray | float = 0.0
-    if signal.forecast_spread and not (signal.controlled and early.coefficient):
+    sample = signal.sample
+    if sample.spread and not (sample.controlled and early.coefficient):
 
         def rows(x: np.ndarray) -> np.ndarray:
-            parts = (early.turns[:, None] * np.exp(-1j * np.outer(early.times, x))).real
-            return np.vstack([np.ones(len(x)), fit @ parts / share])
+            parts = (early.phases[:, None] * np.exp(-1j * np.outer(early.times, x))).real
+            return np.vstack([np.ones(len(x)), fit @ parts / total])
 
         gradients = np.zeros((2, len(signal.grid.sizes), 3))
         gradients[:, 0, 1:] = np.eye(2)
         kernel = Kernel(rows, rows, known.mean, Gaussian(1 / sigma))
-        spread = signal.forecast_spread(kernel, gradients, share)
+        spread = sample.spread.at_weight(kernel, gradients, total, controlled=sample.controlled)
     found, weights = fit @ early.departures, fit @ early.weights
-    errors = signal.random_errors(weights, early.coefficient, forecast=spread).standard
-    tolerance = np.abs(fit) @ early.unknown + 2 * known.trotter
-    if signal.simulation_error is not None:
-        tolerance += np.abs(weights) @ signal.simulation_error
+    errors = signal.sample.random_errors(weights, early.coefficient, forecast=spread).standard
+    tolerance = np.abs(fit) @ early.unknown + allowances.CHECK_TROTTER_MARGIN * known.trotter
+    if isinstance(simulation := signal.systematics.get("simulation"), ColumnError):
+        tolerance += simulation.of_sums(weights)
     scales = {"mean": (known.mean, sigma), "variance": (sigma**2, 2 * sigma**2)}
-    seen = np.diag(fit @ early.slopes) > 0.99  # a real signal says nothing of the mean
+    seen = np.diag(fit @ early.slopes) > 1 - _RIDGE  # a real signal says nothing of the mean
     return [
         Check.of(name, exact, exact + unit * found[i], unit * errors[i], unit * tolerance[i])
         for i, (name, (exact, unit)) in enumerate(scales.items())
@@ -189,13 +198,14 @@ def _moment_checks(signal: Signal, known: KnownMoments, early: _EarlySignal) -> 
     ]
 
 
-def _bounds_check(signal: Signal, tau: float, trotter: float) -> Check:
+def _bounds_check(signal: Signal, facts: Facts, tau: float, trotter: float) -> Check:
     """The window beyond the spectrum that is furthest from empty: one just past each bound, and one
     half a period of the time grid from the middle."""
     bounds, window = signal.grid.bounds, Gaussian(tau)
-    margin = 3 / tau + 2 * trotter * (bounds.high - bounds.low)
+    margin = _CLEAR / tau + allowances.CHECK_TROTTER_MARGIN * trotter * (bounds.high - bounds.low)
     opposite = (bounds.low + bounds.high) / 2 + np.pi / signal.grid.step
-    plain = replace(signal, noise=None, distortion=None, forecast_spread=None, controls=None)
+    signal = replace(signal, sample=replace(signal.sample, spread=None, controls=None))
+    plain = FourierSum(signal.with_errors(noise=None, trotter=None), facts)
     unit = np.zeros((1, len(signal.grid.sizes), 4))
     unit[0, 0, 0] = 1
     found = []
@@ -203,28 +213,32 @@ def _bounds_check(signal: Signal, tau: float, trotter: float) -> Check:
         # Against an ideal of zero, the bound on aliasing holds all that the window may see.
         kernel = replace(window_kernel(window, energy), ideal=lambda x: np.zeros((4, len(x))))
         errors = plain.errors(kernel, unit)
-        weight, tolerance = plain.means(kernel)[0, 0], errors.bias[0] * (1 + 10 * trotter)
-        found.append(Check.of("bounds", 0.0, weight, errors.standard[0], tolerance + 1e-4))
+        weight, growth = plain.means(kernel)[0, 0], 1 + allowances.BOUNDS_TROTTER_GROWTH * trotter
+        tolerance = errors.bias[0] * growth + allowances.BOUNDS_TOLERANCE
+        found.append(Check.of("bounds", 0.0, weight, errors.standard[0], tolerance))
     return min(found, key=lambda check: (check.passed, check.tolerance + check.error))
 
 
-def checked(signal: Signal, known: KnownMoments, tau: float) -> tuple[Signal, tuple[Check, ...]]:
+def checked(
+    signal: Signal, facts: Facts, known: KnownMoments, tau: float
+) -> tuple[Signal, tuple[Check, ...]]:
     """The checks, and the signal with a bias for what they found. `tau` is the window's.
 
-    After a failure, a share ℓ(t) = (|δ| + 1.5 |ε| σ) t of the signal's envelope counts as wrong: a
-    shift turns K by δt, and a stretch changes a Gaussian by ε σ² t², where σt is 1 to 2. What that
-    fit leaves is added to ℓ, and ℓ is at least what would put twice the weight that was found
-    beyond the bounds into any window. The error's phase is unknown, so 2 / π of it counts.
+    After a failure, a fraction ℓ(t) = (|δ| + c |ε| σ) t of the signal's envelope counts as wrong,
+    for a shift δ and a stretch ε; c is an allowance. What that fit leaves is added to ℓ, and ℓ is
+    at least what would put the weight that was found beyond the bounds, with a margin, into any
+    window. The error's phase is unknown, so 2 / π of it counts.
     """
     grid, early = signal.grid, _EarlySignal.of(signal, known)
-    bounds = _bounds_check(signal, tau, known.trotter)
+    bounds = _bounds_check(signal, facts, tau, known.trotter)
     checks = (*(_moment_checks(signal, known, early) if early else ()), bounds)
     if all(check.passed for check in checks):
         return signal, checks
     rate, left = early.growth() if early else (0.0, 0.0)
     lost = np.minimum(rate * known.deviation * grid.times + left, 1)
-    envelope = 2 / np.pi * signal.envelope(1 - lost) * (grid.times > 0)
+    envelope = 2 / np.pi * signal.envelope(facts, survival=1 - lost) * (grid.times > 0)
     whole = 2 * grid.step * Gaussian(tau).transform(grid.times) @ envelope[0]
     # With no early time to show how fast the signal is lost, it may be all but dead.
-    least = 2 * bounds.unexplained / whole * (1 if early else 2)
-    return replace(signal, discrepancy=np.clip(lost, min(least, 1), 1) * envelope), checks
+    least = allowances.STRAY_WEIGHT_MARGIN ** (1 if early else 2) * bounds.unexplained / whole
+    found = SeriesError(np.clip(lost, min(least, 1), 1) * envelope)
+    return signal.with_errors(checks=found), checks

@@ -16,17 +16,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from efrps_hw.models.bounds import SpectralBounds
-from efrps_hw.thermo.grid import Grid
-from efrps_hw.thermo.sources import Columns
+from efrps_hw import allowances
+from efrps_hw.thermo.bounds import SpectralBounds
+from efrps_hw.thermo.grid import Columns, Grid
 
 _BATCHES = 64
 _LEAST_NODES, _MOST_NODES = 128, 512
-# A model that is right has b = 1. Noise and sharp levels lower it, and little can raise it.
-LARGEST_COEFFICIENT = 1.25
-# Where the sample has not tested it, the model is trusted to this share of itself. The same script
-# as for the forecast spread, `benchmarks/spread.py`, tries other values.
-MODEL_ERROR = 0.15
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,14 +33,14 @@ class Moments:
         variance: [state] <H²> - <H>².
         values: [state, series] <O_s>; series 0 has O = 1.
         covariances: [state, series] Re <O_s H> - <O_s><H>.
-        share: [state] the part of the state that a filter on particle number keeps.
+        kept: [state] the part of the state that a filter on particle number keeps.
     """
 
     energy: np.ndarray
     variance: np.ndarray
     values: np.ndarray
     covariances: np.ndarray
-    share: np.ndarray
+    kept: np.ndarray
 
     def signals(self, bounds: SpectralBounds, times: np.ndarray, groups: int) -> np.ndarray:
         """[group, series, time] model signals, as means over equal groups of consecutive states.
@@ -59,7 +54,7 @@ class Moments:
 
         def mean(factors: np.ndarray, table: np.ndarray) -> np.ndarray:
             size = len(table) // groups
-            factors = (self.share[:, None] * factors / size).reshape(groups, size, -1)
+            factors = (self.kept[:, None] * factors / size).reshape(groups, size, -1)
             return factors.swapaxes(1, 2) @ table.reshape(groups, size, -1)
 
         spectra = beta_spectra(nodes, self.energy, self.variance, low, high) * ~narrow[:, None]
@@ -131,7 +126,7 @@ class Controls:
         size, mean = len(trials.energy) / _BATCHES, batches.mean(axis=0)
         fluctuations = (batches - mean) * np.sqrt(size / (_BATCHES - 1))
         rest = batches - mean
-        if np.all(trials.share == 1):
+        if np.all(trials.kept == 1):
             # The means of <H> and <H²> are known, and regression on them sharpens the sample's.
             unit = grid.bounds.deviation
             known = [trials.energy / unit, (trials.variance + trials.energy**2) / unit**2 - 1]
@@ -146,17 +141,18 @@ class Controls:
         )
 
     def variance(
-        self, weights: np.ndarray, coefficient: float, luck: np.ndarray, scatter: np.ndarray
+        self, weights: np.ndarray, coefficient: float, excess: np.ndarray, scatter: np.ndarray
     ) -> np.ndarray:
         """[quantity] variance that the jackknife cannot see, for [quantity, column] weights.
 
         One part is the error of the model's mean over all states. The other is that of a sample
-        whose `luck`, the model's mean over it less that over all states, exceeds the standard
+        whose `excess`, the model's mean over it less that over all states, exceeds the standard
         error that its own `scatter` gives: it has missed a kind of state, on which neither the
-        model nor the coefficient b was tested. |1 - b| + `MODEL_ERROR` of that excess counts.
+        model nor the coefficient b was tested. Of that excess, |1 - b| counts, and the allowance
+        for the model's error.
         """
-        untested = np.maximum(np.abs(luck) - scatter, 0)
-        doubt = abs(1 - coefficient) + MODEL_ERROR * (not self.exact)
+        untested = np.maximum(np.abs(excess) - scatter, 0)
+        doubt = abs(1 - coefficient) + allowances.CONTROL_MODEL_ERROR * (not self.exact)
         sampled = coefficient**2 * ((weights @ self.mean_errors.T) ** 2).sum(axis=1)
         return sampled + (doubt * untested) ** 2
 
@@ -182,5 +178,7 @@ def coefficients(
     ratio = np.divide(y_mean, g_mean, np.zeros(count + 1), where=g_mean > 1e-300).clip(0, 1)
     products = y @ g - left_out * y * g + variance * ratio
     squares = g @ g - left_out * g * g + variance
-    slopes = np.clip(products / np.maximum(squares, 1e-300), 0, LARGEST_COEFFICIENT)
+    slopes = np.clip(
+        products / np.maximum(squares, 1e-300), 0, allowances.LARGEST_CONTROL_COEFFICIENT
+    )
     return float(slopes[-1]), slopes[:-1]

@@ -2,13 +2,9 @@
 
 import numpy as np
 
-# A bar is widened until this many of it span the interval of as many standard deviations.
-REACH = 2.0
-# No bar falls below this share of the forecast spread; one state, which shows no scatter, gets the
-# second. `benchmarks/spread.py` measures how often bars then cover, at several shares.
-FORECAST_SHARE, _SHARE_FOR_ONE_STATE = 0.75, 1.5
-# The floor guards against too small a scatter, as would this many more states in Student's factor.
-STATES_OF_A_FORECAST = 4
+from efrps_hw import allowances
+
+_ONE_DEVIATION = 0.8413  # the normal distribution's quantile there
 
 
 def student_factor(states: np.ndarray | float) -> np.ndarray:
@@ -16,7 +12,9 @@ def student_factor(states: np.ndarray | float) -> np.ndarray:
     from scipy.special import stdtrit
 
     freedom = np.maximum(np.asarray(states) - 1, 1)
-    return np.maximum(stdtrit(freedom, 0.8413), stdtrit(freedom, 0.965) / 2)
+    return np.maximum(
+        stdtrit(freedom, _ONE_DEVIATION), stdtrit(freedom, allowances.TWO_BAR_QUANTILE) / 2
+    )
 
 
 def variance_of_mean(
@@ -26,12 +24,12 @@ def variance_of_mean(
 
     `scatter` is the variance that the states show, their shot noise included, and t is Student's
     factor. A sample that misses the rare heavy states has both too low a mean and too small a
-    scatter. So the scatter can only add to V = shots + (0.75 × forecast)² / R, where `shots` is the
-    known shot variance and `forecast` one state's expected standard deviation.
+    scatter. So the scatter can only add to V = shots + (floor × forecast)² / R, where `shots` is
+    the known shot variance and `forecast` one state's expected standard deviation.
     """
-    share = np.where(states < 1.5, _SHARE_FOR_ONE_STATE, FORECAST_SHARE)
-    least = shots + (share * forecast) ** 2 / states
-    widening = student_factor(states + STATES_OF_A_FORECAST * (np.asarray(forecast) > 0))
+    floor = np.where(states < 1.5, allowances.SPREAD_OF_ONE_STATE, allowances.SPREAD_FLOOR)
+    least = shots + (floor * forecast) ** 2 / states
+    widening = student_factor(states + allowances.STATES_OF_A_FORECAST * (np.asarray(forecast) > 0))
     return least + widening * np.maximum(widening * scatter - least, 0)
 
 
@@ -40,16 +38,19 @@ def ratio_factor(relative: float, correlation: np.ndarray | float) -> np.ndarray
 
     The ratio is off by exactly L / (1 - z), where L is the linearised error and z that of n,
     relative to the measured n. If z has the standard deviation `relative`, and this `correlation`
-    ρ with L, the longer arm of the interval of k = `REACH` deviations is k times
+    ρ with L, the longer arm of the interval of k = `BAR_REACH` deviations is k times
 
         (a |ρ| + √(1 - a² (1 - ρ²))) / (1 - a²),  a = k × relative.
     """
-    a, square = min(REACH * relative, 0.9), np.minimum(np.square(correlation), 1)
+    a, square = (
+        min(allowances.BAR_REACH * relative, allowances.LARGEST_RELATIVE_REACH),
+        np.minimum(np.square(correlation), 1),
+    )
     return (a * np.sqrt(square) + np.sqrt(1 - a * a * (1 - square))) / (1 - a * a)
 
 
 def logarithm_factor(relative: float) -> float:
     """By how much the error of ln n exceeds the relative error of n: -ln(1 - a) / a, with `a` as
     in `ratio_factor`."""
-    a = min(REACH * relative, 0.9)
+    a = min(allowances.BAR_REACH * relative, allowances.LARGEST_RELATIVE_REACH)
     return float(-np.log1p(-a) / a) if a else 1.0

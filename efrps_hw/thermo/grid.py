@@ -1,10 +1,11 @@
-"""The time grid: its weights, and its two errors."""
+"""The time grid with its weights and its two errors, and the numbers that are measured on it."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from efrps_hw.models.bounds import SpectralBounds
+from efrps_hw import allowances
+from efrps_hw.thermo.bounds import SpectralBounds
 from efrps_hw.thermo.kernels import Kernel
 
 _MOST_COPIES = 12
@@ -15,8 +16,8 @@ _MOST_LATE_TIMES = 4000
 class Grid:
     """The times k × step for k = 0 … last. `sizes` bounds the magnitude of each series.
 
-    `forecast` holds times, and the [series, time] share of its size that each series is forecast
-    to stay below. That share is never taken to be less than `least_share`.
+    `forecast` holds times, and the [series, time] fraction of its size that each series is forecast
+    to stay below. That fraction is never taken to be less than `least_fraction`.
     """
 
     step: float
@@ -24,7 +25,7 @@ class Grid:
     bounds: SpectralBounds
     sizes: np.ndarray
     forecast: tuple[np.ndarray, np.ndarray] | None = None
-    least_share: float = 0.0
+    least_fraction: float = 0.0
 
     @property
     def times(self) -> np.ndarray:
@@ -42,17 +43,21 @@ class Grid:
         if self.forecast is None:
             return np.outer(self.sizes, np.ones(len(times)))
         known, table = self.forecast
-        shares = np.array([np.interp(times, known, row, right=1) for row in table])
-        return self.sizes[:, None] * np.maximum(shares, self.least_share)
+        fractions = np.array([np.interp(times, known, row, right=1) for row in table])
+        return self.sizes[:, None] * np.maximum(fractions, self.least_fraction)
 
     def tested(self, signal: np.ndarray, errors: np.ndarray) -> "Grid":
         """The grid after its forecast has met the [time] values of K and their errors, which are
-        NaN where nothing was measured. If one of the last two measured times lies three errors
-        above the forecast, later ones may be twice as large as that."""
+        NaN where nothing was measured. If one of the last two measured times lies well
+        above the forecast, later ones may be larger still."""
         latest = np.flatnonzero(~np.isnan(errors))[1:][-2:]
         sizes = np.abs(signal[latest])
-        refuted = sizes - 3 * errors[latest] > self.envelope(self.times[latest])[0]
-        return replace(self, least_share=min(2 * sizes[refuted].max(initial=0) / self.sizes[0], 1))
+        refuted = (
+            sizes - allowances.ENVELOPE_REFUTED * errors[latest]
+            > self.envelope(self.times[latest])[0]
+        )
+        later = allowances.REFUTED_MARGIN * sizes[refuted].max(initial=0)
+        return replace(self, least_fraction=min(later / self.sizes[0], 1))
 
     def truncation(self, kernel: Kernel, gradients: np.ndarray) -> np.ndarray:
         """For [quantity, series, row] gradients, the most that later times could add:
@@ -77,3 +82,21 @@ class Grid:
                 errors = errors + kernel.energy(energies + copy * period)
         worst = bounds.worst_mean(gradients @ errors, kernel.window.sharpest, self.sizes[0])
         return worst @ self.sizes
+
+
+@dataclass(frozen=True, eq=False)
+class Columns:
+    """The real numbers x_j that are measured, described by [column] arrays.
+
+    They make up the series: Tr[O_s exp(-iH t_k)] / D = Σ coefficient_j x_j, over the columns j
+    whose `series` is s and whose `time` is k. `size` bounds |x_j|.
+    """
+
+    series: np.ndarray
+    time: np.ndarray
+    coefficient: np.ndarray
+    size: np.ndarray
+
+    def weights(self, by_time: np.ndarray) -> np.ndarray:
+        """[quantity, column] ∂q/∂x_j, for quantities q = Re Σ by_time[quantity, s, k] × series."""
+        return (by_time[:, self.series, self.time] * self.coefficient).real

@@ -13,18 +13,19 @@ from typing import Any
 
 import numpy as np
 
+from efrps_hw import allowances
 from efrps_hw.thermo import quantities
+from efrps_hw.thermo.facts import SeriesMeaning
 from efrps_hw.thermo.kernels import (
     COUNT,
     FIRST,
     SECOND,
     SLOPE,
-    cumulative_kernel,
+    Kernel,
     window_kernel,
 )
-from efrps_hw.thermo.quantities import RESOLUTION, Estimate, Linearised, SeriesMeaning, ratio
-from efrps_hw.thermo.signal import Signal
-from efrps_hw.thermo.sources import Traces
+from efrps_hw.thermo.quantities import Estimate, Linearised, ratio
+from efrps_hw.thermo.traces import Traces
 from efrps_hw.thermo.windows import ROOT_PI, Window
 
 
@@ -75,7 +76,7 @@ def linearise(
         found["variance"] = Linearised(
             second.value - first.value**2, second.gradient - 2 * first.value * first.gradient
         )
-    if meaning.uses_l:
+    if meaning.measures_hamiltonian:
         mean = found["mean_energy"] = ratio(means, -1, COUNT, meaning.constant)
         scale = 2 * window.tau**2
         found["beta"] = Linearised(scale * (mean.value - energy), scale * mean.gradient)
@@ -88,17 +89,18 @@ def estimate(
     window: Window,
     meaning: SeriesMeaning,
     *,
-    cumulative: bool = True,
+    below: Kernel | None = None,
     despite: tuple[str, ...] = (),
 ) -> tuple[Point, set[str]]:
     """The point, and the causes of the biases that hide it or exceed one of its error bars.
 
+    `below` is the kernel that counts the states below E, if those are wanted.
     Biases whose causes are in `despite` are stated, but do not leave the point unresolved.
     """
     kernel, tau = window_kernel(window, energy), window.tau
     means = traces.means(kernel)
-    fields: dict[str, Any] = _cumulative(traces, energy, tau, meaning) if cumulative else {}
-    weight = quantities.weight_of(traces, kernel, means, despite)
+    fields: dict[str, Any] = _cumulative(traces, below, meaning) if below else {}
+    weight = quantities.weight_of(traces, kernel, means, despite=despite)
     if not weight.resolved:
         absent = quantities.observable_fields(meaning, {})
         return Point(energy, tau, observables=absent, **fields), weight.hidden_by
@@ -119,26 +121,17 @@ def estimate(
 
 def _width(variance: Estimate) -> dict[str, float]:
     """The root of a variance that can be told from zero, with the slope to three errors below."""
-    lowest = variance.value - RESOLUTION * variance.error - variance.bias
+    lowest = variance.value - allowances.RESOLUTION * variance.error - variance.bias
     if lowest < 0:
         return {}
     width = variance.value**0.5
     return variance.scaled(width, 1 / (width + lowest**0.5 or 1)).fields("energy_width")
 
 
-def _cumulative(
-    traces: Traces, energy: float, tau: float, meaning: SeriesMeaning
-) -> dict[str, float]:
+def _cumulative(traces: Traces, kernel: Kernel, meaning: SeriesMeaning) -> dict[str, float]:
     """The number of states below E, W = Σ erfc((E_n - E) τ) / 2, if it can be told from zero."""
-    floor = ceiling = energy
-    if isinstance(traces, Signal):  # the box spans the spectrum, or one period if that is less
-        bounds = traces.grid.bounds
-        middle = (bounds.low + bounds.high) / 2
-        reach = min(bounds.high - middle + 6 / tau, np.pi / traces.grid.step)
-        floor, ceiling = middle - reach, min(max(energy, middle - reach), middle + reach)
-    kernel = cumulative_kernel(tau, energy, floor, ceiling)
     weight = quantities.weight_of(traces, kernel, traces.means(kernel))
-    share, states = weight.estimate, 2.0**meaning.qubits
+    found, states = weight.estimate, 2.0**meaning.qubits
     return (
-        share.scaled(share.value * states, states).fields("cumulative") if weight.resolved else {}
+        found.scaled(found.value * states, states).fields("cumulative") if weight.resolved else {}
     )

@@ -3,47 +3,21 @@
 Every quantity is the logarithm of a weight n = Tr f(H) / D, or a ratio of traces to that weight.
 """
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from efrps_hw import allowances
 from efrps_hw.thermo.error_bars import logarithm_factor, ratio_factor
+from efrps_hw.thermo.facts import SeriesMeaning
 from efrps_hw.thermo.kernels import Kernel
-from efrps_hw.thermo.sources import Errors, Traces
+from efrps_hw.thermo.traces import Errors, Traces
 
-# A weight counts as resolved this many standard errors above its bias bounds. Shot noise, unlike
-# the spread between states, can put weight into an empty window, and there are many such windows.
-RESOLUTION, _RESOLUTION_IN_SHOTS = 3.0, 4.0
 TINY = 1e-140
 # The two random errors, as causes beside the biases.
-SHOTS, STATES = "shots", "states"
-# A bias below this share of its quantity's natural unit is stated, and gets no warning.
-_NEGLIGIBLE = 2e-3
-# These can turn nothing into something, and those that are only estimated count more.
-# Trotter error only distorts what is there.
-_SPURIOUS = {
-    "truncation": 1,
-    "aliasing": 1,
-    "missing": 1,
-    "noise": 1.5,
-    "simulation": 1.5,
-    "checks": 1.5,
-}
-
-
-@dataclass(frozen=True)
-class SeriesMeaning:
-    """What a signal's series are: K, then the observables, then with `uses_l` H itself.
-
-    The series leave out constants, so these are kept here: that of H, and each observable's
-    beside its name.
-    """
-
-    qubits: int
-    constant: float
-    observables: tuple[tuple[str, float], ...] = ()
-    uses_l: bool = False
+MORE_SHOTS, MORE_STATES = "shots", "states"
+# Biases that are estimated, and not bounded. Trotter error only distorts the weight that is there.
+_ESTIMATED, _DISTORTING = ("noise", "simulation", "checks"), "trotter"
 
 
 class Linearised(NamedTuple):
@@ -77,14 +51,13 @@ class Estimate(NamedTuple):
     def leading_biases(self, unit: float, relative: float) -> set[str]:
         """The main causes of a bias that exceeds the error, and that matters beside the quantity's
         natural `unit` and the `relative` error of the weight. An error may vanish by symmetry.
-
-        The allowance for noise is a few times the likely bias, so half of it counts.
         """
-        vanishes = self.error < 1e-6 * relative * unit
-        least = max(self.error, max(_NEGLIGIBLE, relative if vanishes else relative / 5) * unit)
-        if self.bias - self.biases.get("noise", 0.0) / 2 <= least:
+        if self.error >= 1e-6 * relative * unit:
+            relative *= allowances.WARNED_FRACTION_OF_WEIGHT_ERROR
+        likely = self.bias - allowances.UNLIKELY_NOISE_BIAS * self.biases.get("noise", 0.0)
+        if likely <= max(self.error, max(allowances.NEGLIGIBLE_BIAS, relative) * unit):
             return set()
-        return {cause for cause, bias in self.biases.items() if bias > self.bias / 4}
+        return {c for c, bias in self.biases.items() if bias > allowances.NAMED_CAUSE * self.bias}
 
 
 def log_weight(means: np.ndarray) -> Linearised:
@@ -132,7 +105,7 @@ class Weight(NamedTuple):
 
 
 def weight_of(
-    traces: Traces, kernel: Kernel, means: np.ndarray, despite: tuple[str, ...] = ()
+    traces: Traces, kernel: Kernel, means: np.ndarray, *, despite: tuple[str, ...] = ()
 ) -> Weight:
     """Test the first of the [series, row] traces against its error and its biases, except those
     whose causes are in `despite`."""
@@ -141,15 +114,18 @@ def weight_of(
     errors = traces.errors(kernel, unit)
     standard, shots = float(errors.standard[0]), float(errors.from_shots[0])
     biases = {cause: float(bias[0]) for cause, bias in errors.biases.items()}
-    bounds = {cause: _SPURIOUS.get(cause, 0) * bias for cause, bias in biases.items()}
-    bounds |= dict.fromkeys(despite, 0.0)
+    bounds = {
+        cause: bias * (allowances.ESTIMATED_BIAS_MARGIN if cause in _ESTIMATED else 1)
+        for cause, bias in biases.items()
+        if cause not in (_DISTORTING, *despite)
+    }
     spurious = sum(bounds.values())
-    noise = np.hypot(
-        RESOLUTION * standard, (_RESOLUTION_IN_SHOTS**2 - RESOLUTION**2) ** 0.5 * shots
-    )
-    hidden_by = {cause for cause, bound in bounds.items() if bound > max(standard, spurious / 4)}
+    further = max(allowances.RESOLUTION_IN_SHOTS**2 - allowances.RESOLUTION**2, 0) ** 0.5
+    noise = np.hypot(allowances.RESOLUTION * standard, further * shots)
+    named = max(standard, allowances.NAMED_CAUSE * spurious)
+    hidden_by = {cause for cause, bound in bounds.items() if bound > named}
     if noise > spurious:
-        hidden_by.add(SHOTS if 2 * shots**2 > standard**2 else STATES)
+        hidden_by.add(MORE_SHOTS if 2 * shots**2 > standard**2 else MORE_STATES)
     return Weight(
         Estimate(float(means[0, 0]), standard, biases),
         shots,
@@ -168,7 +144,7 @@ def estimates(traces: Traces, kernel: Kernel, found: dict[str, Linearised]) -> d
     relative = float(errors.standard[0])
     widening = ratio_factor(relative, errors.correlation) * np.ones(len(found))
     widening[0] = logarithm_factor(relative)
-    lost = min(float(errors.bias[0]), 0.75)
+    lost = min(float(errors.bias[0]), allowances.LARGEST_RELATIVE_BIAS)
     growth = np.full(len(found), 1 / (1 - lost))
     growth[0] = -np.log1p(-lost) / lost if lost else 1.0
     return {

@@ -5,22 +5,20 @@ H *stretches* the spectrum about its mean, and the formula's angles may be corre
 rest bends the spectrum, *scatters* the levels one by one, and *turns* the eigenvectors.
 """
 
-from collections.abc import Callable
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
-from efrps_hw.models.bounds import SpectralBounds
+from efrps_hw import allowances
+from efrps_hw.thermo.bounds import SpectralBounds
 from efrps_hw.thermo.grid import Grid
 from efrps_hw.thermo.kernels import Kernel
-
-Means = Callable[[Kernel], np.ndarray]
+from efrps_hw.thermo.systematics import Means, Sensitivity
 
 # The power of energy that each row of a window's kernel carries.
 _POWERS = np.array([0.0, -1.0, 1.0, 2.0])
-# The sizes of the scatter, of the bend for each unit of frequency × time, and of the
-# error at late times. benchmarks/biases.py fits them, and checks them on other models.
-SCATTER, BEND, LATE = 4.0, 0.25, 0.7
 
 
 def _uncorrected(
@@ -28,16 +26,38 @@ def _uncorrected(
 ) -> np.ndarray:
     """The share of the stretch's effect that correcting it leaves, at a real or imaginary time.
     `phase` is the step times the `frequency` of the fastest local motion."""
-    return np.minimum(BEND * frequency * time + np.square(phase) / 8, 1)
+    return np.minimum(
+        allowances.TROTTER_BEND * frequency * time
+        + allowances.TROTTER_NEXT_ORDER * np.square(phase),
+        1,
+    )
+
+
+class TrotterBias(ABC):
+    """The systematic error of a product formula."""
+
+    additive: ClassVar[bool] = False
+
+    @abstractmethod
+    def sensitivities(self, means: Means, kernel: Kernel, gradients: np.ndarray) -> np.ndarray:
+        """What the bias of each quantity depends on, apart from the step."""
+
+    @abstractmethod
+    def bias_from(self, sensitivities: np.ndarray) -> np.ndarray:
+        """[quantity] bias."""
+
+    def bias(self, sensitivity: Sensitivity, traces: Means) -> np.ndarray:
+        return self.bias_from(self.sensitivities(traces, sensitivity.kernel, sensitivity.gradients))
 
 
 @dataclass(frozen=True, eq=False)
-class Distortion:
+class Distortion(TrotterBias):
     """The error of one step for all times. `stretch` is relative, and each observable moves by up
-    to its entry in `turns`. `corrected_phase` is frequency × step, if the stretch is corrected."""
+    to its entry in `observable_shifts`. `corrected_phase` is frequency × step, if the stretch is
+    corrected."""
 
     stretch: float
-    turns: np.ndarray
+    observable_shifts: np.ndarray
     bounds: SpectralBounds
     dimension: float
     frequency: float = 0.0
@@ -55,27 +75,29 @@ class Distortion:
         ]
         smooth = sum(np.abs((gradients * change).sum(axis=(1, 2))) for change in changes) / probe
         # The scatter averages out over the levels in the window.
-        share = np.abs(plain[0, 0])
-        levels = max(share * self.dimension, 1.0)
+        weight = np.abs(plain[0, 0])
+        levels = max(weight * self.dimension, 1.0)
         slopes = np.abs(gradients[:, 0] * tau ** (1.0 - _POWERS[: gradients.shape[2]])).sum(axis=1)
-        scatter = bounds.deviation * slopes * share / np.sqrt(levels) * (kernel.ideal is None)
+        scatter = bounds.deviation * slopes * weight / np.sqrt(levels) * (kernel.ideal is None)
         depth = (
             abs(kernel.centre - bounds.mean) if kernel.ideal is None else bounds.high - bounds.low
         )
         time = np.full(len(gradients), (1 + depth / bounds.deviation) / bounds.deviation)
-        return np.column_stack([smooth, scatter, np.abs(gradients[:, 1:, 0]) * share, time])
+        return np.column_stack([smooth, scatter, np.abs(gradients[:, 1:, 0]) * weight, time])
 
-    def bias(self, sensitivities: np.ndarray) -> np.ndarray:
+    def bias_from(self, sensitivities: np.ndarray) -> np.ndarray:
         """[quantity] bias."""
         smooth, scatter, *turned, time = sensitivities.T
         if self.corrected_phase is not None:
             smooth = smooth * _uncorrected(self.frequency, time, self.corrected_phase)
-        moved = self.turns @ np.reshape(turned, (len(self.turns), len(time)))
-        return self.stretch * (smooth + SCATTER * scatter) + moved
+        moved = self.observable_shifts @ np.reshape(
+            turned, (len(self.observable_shifts), len(time))
+        )
+        return self.stretch * (smooth + allowances.TROTTER_SCATTER * scatter) + moved
 
 
 @dataclass(frozen=True, eq=False)
-class UnevenDistortion:
+class UnevenDistortion(TrotterBias):
     """The error where each time has its own step, with these [time] stretches and phases.
 
     Errors at different times then need not cancel, so their sizes are added. A stretch s moves K by
@@ -97,7 +119,7 @@ class UnevenDistortion:
         """[quantity, series, time] sizes of the weights, for [quantity, series, row] gradients."""
         return np.abs(gradients @ self.grid.weights(kernel))
 
-    def bias(self, sensitivities: np.ndarray) -> np.ndarray:
+    def bias_from(self, sensitivities: np.ndarray) -> np.ndarray:
         """[quantity] bias."""
         grid, longest = self.grid, self.longest
         scaled = grid.times * grid.bounds.deviation
@@ -106,7 +128,9 @@ class UnevenDistortion:
         if longest.corrected_phase is not None:
             left = _uncorrected(longest.frequency, grid.times, self.phases)
         late = np.maximum(grid.envelope(grid.times) - 2 * np.outer(grid.sizes, decay), 0)
-        errors = np.outer(grid.sizes, scaled**2 * decay * left) + LATE * scaled * late
-        turned = np.append(0, longest.turns)[:, None] * grid.envelope(grid.times)[0]
-        shares = self.stretches / self.stretches.max()
-        return (sensitivities * (self.stretches * errors + shares * turned)).sum(axis=(1, 2))
+        errors = (
+            np.outer(grid.sizes, scaled**2 * decay * left) + allowances.TROTTER_LATE * scaled * late
+        )
+        turned = np.append(0, longest.observable_shifts)[:, None] * grid.envelope(grid.times)[0]
+        relative = self.stretches / self.stretches.max()
+        return (sensitivities * (self.stretches * errors + relative * turned)).sum(axis=(1, 2))

@@ -11,8 +11,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 import efrps_hw as ef
-from efrps_hw.backends.backend import SPECTRUM
 from efrps_hw.campaign import store
+from efrps_hw.measurement.stored import SPECTRUM
 from efrps_hw.report.picture import COLOURS
 from efrps_hw.simulators import exact
 

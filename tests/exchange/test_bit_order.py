@@ -17,7 +17,7 @@ from efrps_hw.campaign.campaign import Campaign
 from efrps_hw.compile.native import PAULIS, NativeCircuit
 from efrps_hw.exchange import export
 from efrps_hw.exchange.order_evidence import ideal_probabilities
-from efrps_hw.planning import check
+from efrps_hw.measurement import check_circuit as check
 
 TABLES = {
     "model": {"terms": ["1.0 Z0", "0.5 X0 X1", "0.5 X1 X2", "0.2 Z2"]},

@@ -18,7 +18,7 @@ from efrps_hw.compile.to_cirq import to_cirq
 from efrps_hw.devices.load import load_device
 from efrps_hw.hamiltonians.text import parse_terms
 from efrps_hw.mitigation import METHODS, zne
-from efrps_hw.mitigation.method import Context, Wishes
+from efrps_hw.mitigation.method import Context, MitigationSettings
 from efrps_hw.mitigation.plan import MitigationPlan
 from efrps_hw.mitigation.readout import Calibration
 from efrps_hw.protocols import PROTOCOLS
@@ -61,7 +61,9 @@ def dressed(gate, methods, scale=1, seed=0, device=None, lines=None):
     test = PROTOCOLS["reference"](STATES["zz"](4, 0), Formula(hamiltonian, 2, 0.3))
     target = Target(gate, device, place(hamiltonian, device) if device else ())
     plain = Compiler(test, target).circuit(0, 2)
-    plan = MitigationPlan.choose(Wishes(tuple(METHODS[m] for m in methods), gate), type(test))
+    plan = MitigationPlan.choose(
+        MitigationSettings(tuple(METHODS[m] for m in methods), gate), type(test)
+    )
     return plain, plan.apply(plain, Context(device, scale, np.random.default_rng(seed), 2))[0]
 
 

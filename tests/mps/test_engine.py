@@ -13,13 +13,13 @@ from efrps_hw.compile.native import PAULIS, NativeCircuit
 from efrps_hw.devices.builtin import builtin_device
 from efrps_hw.devices.device import TWO_QUBIT_GATES
 from efrps_hw.devices.file import device_from_dict
-from efrps_hw.mps import kernel
-from efrps_hw.mps.line import Route, line_order
-from efrps_hw.mps.outcomes import scored_distribution, whole_distribution
-from efrps_hw.mps.scores import Scoring
-from efrps_hw.mps.shots import simulate
 from efrps_hw.protocols.protocol import Score
 from efrps_hw.simulators import noise
+from efrps_hw.simulators.mps import kernel
+from efrps_hw.simulators.mps.line import Route, line_order
+from efrps_hw.simulators.mps.outcomes import scored_distribution, whole_distribution
+from efrps_hw.simulators.mps.scores import Scoring
+from efrps_hw.simulators.mps.shots import simulate
 
 T1, T2, BRIEF, LONG, ONE, TWO, MISREAD = 2e-5, 1.5e-5, 3e-8, 1e-7, 0.004, 0.02, (0.02, 0.06)
 PLAIN = np.array([1.0, -1.0])

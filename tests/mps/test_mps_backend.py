@@ -8,7 +8,7 @@ import pytest
 from reference import dense, propagator, random_terms, swap_terms, thermodynamics
 
 import efrps_hw as ef
-from efrps_hw.mps.ideal import Evolution
+from efrps_hw.simulators.mps.ideal import Evolution
 
 MPS = {"kind": "mps"}
 

@@ -10,10 +10,10 @@ from reference import dense, propagator, pulls, random_terms, swap_terms, thermo
 import efrps_hw as ef
 from efrps_hw.campaign import store
 from efrps_hw.compile.exact_cirq import exact_cirq
+from efrps_hw.forecast.envelope import envelope_of
+from efrps_hw.forecast.trotter_error import contraction
 from efrps_hw.hamiltonians.text import parse_terms
 from efrps_hw.ir.circuit import Circuit
-from efrps_hw.models.envelope import envelope_of
-from efrps_hw.planning.trotter_error import contraction
 from efrps_hw.protocols.trotter import Formula
 
 REVIVING = {

@@ -9,11 +9,11 @@ from scipy.optimize import minimize
 
 import efrps_hw as ef
 from efrps_hw.campaign import store
+from efrps_hw.forecast.bounds import bounds_of
+from efrps_hw.forecast.spectrum import Forecast
+from efrps_hw.forecast.trotter_error import trotter_error
 from efrps_hw.hamiltonians.text import parse_terms
-from efrps_hw.models.bounds import bounds_of
 from efrps_hw.planning import allocation
-from efrps_hw.planning.forecast import Forecast
-from efrps_hw.planning.trotter_error import trotter_error
 
 CASE = {
     "model": {"sites": 12},
@@ -68,7 +68,7 @@ def test_moments_within_a_sector_match_the_dense_matrix():
     energies = np.linalg.eigvalsh(dense(lines, 6)[np.ix_(inside, inside)])
     scaled = (energies - 0.3) / hamiltonian.variance**0.5
     forecast = Forecast(hamiltonian, (), np.eye(7)[2])
-    assert forecast.share == pytest.approx(15 / 64)
+    assert forecast.fraction == pytest.approx(15 / 64)
     np.testing.assert_allclose(forecast.moments, [np.mean(scaled**m) for m in range(1, 5)])
 
 

@@ -8,14 +8,14 @@ from reference import dense, swap_terms
 from scipy.linalg import expm
 
 import efrps_hw as ef
-from efrps_hw.backends import register_shortcut
-from efrps_hw.backends.backend import PlannedCircuit
-from efrps_hw.campaign.register_combine import RegisterCombiner
+from efrps_hw.backends.shortcuts import by_energy
 from efrps_hw.compile.compiler import Target
 from efrps_hw.compile.exact_cirq import exact_cirq
-from efrps_hw.planning.circuits import Circuits
-from efrps_hw.planning.layout import Layout
-from efrps_hw.planning.request import Design
+from efrps_hw.measurement.by_energy.combiner import EnergyCombiner
+from efrps_hw.measurement.circuits import Circuits
+from efrps_hw.measurement.design import Design
+from efrps_hw.measurement.layout import Layout
+from efrps_hw.measurement.stored import PlannedCircuit
 from efrps_hw.protocols.labels import ECHO, SIGNAL, CircuitCounts, Group, Label
 from efrps_hw.simulators.qsim import in_basis, literal_distribution
 from efrps_hw.thermo.signal import Signal
@@ -70,7 +70,7 @@ def test_the_shortcut_has_the_probabilities_of_the_literal_circuits(stride, gate
     _, plain = circuits_for(4, stride, target=Target(gate))
     labels = [Label(Group(SIGNAL, 1, part), state) for part in (0, 1) for state in (0, 1)]
     wanted = [PlannedCircuit(plain.identify(label), label, 1.0, 0) for label in labels]
-    quick = {name: counts for name, _, counts in register_shortcut.shots(plain, wanted, 1).counts}
+    quick = {name: counts for name, _, counts in by_energy.shots(plain, wanted, 1).counts}
     for circuit in wanted:
         literal = literal_distribution(plain.build(circuit.id, circuit.label)[0], 1)
         assert [quick[circuit.id].get(k, 0) for k in range(8)] == pytest.approx(literal, abs=2e-5)
@@ -78,12 +78,12 @@ def test_the_shortcut_has_the_probabilities_of_the_literal_circuits(stride, gate
     _, reading = circuits_for(4, stride, target=Target(gate), observables={"o": "X0 Y1 Z3"})
     label = Label(Group(SIGNAL, 1, 1, setting=1), 1)
     literal = literal_distribution(reading.build("c", label)[0], 1)
-    (branches,) = register_shortcut.tapered_branches(reading, [1], 1)
+    (branches,) = by_energy.tapered_branches(reading, [1], 1)
     protocol = reading.protocol
-    filtered = register_shortcut.filtered_states(protocol, branches, protocol.offset(1, 1))
+    filtered = by_energy.filtered_states(protocol, branches, protocol.offset(1, 1))
     table = np.abs(in_basis(filtered, reading.settings[1].basis)) ** 2
     assert table.T.ravel() == pytest.approx(literal, abs=2e-5)
-    result = register_shortcut.shots(reading, [PlannedCircuit("c", label, 1.0, 10**7)], 1)
+    result = by_energy.shots(reading, [PlannedCircuit("c", label, 1.0, 10**7)], 1)
     ((_, _, counts),) = result.counts
     assert [counts.get(k, 0) / 1e7 for k in range(128)] == pytest.approx(literal, abs=5e-4)
 
@@ -114,7 +114,7 @@ def test_the_estimator_gives_each_time_and_the_covariance_of_its_shots():
             CircuitCounts(label, 1.0, shots, dict(enumerate(draw(table / table.sum()))))
             for label, table in zip(labels, tables, strict=True)
         ]
-        return RegisterCombiner(layout, results, 2).mitigated(blank)
+        return EnergyCombiner(layout, results, 2).mitigated(blank)
 
     exact, hamiltonian = signal(0, lambda p: p), dense(swap_terms(4, ring=True), 4)
     states = [circuits.protocol.states.vector(i) for i in (0, 1)]

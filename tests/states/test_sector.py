@@ -49,7 +49,7 @@ def test_the_mean_state_is_the_filter_and_the_gates_prepare_each(kind, filters):
 
     states = ef.Experiment.from_dict(hubbard(filters)).problem.states(kind)
     vectors, weights = np.array([states.vector(i) for i in range(600)]), weights_of(filters)
-    mean = vectors.T @ vectors.conj() / 600 * states.sector_share * 64
+    mean = vectors.T @ vectors.conj() / 600 * states.sector_fraction * 64
     assert np.abs(mean - np.diag(weights)).max() < 4.5 * np.sqrt(weights.sum() / 600)
     assert not vectors[:, weights == 0].any()
     order = cirq.LineQubit.range(7)[::-1]
@@ -119,7 +119,7 @@ def test_the_forecast_has_the_sectors_moments():
     hamiltonian, weights = problem.hamiltonian, weights_of(SOFT)
     scaled = (hamiltonian.matrix() - hamiltonian.constant * np.eye(64)) / hamiltonian.variance**0.5
     traces = [np.linalg.matrix_power(scaled, p).diagonal().real @ weights for p in range(5)]
-    assert problem.forecast.share == pytest.approx(traces[0] / 64)
+    assert problem.forecast.fraction == pytest.approx(traces[0] / 64)
     assert problem.forecast.moments == pytest.approx(np.array(traces[1:]) / traces[0])
 
 

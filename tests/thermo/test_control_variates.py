@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from reference import LETTERS, dense, pulls, random_terms, swap_terms, thermodynamics
 
 import efrps_hw as ef
-from efrps_hw.planning.state_moments import moments_of
+from efrps_hw.forecast.state_moments import moments_of
 
 CHEBYSHEV = {"kind": "chebyshev", "threads": 1}
 

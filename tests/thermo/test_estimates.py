@@ -5,9 +5,10 @@ from hypothesis import strategies as st
 from reference import dense, pulls, random_terms, ring_energies, thermodynamics
 
 import efrps_hw as ef
+from efrps_hw.forecast.problem import Problem
 from efrps_hw.hamiltonians.text import parse_terms
-from efrps_hw.planning.layout import Layout
-from efrps_hw.planning.request import Design, Problem
+from efrps_hw.measurement.design import Design
+from efrps_hw.measurement.layout import Layout
 from efrps_hw.thermo.kernels import window_kernel
 from efrps_hw.thermo.microcanonical import estimate
 from efrps_hw.thermo.signal import Signal

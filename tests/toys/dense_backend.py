@@ -3,10 +3,11 @@
 import numpy as np
 from reference import outcome_probabilities
 
-from efrps_hw.backends.backend import Backend, TaskResult
+from efrps_hw.backends.backend import TaskResult
+from efrps_hw.backends.kinds import CircuitBackend
 
 
-class Leaky(Backend):
+class Leaky(CircuitBackend):
     name, needs_shots = "leaky", True
 
     def run(self, work):

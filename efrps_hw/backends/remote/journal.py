@@ -23,7 +23,7 @@ from efrps_hw.compile.dialects.size import qubit_instructions
 from efrps_hw.compile.native import NativeCircuit
 from efrps_hw.devices.device import Device, JobLimits
 from efrps_hw.errors import InputError, shown
-from efrps_hw.planning.batches import batches
+from efrps_hw.measurement.batches import batches
 
 # Sendings of one circuit in one run, while its jobs fail by the service's fault.
 ATTEMPTS = 3

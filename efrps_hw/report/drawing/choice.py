@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Real
 
-from efrps_hw.backends.backend import Backend
 from efrps_hw.campaign.campaign import Campaign
-from efrps_hw.campaign.summary import make_plan
 from efrps_hw.errors import InputError, shown
 from efrps_hw.experiment.experiment import Experiment
-from efrps_hw.planning.circuits import Circuits
-from efrps_hw.planning.workload import Workload
+from efrps_hw.experiment.planned import make_plan
+from efrps_hw.measurement.circuits import Circuits
+from efrps_hw.measurement.ways import workload_of
+from efrps_hw.planning.plan import Plan
 from efrps_hw.protocols.labels import ECHO, SIGNAL, Group, Label
 
 
@@ -36,8 +36,8 @@ class Chosen:
     @property
     def time(self) -> float:
         """The time t at which it measures K(t); the last one, if it measures all."""
-        design, draws = self.circuits.design, self.circuits.protocol.draws_energies
-        return design.time_step * (design.last if draws else self.label.group.time)
+        design = self.circuits.design
+        return design.time_step * self.circuits.protocol.purpose(self.label.group, design.last)[0]
 
     @property
     def title(self) -> str:
@@ -45,9 +45,8 @@ class Chosen:
         group, protocol = self.label.group, self.circuits.protocol
         if not group.has_state:
             return f"The {group.role} circuit {self.id}."
-        what = f"{'imaginary' if group.imaginary else 'real'} part of the signal"
-        what = "signal" if protocol.draws_energies else what
-        when = "up to" if protocol.draws_energies else "at"
+        _, part = protocol.purpose(group, self.circuits.design.last)
+        what, when = (f"{part} part of the signal", "at") if part else ("signal", "up to")
         what = "echo" if group.role == ECHO else what
         folded = f", folded to {group.scale} times the noise" * (group.scale > 1)
         return (
@@ -56,10 +55,10 @@ class Chosen:
         )
 
 
-def _require_circuits(backend: Backend) -> None:
-    if not backend.runs_circuits:
+def _require_circuits(plan: Plan) -> None:
+    if not plan.protocol:
         raise InputError(
-            f"backend.kind: '{backend.name}' runs no circuits here, so there is none to draw; use "
+            f"backend.kind: '{plan.backend}' runs no circuits here, so there is none to draw; use "
             "'qsim'."
         )
 
@@ -88,8 +87,9 @@ def from_experiment(experiment: Experiment, wanted: Wanted) -> Chosen:
     """A circuit of the plan that `run` would make."""
     if wanted.circuit is not None:
         raise InputError("circuit: ids belong to a campaign; name its folder, not the experiment.")
-    _require_circuits(experiment.backend)
-    candidate = make_plan(experiment, experiment.backend).candidate
+    planned = make_plan(experiment, experiment.backend)
+    _require_circuits(planned.plan)
+    candidate = planned.candidate
     assert candidate is not None
     workload = candidate.workload
     return _nearest(Circuits.of(workload.layout, workload.cost.target), workload.groups, wanted)
@@ -97,12 +97,12 @@ def from_experiment(experiment: Experiment, wanted: Wanted) -> Chosen:
 
 def from_campaign(campaign: Campaign, wanted: Wanted) -> Chosen:
     """A circuit that a campaign runs."""
-    _require_circuits(campaign.backend)
+    _require_circuits(campaign.store.plan)
     entries = campaign.store.circuits()
     if wanted.circuit is None:
         # A simulator that returns exact signals stores no circuit.
         groups = list({entry.label.group for entry in entries})
-        groups = groups or Workload.of(campaign.request, campaign.store.design).groups
+        groups = groups or workload_of(campaign.request, campaign.store.design).groups
         return _nearest(campaign.circuits, groups, wanted)
     for entry in entries:
         if entry.id == wanted.circuit:

@@ -3,7 +3,7 @@
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from efrps_hw.models.bounds import cluster_levels, clusters
+from efrps_hw.forecast.bounds import cluster_levels, clusters
 from efrps_hw.models.pauli import PauliSum
 from efrps_hw.simulators.chebyshev.lanczos import extremes
 

@@ -7,7 +7,7 @@ import numpy as np
 from efrps_hw import limits
 from efrps_hw.models.pauli import PauliSum
 from efrps_hw.models.sector import Sector
-from efrps_hw.thermo.sources import Levels
+from efrps_hw.thermo.traces import Levels
 
 
 def _block(operator: PauliSum, strings: np.ndarray) -> np.ndarray:

@@ -1,0 +1,170 @@
+"""Every number that reaches an error bar, a bias or a verdict, and is not derived where it is used.
+
+Each has its meaning and its source. "From x.py" names the script in `benchmarks/` that measures it.
+"Chosen" is a matter of judgement, which `benchmarks/trust.py` checks as a whole.
+
+Results record `VERSION`. Raise it with any change here, or in a formula that uses these numbers.
+Read them as `allowances.NAME`, so that a script can try other values.
+"""
+
+VERSION = 1
+
+# Error bars
+BAR_REACH = 2.0
+"""A bar is widened until this many of it span the interval of as many standard deviations.
+Chosen."""
+TWO_BAR_QUANTILE = 0.965
+"""With few states, two bars reach this quantile of Student's t, and so cover 93%. Chosen."""
+LARGEST_RELATIVE_REACH = 0.9
+"""The widening of a ratio's bar stops where `BAR_REACH` bars are this fraction of its denominator.
+Chosen."""
+LARGEST_RELATIVE_BIAS = 0.75
+"""The widening of a bias stops where it is this fraction of the weight. Chosen."""
+SPREAD_FLOOR = 0.75
+"""No bar falls below this fraction of the forecast spread between states. From spread.py."""
+SPREAD_OF_ONE_STATE = 1.5
+"""The same for a single state, which shows no scatter. From spread.py."""
+STATES_OF_A_FORECAST = 4
+"""That floor counts as this many more states in Student's factor. From spread.py."""
+UNSEEN_SHOTS = 0.25
+"""Phase estimation counts this many further shots at each phase, about one in a window, since a
+phase that no shot drew is not known to be empty. Chosen."""
+STATES_TO_SHOW_ECHO_NOISE = 8
+"""With fewer states, the shot noise of phase estimation's echo is added to its scatter. Chosen."""
+ECHO_PRECISION = 0.1
+"""Where the taper leaves that echo's relative error above this, the time before may stand in.
+Chosen."""
+ECHO_AGREEMENT = 3.0
+"""It stands in only if the two agree within this many errors. Chosen."""
+CIRCUIT_ROUNDING = 1e-06
+"""The error of a value of size one from a simulator in single precision. Eight times its
+epsilon."""
+TENSOR_ROUNDING = 1e-11
+"""The same for matrix-product states in double precision. Chosen."""
+
+# The spread between states
+SPREAD_PERSISTENCE = 1.5
+"""How much of the variance that the last known powers of H add goes on in later ones. From
+spread.py."""
+OBSERVABLE_SPREAD = 0.35
+"""N² times the fraction of an observable's variance that control variates leave. From spread.py."""
+LEAST_ENTANGLED_SPREAD = 0.05
+"""Entangled states keep at least this fraction of the variance of fully random ones. Chosen."""
+WIDEST_SPREAD = 3.0
+"""Where the forecast sees more weight than there is, its relative spread stops here. Chosen."""
+LEAST_CONTROLLED_STATES = 4
+"""With fewer states, a control variate's coefficient cannot be both fitted and tested. Chosen."""
+LARGEST_CONTROL_COEFFICIENT = 1.25
+"""A right model has the coefficient 1; noise and sharp levels lower it, and little raises it.
+Chosen."""
+CONTROL_MODEL_ERROR = 0.15
+"""Where the sample has not tested that model, it may be off by this fraction. From spread.py."""
+
+# The size of the signal where it was not measured
+ENVELOPE_MARGIN = 2.0
+"""The forecast bound on |K(t)| is multiplied by this. From biases.py."""
+ENVELOPE_REFUTED = 3.0
+"""A late value this many errors above that bound refutes it. Chosen."""
+REFUTED_MARGIN = 2.0
+"""Later values may then be this many times as large as that one. Chosen."""
+FORECAST_DURATION = 6.0
+"""The moments' forecast of K(t) counts up to this value of σt. Chosen."""
+LEAST_SURVIVAL_OF_A_SIZE = 0.3
+"""To judge its true size, a damped signal is divided by no less than this. Chosen."""
+
+# Trotter error
+TROTTER_SCATTER = 4.0
+"""Single levels move by this many times the stretch of the spectrum, in units of σ. From
+biases.py."""
+TROTTER_BEND = 0.25
+"""The fraction of a corrected stretch that stays, for each unit of frequency × time. From
+biases.py."""
+TROTTER_LATE = 0.7
+"""Once K has decayed, it is off by this times stretch × σt × its bound. From biases.py."""
+TROTTER_NEXT_ORDER = 0.125
+"""The next order in the step adds this fraction for each unit of (frequency × step)². Chosen;
+biases.py checks it."""
+TROTTER_FOURTH_ORDER = 0.0006
+"""The stretch at order 4, over rate × step² × (frequency × step)². From biases.py."""
+TROTTER_LONGEST_PHASE = 1.5
+"""Beyond this frequency × step, no series in the step is trusted. Chosen."""
+
+# Device noise. F is a circuit's fidelity, and each allowance is a fraction of the signal's size
+NOISE_AFTER_ECHO = 0.02
+"""What shots with errors leave for each unit of -ln F, once an echo has restored the size. Set by
+eye from exact simulations of 75 small models; noise_allowance.py tries others."""
+NOISE_AFTER_CONTROLLED_ECHO = 0.08
+"""The same where an ancilla controls the evolution, so that the echo misses errors on the sites.
+Same source."""
+NOISE_WITHOUT_ECHO = 0.1
+"""The same for each unit of 1 - F, where nothing restores the size. Same source."""
+NOISE_BETWEEN_STAGES = 0.08
+"""The same in phase estimation, where an error changes the energy that later stages see. From
+phase_estimation.py."""
+COHERENT_NOISE = 0.3
+"""What each radian of coherent error on a site leaves. Source as for `NOISE_AFTER_ECHO`."""
+TWIRLED_COHERENT_NOISE = 0.05
+"""The same for what a twirl leaves of it, which largely cancels within one rotation. Same
+source."""
+TWIRL_SCATTER = 0.37
+"""The fraction of the twirled errors' variance that turns the phase of a signal. From depth.py."""
+TWIRL_SCATTER_OF_A_REAL_SIGNAL = 0.03
+"""The same where the signal has no phase to turn. From depth.py."""
+LEAST_SURVIVAL_OF_A_VALUE = 0.1
+"""To judge what noise took from it, a value is divided by no less than this. Chosen."""
+ECHO_SIGNIFICANCE = 4.0
+"""A time is cut unless its echo stands this many errors above `SMALLEST_ECHO`. Chosen."""
+SMALLEST_ECHO = 0.0001
+"""An echo below this is lost even without shot noise. Chosen."""
+SMALLEST_SIMULATED_ECHO = 1e-3
+"""In phase estimation, a simulator's error is divided by no smaller echo than this. Chosen."""
+LEAST_READOUT_CONTRAST = 0.05
+"""Below this difference between prepared 0 and 1, a qubit's readout says nothing. Chosen."""
+
+# Self-checks
+CHECK_SIGNIFICANCE = 3.5
+"""A check fails this many errors beyond its tolerance: by chance, one run in a thousand. Chosen."""
+CHECK_DURATION = 3.0
+"""The moments are tested up to this value of σt. Chosen."""
+CHECK_LOOSEST = 0.15
+"""They are tested only while they fix K to this fraction of K(0). Chosen."""
+DENSITY_DOUBT = 2.0
+"""The forecast density may be off by this many times what its last two moments changed. Chosen."""
+LEAST_DENSITY_DOUBT = 0.05
+"""It may always be off by this fraction. Chosen."""
+MOMENT_MISMATCH = 0.001
+"""The forecast may miss its own moments by this, in units of σ, where there are few levels.
+Chosen."""
+CHECK_TROTTER_MARGIN = 2.0
+"""A check lets Trotter error move levels by this many times its estimated stretch. Chosen."""
+BOUNDS_TROTTER_GROWTH = 10.0
+"""Each unit of stretch raises the weight allowed beyond the bounds by this fraction. Chosen."""
+BOUNDS_TOLERANCE = 0.0001
+"""This fraction of all states is always allowed there. Chosen."""
+STRETCH_GROWTH = 1.5
+"""After a failed check, a stretch ε spoils the fraction this × εσt of the signal. It changes a
+Gaussian by εσ²t², and σt is 1 to 2 there."""
+DEPARTURE_NOISE = 2.0
+"""What a shift and a stretch do not explain counts beyond this many errors. Chosen."""
+STRAY_WEIGHT_MARGIN = 2.0
+"""Any window may hold this many times the weight that was found beyond the bounds. Chosen."""
+
+# Verdicts and warnings
+RESOLUTION = 3.0
+"""A weight is resolved this many standard errors above its biases. Chosen."""
+RESOLUTION_IN_SHOTS = 4.0
+"""The same for shot noise, which can fill any of many empty windows. Chosen."""
+ESTIMATED_BIAS_MARGIN = 1.5
+"""A bias that is an estimate and no bound counts this many times in that test. Chosen."""
+LARGEST_ERROR_OF_Z = 0.2
+"""Beyond this relative error of Z, ratios to Z are too far from linear for an error bar. Chosen."""
+NEGLIGIBLE_BIAS = 0.002
+"""A bias below this fraction of its quantity's natural unit gets no warning. Chosen."""
+WARNED_FRACTION_OF_WEIGHT_ERROR = 0.2
+"""Nor does one below this fraction of the weight's relative error, in the same unit. Chosen."""
+UNLIKELY_NOISE_BIAS = 0.5
+"""The allowance for noise exceeds the likely bias, so warnings leave out this fraction. Chosen."""
+NAMED_CAUSE = 0.25
+"""A warning names the causes that make more than this fraction of a bias. Chosen."""
+FEW_STATES = 4
+"""With fewer states, a warning says that the bars are rough. Chosen."""

@@ -1,0 +1,1 @@
+"""Measuring by time: each circuit gives the real or the imaginary part of K at one time."""

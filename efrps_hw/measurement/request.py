@@ -1,0 +1,122 @@
+"""What is to be measured, with what means, and within what budget."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass, field, replace
+
+import numpy as np
+
+from efrps_hw.compile.compiler import Target
+from efrps_hw.compile.placement import pinned, place
+from efrps_hw.devices.device import Device, JobLimits, Prices
+from efrps_hw.forecast.problem import Problem
+from efrps_hw.mitigation.method import MitigationSettings
+
+
+@dataclass(frozen=True, kw_only=True)
+class Budget:
+    """Shots, money and seconds are what to spend; beside a target error they are caps."""
+
+    shots: int | None = None
+    money: float | None = None
+    entropy_error: float | None = None
+    beta_error: float | None = None
+    pilot: float | None = None  # the fraction of the forecast shots that a first look may take
+    reserve: int = 0  # shots kept back for a check circuit
+    seconds: float | None = None  # device time, as the vendor bills it
+    by_default: bool = False  # whether the backend gave these shots, as the user gave none
+
+    def allows(self, shots: float, money: float, seconds: float) -> bool:
+        """Whether these amounts are within the caps that are given."""
+        caps = (shots, self.shots), (money, self.money), (seconds, self.seconds)
+        return all(amount <= cap for amount, cap in caps if cap)
+
+    @property
+    def capped(self) -> bool:
+        """Whether it has a cap of any kind."""
+        return bool(self.shots or self.money or self.seconds)
+
+    @property
+    def targets(self) -> dict[str, float]:
+        """The target error of each quantity that has one."""
+        given = {"entropy": self.entropy_error, "beta": self.beta_error}
+        return {name: error for name, error in given.items() if error}
+
+    @property
+    def given(self) -> bool:
+        """False where simulators return exact expectation values."""
+        return bool(self.capped or self.targets)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Choices:
+    """What the experiment fixes. The planner chooses what is None."""
+
+    protocol: str | None = None
+    order: int | None = None
+    step: float | None = None
+    time_step: float | None = None
+    max_time: float | None = None
+    kind: str | None = None
+    samples: int | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """Everything that a plan depends on. Without `circuits`, evolution is free and exact;
+    with `whole_trace`, so is the sum over all states."""
+
+    problem: Problem
+    _: KW_ONLY
+    choices: Choices = field(default_factory=Choices)
+    budget: Budget = field(default_factory=Budget)
+    target: Target = field(default_factory=Target)
+    limits: JobLimits = field(default_factory=JobLimits)
+    noisy: bool = False
+    circuits: bool = True
+    whole_trace: bool = False
+    mitigation: MitigationSettings = field(default_factory=MitigationSettings)
+    pinned: Sequence[int | Sequence[int]] | None = None  # the user's choice of qubits
+    equal_shots: bool = False  # whether a job gives all its circuits the same shots
+
+    def placed(self, ancillas: int) -> Target:
+        """The target with its qubits chosen, if it has a device and they are still free."""
+        device, hamiltonian = self.device, self.problem.hamiltonian
+        if device is None or self.target.qubits:
+            return self.target
+        if self.pinned:
+            qubits = pinned(self.pinned, hamiltonian.qubits + ancillas, device)
+            return replace(self.target, qubits=qubits)
+        return replace(self.target, qubits=place(hamiltonian, device, ancillas))
+
+    @property
+    def device(self) -> Device | None:
+        """The device, if there is one."""
+        return self.target.device
+
+    @property
+    def prices(self) -> Prices | None:
+        """The device's prices, if it charges for anything."""
+        prices = self.device.prices if self.device else None
+        return prices if prices and prices != Prices(prices.currency) else None
+
+    @property
+    def saves_money(self) -> bool:
+        """Whether the plan is to save money. A budget of shots alone asks to save shots."""
+        wanted = self.budget.money or (self.budget.targets and not self.saves_time)
+        return bool(self.prices and wanted)
+
+    @property
+    def saves_time(self) -> bool:
+        """Whether the plan is to save device time."""
+        return bool(self.budget.seconds and not self.budget.money)
+
+    @property
+    def most_shots(self) -> float:
+        """The shots that the budget would buy if circuits had no gates."""
+        budget, device, prices = self.budget, self.device, self.prices
+        seconds = max(device.time_between_shots + device.readout_duration, 1e-9) if device else 1.0
+        price = max(prices.shot + prices.second * seconds, 1e-9) if prices else 1.0
+        bought = (budget.money or np.inf) / price, (budget.seconds or np.inf) / seconds
+        return min(budget.shots or np.inf, *bought, 1e12)

@@ -1,0 +1,168 @@
+"""From what a campaign has stored to a `Signal`, with all that is known of its errors."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import KW_ONLY, dataclass, replace
+
+import numpy as np
+
+from efrps_hw import allowances
+from efrps_hw.forecast.problem import Problem
+from efrps_hw.measurement.coherent_errors import twirl_variance
+from efrps_hw.measurement.combiner import Survival
+from efrps_hw.measurement.design import PILOT_STATES
+from efrps_hw.measurement.layout import Layout
+from efrps_hw.measurement.request import Request
+from efrps_hw.measurement.stored import SIMULATION_ERROR, Stored, state_name
+from efrps_hw.measurement.ways import measurement_for, workload_of
+from efrps_hw.measurement.workload import Workload
+from efrps_hw.models.algebra import powers
+from efrps_hw.protocols.labels import Group
+from efrps_hw.thermo.checks import Check, KnownMoments, checked
+from efrps_hw.thermo.grid import Columns
+from efrps_hw.thermo.sample import Sample
+from efrps_hw.thermo.signal import Signal
+from efrps_hw.thermo.systematics import ColumnError
+from efrps_hw.thermo.traces import Levels
+
+
+@dataclass(frozen=True, eq=False)
+class Measured:
+    """The traces, and their self-checks; for counts, also the uncorrected signal and what
+    mitigation saw."""
+
+    source: Signal | Levels | None
+    _: KW_ONLY
+    raw: Signal | None = None
+    survival: Survival | None = None
+    pilot_only: bool = False
+    lacks_calibration: bool = False
+    checks: tuple[Check, ...] = ()
+
+
+def _signal(
+    stored: Stored, request: Request, columns: Columns, sample: Sample, rounding: float
+) -> Signal:
+    """The sample with what is known of it before any data: its rounding, the spread between its
+    states, and the Trotter error of any circuits."""
+    problem, design, states = request.problem, stored.design, len(sample.values)
+    grid, controls = problem.grid(design.time_step, design.last), None
+    # Campaigns of the first revision keep the plain means over states that they have reported.
+    if (
+        design.revision > 1
+        and not problem.dense_filters
+        and states >= allowances.LEAST_CONTROLLED_STATES
+    ):
+        controls = problem.spread.controls(design.kind, states, grid, columns)
+    sample = replace(
+        sample,
+        rounding=(stored.rounding or rounding) * columns.size,
+        controls=controls,
+        spread=None if request.whole_trace else problem.spread.of(design.kind),
+    )
+    trotter = design.distortion(problem) if request.circuits else None
+    return Signal(grid, columns, sample).with_errors(trotter=trotter)
+
+
+def _checked(problem: Problem, signal: Signal) -> tuple[Signal, tuple[Check, ...]]:
+    """The signal with the bias that its self-checks find, and those checks."""
+    signal = replace(signal, grid=signal.grid.tested(signal.series[0], signal.series_errors[0]))
+    forecast, trotter = problem.forecast, signal.systematics.get("trotter")
+    # Moments within a filter need the powers of H, and those within any other are not known.
+    if problem.dense_filters or (forecast.fraction < 1 and len(powers(problem.hamiltonian)) < 2):
+        return signal, ()
+    stretch = getattr(trotter, "stretch", 0.0)
+    known = KnownMoments(forecast.levels, forecast.fewer_moments, len(forecast.moments), stretch)
+    return checked(signal, problem.facts, known, min(window.tau for _, window in problem.points))
+
+
+def _simulation_errors(stored: Stored) -> dict[str, np.ndarray]:
+    names = sorted(name for name in stored.array_names() if name.startswith(SIMULATION_ERROR))
+    return {name.removeprefix(SIMULATION_ERROR): np.asarray(stored.array(name)) for name in names}
+
+
+def from_arrays(stored: Stored, request: Request, *, rounding: float) -> Measured:
+    """From each state's stored signal, whose values of size one are off by `rounding`."""
+    columns = Layout(request.problem, stored.design).plain_columns
+    arrays = [stored.array(state_name(index)) for index in range(stored.design.samples)]
+    if all(array is None for array in arrays):
+        return Measured(None)
+    absent = np.full(len(columns.time), np.nan)
+    values = np.array([absent if array is None else array.ravel() for array in arrays])
+    signal = _signal(stored, request, columns, Sample(values), rounding)
+    if batches := list(_simulation_errors(stored).values()):  # each is [series, time]
+        signal = signal.with_errors(simulation=ColumnError(np.max(batches, axis=0).repeat(2)))
+    signal, checks = _checked(request.problem, signal)
+    return Measured(signal, checks=checks)
+
+
+def _errors_by_group(stored: Stored, *, pilot: bool) -> dict[Group, np.ndarray]:
+    """The mean over each group's shots of a simulator's signed error in each score."""
+    if not (errors := _simulation_errors(stored)):
+        return {}
+    labels = {c.id: c for c in stored.circuits() if c.label.pilot == pilot and c.answered}
+    totals: Counter[Group] = Counter()
+    for circuit in labels.values():
+        totals[circuit.label.group] += circuit.shots or 1
+    means: dict[Group, np.ndarray] = {}
+    for name, row in errors.items():
+        if found := labels.get(name.partition("/")[0]):
+            group, shots = found.label.group, row[0] or 1
+            means[group] = means.get(group, 0.0) + row[1:] * shots / totals[group]
+    return means
+
+
+def _with_noise(signal: Signal, workload: Workload, *, corrected: bool) -> Signal:
+    """The signal with what noise is expected to leave in it."""
+    layout, facts = workload.layout, workload.request.problem.facts
+    sizes = signal.envelope(facts)[0, layout.columns.time] / signal.grid.sizes[0]
+    twirls = twirl_variance(layout, workload.cost, sizes) / layout.design.mitigation.instances
+    noise = workload.noise_bias(sizes, corrected=corrected).in_sample(signal.sample)
+    sample = replace(signal.sample, twirl_variance=twirls)
+    return replace(signal, sample=sample).with_errors(noise=noise)
+
+
+def from_counts(
+    stored: Stored, request: Request, *, rounding: float, unknown_noise: bool
+) -> Measured:
+    """From the main circuits' counts, or the pilot's while there are no others.
+
+    A circuit's fidelity is the lower of that from the device's figures and its measured echo. With
+    `unknown_noise`, the echo counts even where no device is named.
+    """
+    design, results = stored.design, list(stored.results(pilot=False))
+    pilot_only = not any(result.label.group.has_state for result in results)
+    if pilot_only:
+        results = list(stored.results(pilot=True))
+    if not results:
+        return Measured(None)
+    layout = Layout(request.problem, design)
+    states = min(design.samples, PILOT_STATES) if pilot_only else design.samples
+    combiner = measurement_for(request, design).combiner(layout, results, states)
+    signal = _signal(stored, request, layout.columns, combiner.mitigated(), rounding)
+    raw, echoes = None, combiner.survival
+    if design.mitigation.methods:
+        known = {key: getattr(signal.sample, key) for key in ("rounding", "controls", "spread")}
+        raw = replace(signal, sample=replace(combiner.raw(), **known))
+    if errors := _errors_by_group(stored, pilot=pilot_only):
+        sizes = combiner.simulation_error(errors, signal.sample.mean)
+        signal = signal.with_errors(simulation=ColumnError(sizes))
+    if request.noisy or (echoes and unknown_noise):
+        workload = workload_of(request, design, stored.cost)
+        if echoes:
+            seen = np.fmin(
+                workload.cost.fidelity, np.where(echoes.lost, np.nan, echoes.fidelity[0])
+            )
+            workload = replace(workload, cost=replace(workload.cost, fidelity=seen))
+        signal = _with_noise(signal, workload, corrected=True)
+        raw = raw and _with_noise(raw, workload, corrected=False)
+    signal, checks = _checked(request.problem, signal)
+    return Measured(
+        signal,
+        raw=raw and _checked(request.problem, raw)[0],
+        survival=echoes,
+        pilot_only=pilot_only,
+        lacks_calibration=not combiner.usable,
+        checks=checks,
+    )

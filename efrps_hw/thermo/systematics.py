@@ -1,0 +1,91 @@
+"""Systematic errors of a signal. Each says how far it may move a weighted sum of the data."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple, Protocol
+
+import numpy as np
+
+from efrps_hw import allowances
+from efrps_hw.thermo.kernels import Kernel
+from efrps_hw.thermo.sample import Sample
+
+Means = Callable[[Kernel], np.ndarray]
+
+
+class Sensitivity(NamedTuple):
+    """How some quantities depend on a signal, to first order.
+
+    Attributes:
+        kernel: The functions f whose traces give the quantities.
+        gradients: [quantity, series, row] derivatives by those traces.
+        by_time: [quantity, series, time] complex derivatives by the series.
+        by_column: [quantity, column] derivatives by the measured numbers.
+    """
+
+    kernel: Kernel
+    gradients: np.ndarray
+    by_time: np.ndarray
+    by_column: np.ndarray
+
+
+class Systematic(Protocol):
+    """A way in which the mean of infinitely many shots and states differs from the truth."""
+
+    # Whether it can put weight into an empty window, and does not just distort what is there.
+    additive: ClassVar[bool]
+
+    def bias(self, sensitivity: Sensitivity, traces: Means) -> np.ndarray:
+        """[quantity] size of its effect, in each quantity's unit. `traces` gives the signal's
+        [series, row] traces for any kernel."""
+
+
+@dataclass(frozen=True, eq=False)
+class ColumnError:
+    """Each column may be off by its entry in `sizes`, either way. All may also move together, by
+    up to each row of the [cause, column] `shifts`."""
+
+    sizes: np.ndarray
+    shifts: tuple[np.ndarray, ...] = ()
+    additive: ClassVar[bool] = True
+
+    def of_sums(self, weights: np.ndarray) -> np.ndarray:
+        """[quantity] Σ |w| size + Σ_cause |Σ w shift|, for [quantity, column] weights w."""
+        return sum(np.abs(weights @ shift) for shift in self.shifts) + np.abs(weights) @ self.sizes
+
+    def bias(self, sensitivity: Sensitivity, traces: Means) -> np.ndarray:
+        return self.of_sums(sensitivity.by_column)
+
+
+@dataclass(frozen=True, eq=False)
+class SeriesError:
+    """Each complex value may be off by its entry in the [series, time] `sizes`, in any phase."""
+
+    sizes: np.ndarray
+    additive: ClassVar[bool] = True
+
+    def bias(self, sensitivity: Sensitivity, traces: Means) -> np.ndarray:
+        return (np.abs(sensitivity.by_time) * self.sizes).sum(axis=(1, 2))
+
+
+@dataclass(frozen=True, eq=False)
+class NoiseBias:
+    """What device noise is expected to do to each column x, after any mitigation.
+
+    The measured value is survival × x + offset + u. The [column] arrays `survival` and `offset`
+    are known. Of u only the size is, as `allowance`: real noise does more than shrink a signal.
+    """
+
+    survival: np.ndarray
+    offset: np.ndarray
+    allowance: np.ndarray
+
+    def at(self, ideal: np.ndarray, measured: np.ndarray) -> ColumnError:
+        """The error where the columns have these `ideal` values, in those that are `measured`."""
+        shifts = (ideal * (1 - self.survival) * measured, self.offset * measured)
+        return ColumnError(self.allowance * measured, shifts)
+
+    def in_sample(self, sample: Sample) -> ColumnError:
+        """The error of a sample's means."""
+        survival = np.maximum(self.survival, allowances.LEAST_SURVIVAL_OF_A_VALUE)
+        return self.at(sample.mean / survival, sample.counts > 0)
