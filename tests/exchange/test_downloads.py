@@ -6,10 +6,10 @@ import zipfile
 
 import numpy as np
 import pytest
+from result_files import read_results
 
 from efrps_hw import limits
 from efrps_hw.errors import InputError
-from efrps_hw.exchange.readers import read_results
 
 ID = "c0123456789abcdef"
 RESULT = {"results": [{"data": {"c": {"samples": ["0x1", "0x6", "0x1"], "num_bits": 3}}}]}

@@ -10,10 +10,11 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from result_files import read_results
 
 from efrps_hw import limits
 from efrps_hw.errors import InputError
-from efrps_hw.exchange.readers import FORMATS, read_results
+from efrps_hw.exchange.readers import FORMATS
 
 A, B = "c0123456789abcdef", "check89abcdef"
 COUNTS = {1: 3, 3: 1}

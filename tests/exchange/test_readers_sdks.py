@@ -16,9 +16,9 @@ from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
 from qiskit.primitives import BitArray, StatevectorSampler
 from qiskit_aer import AerSimulator
 from qiskit_ibm_runtime import RuntimeEncoder
+from result_files import read_results
 
 from efrps_hw.errors import InputError
-from efrps_hw.exchange.readers import read_results
 
 A, B = "c0123456789abcdef", "check89abcdef"
 WIDTH, SHOTS = 10, 40

@@ -5,7 +5,7 @@ from typing import Any
 
 from efrps_hw.errors import shown
 from efrps_hw.exchange.readers import outcomes
-from efrps_hw.exchange.readers.place import Format, Place, job_id, lowered
+from efrps_hw.exchange.readers.place import JOB_KEYS, Format, Place, lowered
 from efrps_hw.exchange.readers.record import Record
 
 _PUNCTUATION = re.compile(r"[\[\](), ]")
@@ -27,7 +27,7 @@ def _bit_string(outcome: object, here: Place) -> str:
     return text
 
 
-def _histogram(node: object, job: str | None, here: Place) -> Record:
+def _histogram(node: object, here: Place) -> Record:
     result = here.fields(node, "the result")
     entries = here.expect(result.get("histogram"), list, "Histogram")
     counted = all(isinstance(entry, dict) for entry in entries)
@@ -41,21 +41,20 @@ def _histogram(node: object, job: str | None, here: Place) -> Record:
     table = {_bit_string(outcome, here): value for outcome, value in pairs}
     if len(table) < len(pairs):
         raise here.error("Histogram lists an outcome twice")
-    record = outcomes.from_bit_strings(
-        table, here, leftmost=True, probabilities=not counted, job=job
-    )
-    shots = result.get("shots")
-    return outcomes.with_stated_shots(
-        record, len(shots) if isinstance(shots, list) else shots, here
+    listed = result.get("shots")
+    shots = len(listed) if isinstance(listed, list) else listed
+    return outcomes.from_bit_strings(
+        table, here, leftmost=True, probabilities=not counted, shots=shots
     )
 
 
 def _read(node: dict[str, Any], here: Place) -> list[Record]:
-    job = job_id(node.get("job_id"), node.get("id"))
     if "histogram" in node:
-        return [_histogram(node, job, here)]
+        return [_histogram(node, here)]
     results = here.expect(node.get("results"), list, "Results")
-    return [_histogram(item, job, here.at(f"result {k}")) for k, item in enumerate(results, 1)]
+    return [_histogram(item, place) for item, place in here.results(results)]
 
 
-FORMAT = Format("azure", True, _matches, _read, also=("quantinuum", "ionq"))
+FORMAT = Format(
+    "azure", _matches, _read, leftmost=True, job_keys=JOB_KEYS, also=("quantinuum", "ionq")
+)

@@ -19,7 +19,7 @@ _HOLDERS = {
 }
 
 # Bit strings with a digit for each qubit, not for each classical bit, and qubit 0 rightmost.
-QUBITS_FORMAT = Format("qubits", False, lambda node: False, lambda node, here: [])
+QUBITS_FORMAT = Format("qubits", lambda node: False, lambda node, here: [], leftmost=False)
 _OVER_QUBITS = ("ionq", QUBITS_FORMAT.name)
 # The origins of bare counts, each named after the first `--format` that states it. They are stored.
 RIGHTMOST, LEFTMOST, UNSTATED = "qiskit", "braket", "unstated"
@@ -73,7 +73,7 @@ def decode(table: Table, format: Format | None, *, decimal: bool, **details: Any
     values, here = table.values, table.place
     details |= {"name": table.name, "job": table.job, "probabilities": table.probabilities}
     details |= {"over_qubits": True if format and format.name in _OVER_QUBITS else None}
-    details |= {"origin": _origin(format)}
+    details |= {"origin": _origin(format), "shots": table.shots}
     if values and outcomes.HEX.fullmatch(next(iter(values)).strip()):
         if format and format.leftmost:
             raise here.error(
@@ -82,13 +82,11 @@ def decode(table: Table, format: Format | None, *, decimal: bool, **details: Any
                 "use --format qiskit",
             )
         details["origin"] = _origin(format) if format else "hexadecimal"
-        record = outcomes.from_numbers(values, here, base=16, **details)
-    elif decimal:
+        return outcomes.from_numbers(values, here, base=16, **details)
+    if decimal:
         # IonQ's numbers have bit 0 least significant, but those of Cirq's histograms do not.
-        record = outcomes.from_numbers(values, here, base=10, ordered=bool(format), **details)
-    else:
-        leftmost = bool(format and format.leftmost)
-        record = outcomes.from_bit_strings(
-            values, here, leftmost=leftmost, ordered=bool(format), **details
-        )
-    return outcomes.with_stated_shots(record, table.shots, here)
+        return outcomes.from_numbers(values, here, base=10, ordered=bool(format), **details)
+    leftmost = bool(format and format.leftmost)
+    return outcomes.from_bit_strings(
+        values, here, leftmost=leftmost, ordered=bool(format), **details
+    )

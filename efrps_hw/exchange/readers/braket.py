@@ -56,16 +56,14 @@ def _executable(
         bits = shots.byte_rows(result["measurements"], here, "measurements", highest=1)
         columns = _columns(result, text, bits.shape[1], here)
         here.width(len(columns), "the width in bits")
-        counts = shots.count_bytes(shots.packed(bits[:, columns]))
-        return here.record(counts, [len(columns)], **details)
+        return shots.from_bits(bits[:, columns], [len(columns)], here, **details)
 
     what = "measurements or measurementProbabilities"
     table = here.expect(result.get("measurementprobabilities"), dict, what)
     raw = outcomes.from_bit_strings(table, here, leftmost=True, probabilities=True)
     columns = _columns(result, text, raw.width or 0, here)
     placed = picked(raw.counts, columns)
-    record = here.record(placed, [len(columns)], probabilities=True, **details)
-    return outcomes.with_stated_shots(record, count, here)
+    return here.record(placed, [len(columns)], probabilities=True, shots=count, **details)
 
 
 def _parts(value: object, here: Place, what: str) -> list[tuple[dict[str, Any], Place]]:
@@ -78,9 +76,8 @@ def _kind(node: dict[str, Any]) -> str:
 
 
 def _has_failed(result: dict[str, Any]) -> bool:
-    return bool(result.get("failuremetadata")) or _kind(result).endswith(
-        ("failure", "cancellation")
-    )
+    stopped = _kind(result).endswith(("failure", "cancellation"))
+    return stopped or bool(result.get("failuremetadata"))
 
 
 def _program_set(
@@ -94,14 +91,11 @@ def _program_set(
     count, job = dig(metadata, "requestedshots"), job_id(dig(metadata, "id"))
     if count is not None and runs:
         count = here.whole(count, "requestedShots", 1, limits.MAX_SHOTS) // len(runs)
-    return here.successes(
-        [
-            None
-            if _has_failed(result)
-            else _executable(result, text, count, job, here.at(f"result {k}"))
-            for k, (result, text) in enumerate(runs, 1)
-        ]
-    )
+    records = [
+        None if _has_failed(result) else _executable(result, text, count, job, place)
+        for (result, text), place in here.results(runs)
+    ]
+    return here.successes(records)
 
 
 def _is_companion(node: dict[str, Any]) -> bool:
@@ -122,4 +116,4 @@ def _read(node: dict[str, Any], here: Place) -> list[Record]:
     return [_executable(node, program, count, job, here)]
 
 
-FORMAT = Format("braket", True, _matches, _read, accompanies=_is_companion)
+FORMAT = Format("braket", _matches, _read, leftmost=True, accompanies=_is_companion)

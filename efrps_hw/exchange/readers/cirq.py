@@ -1,6 +1,7 @@
 """Cirq's results, as `cirq.to_json` writes them."""
 
 import re
+from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from efrps_hw import limits
 from efrps_hw.errors import shown
 from efrps_hw.exchange.readers import shots
-from efrps_hw.exchange.readers.place import Format, Place, job_id
+from efrps_hw.exchange.readers.place import Format, Place
 from efrps_hw.exchange.readers.record import Record
 
 # Cirq imports OpenQASM's bit c[i] as the measurement key c_i.
@@ -53,13 +54,11 @@ def _read(node: dict[str, Any], here: Place) -> list[Record]:
     blocks = {key: _bits(keys[key], here.at(shown(key))) for key in sorted(keys, key=_place)}
     if len({len(block) for block in blocks.values()}) > 1:
         raise here.error("the measurement keys differ in their number of shots")
-    registers: dict[str, int] = {}
+    registers: Counter[str] = Counter()
     for key, block in blocks.items():
-        register = _place(key)[0]
-        registers[register] = registers.get(register, 0) + block.shape[1]
+        registers[_place(key)[0]] += block.shape[1]
     here.width(sum(registers.values()), "the width in bits")
-    counts = shots.count_bytes(shots.packed(np.hstack(list(blocks.values()))))
-    return [here.record(counts, registers.values(), job=job_id(node.get("job_id")))]
+    return [shots.from_bits(np.hstack(list(blocks.values())), registers.values(), here)]
 
 
-FORMAT = Format("cirq", True, _matches, _read)
+FORMAT = Format("cirq", _matches, _read, leftmost=True, job_keys=("job_id",))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import os
 import posixpath
 import zipfile
 import zlib
@@ -65,21 +66,14 @@ def _stays_below(relative: str) -> bool:
 def _on_disk(path: Path) -> Document:
     def beside(relative: str) -> Document | None:
         other = path.parent / relative
-        return _on_disk(other) if _stays_below(relative) and _is_file(other) else None
+        return _on_disk(other) if _stays_below(relative) and os.path.isfile(other) else None
 
-    identity = str(path.resolve()) if _is_file(path) else str(path)
+    identity = str(path.resolve()) if os.path.isfile(path) else str(path)
     return Document(path.name, str(path), identity, partial(files.read_text, path), beside)
 
 
-def _is_file(path: Path) -> bool:
-    try:
-        return path.is_file()
-    except (OSError, ValueError):
-        return False
-
-
 def _file_or_archive(path: Path) -> list[Document]:
-    if not (_is_file(path) and (path.suffix.lower() == ".zip" or zipfile.is_zipfile(path))):
+    if not (os.path.isfile(path) and (path.suffix.lower() == ".zip" or zipfile.is_zipfile(path))):
         return [_on_disk(path)]
     size = path.stat().st_size
     limits.require_at_most(f"{path}: size in bytes", size, limits.MAX_FILE_BYTES, "split it")

@@ -3,7 +3,7 @@
 from typing import Any
 
 from efrps_hw.exchange.readers import outcomes
-from efrps_hw.exchange.readers.place import Format, Place, dig, embedded_id, job_id
+from efrps_hw.exchange.readers.place import Format, Place, dig, embedded_id
 from efrps_hw.exchange.readers.record import Record
 
 _ALL_QUBITS = "output_all"
@@ -31,26 +31,19 @@ def _by_register(node: dict[str, Any], here: Place, **details: Any) -> Record:
             f"save the register {_ALL_QUBITS} too",
         )
     table = registers[_ALL_QUBITS] if whole else next(iter(registers.values()))
+    table = here.expect(table, dict, "a register")
+    details |= {"probabilities": "histogram" not in node, "over_qubits": whole}
     return outcomes.from_bit_strings(
-        here.expect(table, dict, "a register"),
-        here,
-        leftmost=True,
-        probabilities="histogram" not in node,
-        ordered=False,
-        presumed=True,
-        over_qubits=whole,
-        **details,
+        table, here, leftmost=True, ordered=False, presumed=True, **details
     )
 
 
 def _read(node: dict[str, Any], here: Place) -> list[Record]:
-    name, job = embedded_id(node.get("name")), job_id(node.get("id"))
+    details: dict[str, Any] = {"name": embedded_id(node.get("name")), "shots": node.get("shots")}
     if _registers(node) is not None:
-        record = _by_register(node, here, name=name, job=job)
-    else:
-        table = here.expect(_histogram(node), dict, "histogram")
-        record = outcomes.from_numbers(table, here, base=10, name=name, job=job, over_qubits=True)
-    return [outcomes.with_stated_shots(record, node.get("shots"), here)]
+        return [_by_register(node, here, **details)]
+    table = here.expect(_histogram(node), dict, "histogram")
+    return [outcomes.from_numbers(table, here, base=10, over_qubits=True, **details)]
 
 
-FORMAT = Format("ionq", False, _matches, _read)
+FORMAT = Format("ionq", _matches, _read, leftmost=False, job_keys=("id",))

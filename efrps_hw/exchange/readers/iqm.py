@@ -1,7 +1,6 @@
 """IQM's counts and shots. The measurement key `c_3_0_k` is bit k of register 0, named c, of 3."""
 
 import re
-from collections import Counter
 from dataclasses import replace
 from typing import Any
 
@@ -43,10 +42,9 @@ def _layout(keys: list[Any], here: Place) -> tuple[list[int], list[int]]:
                 "run the circuit through IQM's Qiskit adapter, or save {circuit id: counts}",
             )
         places.append((int(match["register"]), int(match["bit"])))
-    widths = Counter(register for register, _ in sorted(places))
-    if sorted(places) != [(name, bit) for name, width in widths.items() for bit in range(width)]:
-        raise here.error("the measurement keys should name each bit of a register once")
-    return sorted(range(len(places)), key=places.__getitem__), list(widths.values())
+    return shots.layout(
+        places, here, "the measurement keys should name each bit of a register once"
+    )
 
 
 def _result(node: object, here: Place) -> Record:
@@ -65,17 +63,14 @@ def _result(node: object, here: Place) -> Record:
     blocks = [shots.byte_rows(rows, here, shown(key), highest=1) for key, rows in result.items()]
     if {block.shape for block in blocks} != {(len(blocks[0]), 1)}:
         raise here.error("each measurement key should hold one bit for each shot")
-    return here.record(shots.count_bytes(shots.packed(np.hstack(blocks)[:, columns])), registers)
+    return shots.from_bits(np.hstack(blocks)[:, columns], registers, here)
 
 
 def _read(node: dict[str, Any], here: Place) -> list[Record]:
     if _is_result(node):
         return [_result(node, here)]
     job = job_id(node.get("job_id"), node.get("id"))
-    return [
-        replace(_result(item, here.at(f"result {k}")), job=job)
-        for k, item in enumerate(_batch(node), 1)
-    ]
+    return [replace(_result(item, place), job=job) for item, place in here.results(_batch(node))]
 
 
-FORMAT = Format("iqm", True, _matches, _read)
+FORMAT = Format("iqm", _matches, _read, leftmost=True)

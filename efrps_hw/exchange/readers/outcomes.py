@@ -27,7 +27,7 @@ def count_strings(shots: object, here: Place, what: str) -> dict[str, int]:
     return Counter(texts)
 
 
-def are_probabilities(table: Mapping[str, Any], here: Place, stated: bool | None) -> bool:
+def _are_probabilities(table: Mapping[str, Any], here: Place, stated: bool | None) -> bool:
     """Check a table's values, and say if they are probabilities, where that is not `stated`."""
     for key, value in table.items():
         if not (is_number(value) and 0 <= value <= limits.MAX_SHOTS):
@@ -50,16 +50,18 @@ def are_probabilities(table: Mapping[str, Any], here: Place, stated: bool | None
     return stated
 
 
-def _counts(
-    table: Mapping[str, Any], keys: list[int], here: Place, stated: bool | None
-) -> tuple[dict[int, float], bool]:
-    probabilities = are_probabilities(table, here, stated)
+def _record(table: Mapping[str, Any], keys: list[int], here: Place, **details: Any) -> Record:
+    """The record of a table whose outcomes are `keys`, in its order."""
+    probabilities = _are_probabilities(table, here, details.pop("probabilities", None))
     if len(set(keys)) < len(keys):
         repeated = Counter(keys).most_common(1)[0][0]
         spellings = [text for text, key in zip(table, keys, strict=True) if key == repeated]
         raise here.error(f"{shown(spellings)} are the same outcome", "keep one")
     values = map(float if probabilities else int, table.values())
-    return dict(zip(keys, values, strict=True)), probabilities
+    counts = dict(zip(keys, values, strict=True))
+    return here.record(
+        counts, details.pop("registers", None), probabilities=probabilities, **details
+    )
 
 
 def _texts(table: Mapping[str, Any], pattern: re.Pattern, here: Place, wanted: str) -> list[str]:
@@ -73,14 +75,12 @@ def _texts(table: Mapping[str, Any], pattern: re.Pattern, here: Place, wanted: s
 
 
 def from_bit_strings(
-    table: Mapping[str, Any],
-    here: Place,
-    *,
-    leftmost: bool,
-    probabilities: bool | None = None,
-    **details: Any,
+    table: Mapping[str, Any], here: Place, *, leftmost: bool, **details: Any
 ) -> Record:
-    """A record from keys like "011", or "01 1" for registers with the first one rightmost."""
+    """A record from keys like "011", or "01 1" for registers with the first one rightmost.
+
+    `details` go to `Place.record`. If they leave `probabilities` unsaid, the values decide.
+    """
     texts = _texts(table, BITS, here, "a string of 0s and 1s")
     shapes = {tuple(map(len, text.split())): text for text in texts}
     if len(shapes) > 1:
@@ -96,33 +96,14 @@ def from_bit_strings(
             "use --format qiskit",
         )
     keys = [int(text[::-1] if leftmost else text.replace(" ", ""), 2) for text in texts]
-    counts, probabilities = _counts(table, keys, here, probabilities)
-    return here.record(
-        counts, shape[::-1], probabilities=probabilities, _leftmost=leftmost, **details
-    )
+    return _record(table, keys, here, registers=shape[::-1], _leftmost=leftmost, **details)
 
 
-def from_numbers(
-    table: Mapping[str, Any],
-    here: Place,
-    *,
-    base: int,
-    registers: list[int] | None = None,
-    probabilities: bool | None = None,
-    **details: Any,
-) -> Record:
+def from_numbers(table: Mapping[str, Any], here: Place, *, base: int, **details: Any) -> Record:
     """A record from decimal or hexadecimal keys, whose least significant bit is bit 0."""
     pattern, wanted = (HEX, "a number like 0x1f") if base == 16 else (DECIMAL, "a decimal number")
     keys = [int(text, base) for text in _texts(table, pattern, here, wanted)]
     # IonQ's service writes the probability of a certain outcome as 1, not 1.0.
-    if base == 10 and probabilities is None and list(table.values()) == [1]:
-        probabilities = True
-    counts, probabilities = _counts(table, keys, here, probabilities)
-    return here.record(counts, registers, probabilities=probabilities, **details)
-
-
-def with_stated_shots(record: Record, shots: object, here: Place) -> Record:
-    """The record with probabilities turned into counts, if the file gives the shots."""
-    if shots is None or not record.probabilities:
-        return record
-    return record.with_shots(here.whole(shots, "shots", 1, limits.MAX_SHOTS))
+    if base == 10 and details.get("probabilities") is None and list(table.values()) == [1]:
+        details["probabilities"] = True
+    return _record(table, keys, here, **details)

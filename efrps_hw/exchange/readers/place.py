@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any, TypeVar
 
 from efrps_hw import files, limits
 from efrps_hw.errors import InputError, shown
 from efrps_hw.exchange.readers.documents import Document
-from efrps_hw.exchange.readers.record import Record
+from efrps_hw.exchange.readers.record import Counts, Record
 
 # The sites and an ancilla, and as many again in an unused register.
 MAX_BITS = 2 * (limits.MAX_QUBITS + 1)
 ID = re.compile(r"c[0-9a-f]{16}|check[0-9a-f]{8}")
+JOB_KEYS = ("job_id", "id")
 
 _KINDS: dict[type, str] = {dict: "an object", list: "a list", str: "text"}
 T = TypeVar("T")
@@ -39,6 +40,10 @@ class Place:
     def at(self, place: str) -> Place:
         """A place inside this one."""
         return replace(self, where=f"{self.where}, {place}")
+
+    def results(self, items: Iterable[T]) -> Iterator[tuple[T, Place]]:
+        """Each of a job's results, with its place."""
+        return ((item, self.at(f"result {k}")) for k, item in enumerate(items, 1))
 
     def error(self, fault: str, remedy: str = "save the result again, unedited") -> InputError:
         """The error for a fault found here."""
@@ -91,9 +96,12 @@ class Place:
         return self.whole(value, what, 1, MAX_BITS)
 
     def record(
-        self, counts: dict[int, float], registers: Iterable[int] | None, **details: Any
+        self, counts: Counts, registers: Iterable[int] | None, *, shots: Any = None, **details: Any
     ) -> Record:
-        """A checked record; `registers` are widths from bit 0 up, or None if unknown."""
+        """A checked record; `registers` are widths from bit 0 up, or None if unknown.
+
+        Probabilities become counts if the file states the `shots`.
+        """
         sizes = tuple(registers or ())
         width = None if registers is None else self.width(sum(sizes), "the width in bits")
         counts = {key: counts[key] for key in sorted(counts) if counts[key]}
@@ -101,9 +109,12 @@ class Place:
             raise self.error("there are no shots", "leave this circuit out, or run it again")
         if max(counts).bit_length() > (width or MAX_BITS):
             raise self.error(f"an outcome needs more than {width or MAX_BITS} bits")
-        shots = sum(counts.values())
-        limits.require_at_most(f"{self.where}: shots", shots, limits.MAX_SHOTS, "check the counts")
-        return Record(counts, width, where=self.where, _registers=sizes, **details)
+        total = sum(counts.values())
+        limits.require_at_most(f"{self.where}: shots", total, limits.MAX_SHOTS, "check the counts")
+        record = Record(counts, width, where=self.where, _registers=sizes, **details)
+        if shots is None or not record.probabilities:
+            return record
+        return record.with_shots(self.whole(shots, "shots", 1, limits.MAX_SHOTS))
 
     def successes(self, entries: list[Record | None]) -> list[Record]:
         """A job's records without its failed circuits (None), if no order is needed."""
@@ -118,22 +129,30 @@ class Place:
 
 @dataclass(frozen=True)
 class Format:
-    """One vendor's results.
+    """One kind of result file: a row of the table `read._READERS`.
+
+    Each JSON value in a file is offered to the rows in turn. The first that matches it, and that
+    `--format` does not contradict, reads it.
 
     Attributes:
         name: The value of `--format`.
-        leftmost: Whether its bit strings have bit 0 leftmost.
-        matches: Whether a JSON object, with keys in lower case, is this vendor's.
-        read: The records in such an object.
+        matches: `matches(value)` says whether a JSON value is of this kind. An object comes with
+            its keys in lower case. It must not raise.
+        read: `read(value, place)` returns one `Record` for each circuit, in the file's order, in
+            whose outcomes bit k is classical bit k. For damaged input it raises `place.error(…)`.
+        leftmost: Whether bare bit strings under this `--format` have bit 0 leftmost.
+        job_keys: The keys under which the job's id may stand, if `read` does not find it itself.
         also: Other values of `--format` that do not contradict its files.
         container: What a result is in JSON: an object (dict), or a list.
         accompanies: Whether an object is a file without results that the vendor hands out too.
     """
 
     name: str
-    leftmost: bool
     matches: Callable[[Any], bool]
     read: Callable[[Any, Place], list[Record]]
+    _: KW_ONLY
+    leftmost: bool
+    job_keys: tuple[str, ...] = ()
     also: tuple[str, ...] = ()
     container: type = dict
     accompanies: Callable[[dict[str, Any]], bool] | None = None

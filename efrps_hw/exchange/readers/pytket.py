@@ -1,6 +1,5 @@
 """pytket's `BackendResult.to_dict`."""
 
-from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -8,8 +7,8 @@ import numpy as np
 from efrps_hw import limits
 from efrps_hw.errors import shown
 from efrps_hw.exchange.readers import shots
-from efrps_hw.exchange.readers.place import Format, Place, job_id
-from efrps_hw.exchange.readers.record import Record
+from efrps_hw.exchange.readers.place import Format, Place
+from efrps_hw.exchange.readers.record import Counts, Record
 
 
 def _matches(node: dict[str, Any]) -> bool:
@@ -26,10 +25,7 @@ def _layout(listed: list[Any], here: Place) -> tuple[list[int], list[int]]:
                 bits.append((register, index))
             case _:
                 raise here.error(f"bits holds {shown(bit)}, not an entry like ['c', [0]]")
-    widths = Counter(register for register, _ in sorted(bits))
-    if sorted(bits) != [(name, index) for name, width in widths.items() for index in range(width)]:
-        raise here.error("bits should list each bit of a register once")
-    return sorted(range(len(bits)), key=bits.__getitem__), list(widths.values())
+    return shots.layout(bits, here, "bits should list each bit of a register once")
 
 
 def _rows(node: object, columns: list[int], here: Place) -> np.ndarray:
@@ -42,11 +38,9 @@ def _rows(node: object, columns: list[int], here: Place) -> np.ndarray:
 
 def _read(node: dict[str, Any], here: Place) -> list[Record]:
     columns, registers = _layout(node["bits"], here)
-    job = job_id(node.get("job_id"))
     if node.get("shots") is not None:
-        counts = shots.count_bytes(_rows(node["shots"], columns, here))
-        return [here.record(counts, registers, job=job)]
-    counts = {}
+        return [here.record(shots.count_bytes(_rows(node["shots"], columns, here)), registers)]
+    counts: Counts = {}
     for item in here.expect(node.get("counts"), list, "shots or counts"):
         entry = here.fields(item, "an item of counts")
         rows = _rows(entry.get("outcome"), columns, here)
@@ -54,7 +48,9 @@ def _read(node: dict[str, Any], here: Place) -> list[Record]:
         if len(rows) != 1 or key in counts:
             raise here.error("each item of counts should hold one outcome of its own")
         counts[key] = here.whole(entry.get("count"), "a count", 0, limits.MAX_SHOTS)
-    return [here.record(counts, registers, job=job)]
+    return [here.record(counts, registers)]
 
 
-FORMAT = Format("pytket", True, _matches, _read, also=("quantinuum",))
+FORMAT = Format(
+    "pytket", _matches, _read, leftmost=True, job_keys=("job_id",), also=("quantinuum",)
+)

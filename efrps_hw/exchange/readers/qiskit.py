@@ -3,15 +3,7 @@
 from typing import Any
 
 from efrps_hw.exchange.readers import outcomes
-from efrps_hw.exchange.readers.place import (
-    MAX_BITS,
-    Format,
-    Place,
-    dig,
-    embedded_id,
-    job_id,
-    lowered,
-)
+from efrps_hw.exchange.readers.place import MAX_BITS, Format, Place, dig, embedded_id, lowered
 from efrps_hw.exchange.readers.record import Record
 
 
@@ -31,7 +23,7 @@ def _registers(header: dict[str, Any], here: Place) -> list[int] | None:
     return sizes or None
 
 
-def _experiment(item: object, job: str | None, here: Place) -> Record | None:
+def _experiment(item: object, here: Place) -> Record | None:
     experiment = here.fields(item, "the result")
     if experiment.get("success") is False:
         return None
@@ -41,7 +33,7 @@ def _experiment(item: object, job: str | None, here: Place) -> Record | None:
     else:
         table = here.expect(data.get("counts"), dict, "data.counts")
     name = embedded_id(header.get("name"), *lowered(dig(header, "metadata")).values())
-    details: dict[str, Any] = {"probabilities": False, "name": name, "job": job}
+    details: dict[str, Any] = {"probabilities": False, "name": name}
     if table and all(map(outcomes.BITS.fullmatch, table)):
         return outcomes.from_bit_strings(table, here, leftmost=False, **details)
     registers = _registers(header, here)
@@ -49,13 +41,7 @@ def _experiment(item: object, job: str | None, here: Place) -> Record | None:
 
 
 def _read(node: dict[str, Any], here: Place) -> list[Record]:
-    job = job_id(node.get("job_id"))
-    return here.successes(
-        [
-            _experiment(item, job, here.at(f"result {k}"))
-            for k, item in enumerate(node["results"], 1)
-        ]
-    )
+    return here.successes([_experiment(*result) for result in here.results(node["results"])])
 
 
-FORMAT = Format("qiskit", False, _matches, _read, also=("ibm",))
+FORMAT = Format("qiskit", _matches, _read, leftmost=False, job_keys=("job_id",), also=("ibm",))

@@ -13,35 +13,28 @@ from efrps_hw.exchange.readers import (
     braket,
     cirq,
     ibm,
-    ibm_executor,
-    ibm_quasi,
     ionq,
     iqm,
     outcomes,
     pytket,
     qiskit,
-    qsys,
     quantinuum,
     spreadsheet,
 )
 from efrps_hw.exchange.readers.documents import Document, documents_at
-from efrps_hw.exchange.readers.place import ID, Format, Place, clean_name, lowered
+from efrps_hw.exchange.readers.place import ID, Format, Place, clean_name, dig, job_id, lowered
 from efrps_hw.exchange.readers.record import Record
 
 # Of those that match a JSON value and agree with `--format`, the first reads it.
 _READERS = (
     qiskit.FORMAT,
-    ibm_quasi.FORMAT,
-    ibm_executor.FORMAT,
-    ibm.FORMAT,
+    *ibm.FORMATS,
     braket.FORMAT,
     azure.FORMAT,
     ionq.FORMAT,
     iqm.FORMAT,
     pytket.FORMAT,
-    quantinuum.FORMAT,
-    quantinuum.QSYS_FORMAT,
-    qsys.FORMAT,
+    *quantinuum.FORMATS,
     cirq.FORMAT,
     bare.QUBITS_FORMAT,
 )
@@ -90,11 +83,6 @@ def read_result_files(paths: Sequence[Path], format: str | None = None) -> list[
             "file too."
         )
     return [found[k] for k in sorted(found)]
-
-
-def read_results(path: Path, format: str | None = None) -> list[Record]:
-    """The records in a file, folder or zip archive, in order."""
-    return [record for file in read_result_files([path], format) for record in file.records]
 
 
 def _read_document(document: Document, format: Format | None, here: Place) -> list[Record]:
@@ -164,7 +152,9 @@ def _result(
     matching = [r for r in _READERS if isinstance(value, r.container) and r.matches(value)]
     for reader in matching:
         if not format or format.name in (reader.name, *reader.also):
-            return [replace(r, origin=_origin(reader, r)) for r in reader.read(value, here)]
+            job = job_id(*(dig(value, key) for key in reader.job_keys))
+            records = reader.read(value, here)
+            return [replace(r, origin=_origin(reader, r), job=r.job or job) for r in records]
     if matching and format:
         raise here.error(
             f"this result is in the {matching[0].name} format, but --format is {format.name}",

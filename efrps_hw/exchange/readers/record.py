@@ -12,15 +12,17 @@ from efrps_hw.errors import InputError, shown
 # A spreadsheet keeps this many digits of a number, and writes zeros for the rest.
 SPREADSHEET_DIGITS = 15
 
+Counts = dict[int, float]
+
 
 def mirrored(key: int, width: int) -> int:
     """The outcome with its `width` bits in the opposite order."""
     return int(f"{key:0{width}b}"[::-1], 2)
 
 
-def picked(counts: dict[int, float], columns: Sequence[int]) -> dict[int, float]:
+def picked(counts: Counts, columns: Sequence[int]) -> Counts:
     """The counts of the outcomes whose bit k is bit `columns[k]` of these."""
-    placed: dict[int, float] = {}
+    placed: Counts = {}
     for key, count in counts.items():
         outcome = sum((key >> column & 1) << bit for bit, column in enumerate(columns))
         placed[outcome] = placed.get(outcome, 0) + count
@@ -50,7 +52,7 @@ class Record:
         where: The file and the place in it, for messages.
     """
 
-    counts: dict[int, float]
+    counts: Counts
     width: int | None
     name: str | None = None
     probabilities: bool = False
@@ -68,7 +70,7 @@ class Record:
     # Whether the file shows that leading zeros were kept, so that none may be added.
     _zeros_kept: bool = field(default=True, repr=False)
 
-    def fit(self, width: int, *, reverse: bool = False) -> dict[int, float]:
+    def fit(self, width: int, *, reverse: bool = False) -> Counts:
         """The counts for a circuit that measures `width` bits; mirrored if `reverse`."""
         if self.width is None:
             needed = max(self.counts).bit_length()
@@ -87,7 +89,7 @@ class Record:
 
     def fit_qubits(
         self, measured: Sequence[int], qubits: Sequence[int], *, reverse: bool = False
-    ) -> dict[int, float]:
+    ) -> Counts:
         """The counts of keys that run over qubits, for a circuit on `qubits` that reads qubit
         `measured[k]` into bit k.
 
@@ -131,7 +133,7 @@ class Record:
                     "open it with the bit strings as text."
                 )
 
-    def _without_unused_register(self, width: int) -> dict[int, float]:
+    def _without_unused_register(self, width: int) -> Counts:
         """Drop a register that is always zero, as Qiskit's `measure_all` leaves behind."""
         options, start = [], 0
         for size in self._registers:

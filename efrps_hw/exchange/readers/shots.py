@@ -3,13 +3,15 @@
 import base64
 import zlib
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import chain
+from typing import Any
 
 import numpy as np
 
 from efrps_hw import limits
 from efrps_hw.exchange.readers.place import Place
+from efrps_hw.exchange.readers.record import Counts, Record
 
 _CHUNK_BYTES = 2**22
 
@@ -36,17 +38,17 @@ def byte_rows(value: object, here: Place, what: str, *, highest: int) -> np.ndar
     if set(map(type, rows)) != {list} or len(set(map(len, rows))) != 1 or not rows[0]:
         raise here.error(f"{what} should be rows of equal length, one for each shot")
     cells = list(chain.from_iterable(rows))
-    kinds, array = set(map(type, cells)), None
+    kinds = set(map(type, cells))
     if kinds == {int} and min(cells) >= 0 and max(cells) <= highest:
         array = np.frombuffer(bytes(cells), np.uint8)
     elif kinds == {str} and set(cells) <= {"0", "1"}:
         array = np.frombuffer("".join(cells).encode(), np.uint8) - np.uint8(ord("0"))
-    if array is None:
+    else:
         raise here.error(f"{what} should hold only whole numbers from 0 to {highest}")
     return array.reshape(len(rows), -1)
 
 
-def count_bytes(rows: np.ndarray) -> dict[int, float]:
+def count_bytes(rows: np.ndarray) -> Counts:
     """How often each row of [shots, n] bytes occurs; the first byte is the least significant."""
     counts: Counter[int] = Counter()
     size = rows.shape[1]
@@ -70,7 +72,20 @@ def packed(bits: np.ndarray) -> np.ndarray:
     return np.packbits(bits, axis=1, bitorder="little")
 
 
-def count_registers(registers: Sequence[tuple[np.ndarray, int]], here: Place) -> dict[int, float]:
+def from_bits(bits: np.ndarray, registers: Iterable[int], here: Place, **details: Any) -> Record:
+    """The record of [shots, width] bits, column k being bit k."""
+    return here.record(count_bytes(packed(bits)), registers, **details)
+
+
+def layout(bits: list[tuple[Any, int]], here: Place, fault: str) -> tuple[list[int], list[int]]:
+    """From each column's (register, index): the column of each bit, and the registers' widths."""
+    widths = Counter(register for register, _ in sorted(bits))
+    if sorted(bits) != [(name, index) for name, width in widths.items() for index in range(width)]:
+        raise here.error(fault)
+    return sorted(range(len(bits)), key=bits.__getitem__), list(widths.values())
+
+
+def count_registers(registers: Sequence[tuple[np.ndarray, int]], here: Place) -> Counts:
     """Joint counts of registers, each as (bytes of each shot, width); the first holds bit 0."""
     if len({len(rows) for rows, _ in registers}) != 1:
         raise here.error("there should be registers, all with the same number of shots")
