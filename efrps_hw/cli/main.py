@@ -4,11 +4,11 @@ import json
 import sqlite3
 import sys
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -57,37 +57,43 @@ def _exit_status() -> Iterator[None]:
         raise typer.Exit(1) from None
 
 
+def _command(function: Callable[..., None]) -> Callable[..., None]:
+    return app.command()(_exit_status()(function))
+
+
+def _output(metavar: str, help: str) -> Any:
+    return typer.Option("--output", "-o", metavar=metavar, help=help)
+
+
 def _show(results: "Results") -> None:
     print(as_text(results.sheets()), end="\n\n", flush=True)
     _tell("warning", results.warnings)
     _say(f"{results.shots:,} shots. Report: {Path(results.directory or '') / 'report.html'}")
 
 
-@app.command()
+@_command
 def init(file: File = Path("experiment.toml")) -> None:
     """Write a commented experiment file that runs."""
-    with _exit_status():
-        _say(f"Wrote {efrps_hw.init(file)}. Next: efrps run {file}")
+    _say(f"Wrote {efrps_hw.init(file)}. Next: efrps run {file}")
 
 
-@app.command()
+@_command
 def plan(
     file: File,
     as_json: AsJson = False,
     format: Annotated[str | None, typer.Option(help="Plan an export in this format.")] = None,
 ) -> None:
     """Print cost and predicted errors; run nothing."""
-    with _exit_status():
-        found = efrps_hw.plan(file, format=format)
-        if as_json:
-            print(json.dumps(found.to_dict(), indent=1))
-        else:
-            print(as_text(found.sheets()), flush=True)
-        _tell("note", found.notes)
-        _tell("warning", found.warnings)
+    found = efrps_hw.plan(file, format=format)
+    if as_json:
+        print(json.dumps(found.to_dict(), indent=1))
+    else:
+        print(as_text(found.sheets()), flush=True)
+    _tell("note", found.notes)
+    _tell("warning", found.warnings)
 
 
-@app.command()
+@_command
 def draw(
     source: Annotated[
         Path, typer.Argument(metavar="FILE", help="An experiment file, or a campaign's folder.")
@@ -102,36 +108,20 @@ def draw(
     circuit: Annotated[
         str | None, typer.Option(metavar="ID", help="Any circuit of a campaign, by its id.")
     ] = None,
-    output: Annotated[
-        Path | None,
-        typer.Option("--output", "-o", metavar="FILE", help="Save as .pdf, .png, .svg or .txt."),
-    ] = None,
+    output: Annotated[Path | None, _output("FILE", "Save as .pdf, .png, .svg or .txt.")] = None,
 ) -> None:
     """Show a circuit, as a sketch of its blocks or gate by gate."""
-    with _exit_status():
-        drawing = efrps_hw.draw(
-            source,
-            output,
-            gates=gates,
-            time=time,
-            state=state,
-            imaginary=imaginary,
-            circuit=circuit,
-        )
-        print(printable(f"Wrote {output}.") if output else drawing)
+    drawing = efrps_hw.draw(
+        source, output, gates=gates, time=time, state=state, imaginary=imaginary, circuit=circuit
+    )
+    print(printable(f"Wrote {output}.") if output else drawing)
 
 
-@app.command()
+@_command
 def run(
     file: File,
     output: Annotated[
-        Path | None,
-        typer.Option(
-            "--output",
-            "-o",
-            metavar="DIR",
-            help="The campaign's folder; by default NAME.campaign here.",
-        ),
+        Path | None, _output("DIR", "The campaign's folder; by default NAME.campaign here.")
     ] = None,
     workers: Annotated[int, typer.Option(help="Processes on this machine.")] = 1,
     scheduler: Annotated[
@@ -142,21 +132,17 @@ def run(
     ] = False,
 ) -> None:
     """Plan, run, analyse and report. Run again, it resumes."""
-    with _exit_status():
-        folder = output or Path(f"{file.stem}.campaign")
-        _show(
-            efrps_hw.run(
-                file, folder, workers=workers, scheduler=scheduler, progress=True, resend=resend
-            )
-        )
+    folder = output or Path(f"{file.stem}.campaign")
+    found = efrps_hw.run(
+        file, folder, workers=workers, scheduler=scheduler, progress=True, resend=resend
+    )
+    _show(found)
 
 
-@app.command()
+@_command
 def export(
     file: File,
-    output: Annotated[
-        Path, typer.Option("--output", "-o", metavar="DIR", help="The campaign's folder.")
-    ],
+    output: Annotated[Path, _output("DIR", "The campaign's folder.")],
     format: Annotated[
         str | None,
         typer.Option(help="qasm3 (default for a new folder), ibm, braket, quantinuum or cirq."),
@@ -166,21 +152,19 @@ def export(
     ] = False,
 ) -> None:
     """Write circuits to run elsewhere. Run again, it lists only what is missing."""
-    with _exit_status():
-        found = efrps_hw.export(file, output, format=format, next_round=next_round, progress=True)
-        _tell("note", found.plan.notes)
-        _tell("warning", [*found.plan.warnings, *found.warnings])
-        if found.circuits:
-            _say(
-                f"{found.manifest} lists {found.circuits:,} {found.format} circuits, "
-                f"{found.shots:,} shots, "
-                f"{found.batches:,} batch(es)."
-            )
-        else:
-            _say(f"Nothing is left to run. Next: efrps analyze {output}")
+    found = efrps_hw.export(file, output, format=format, next_round=next_round, progress=True)
+    _tell("note", found.plan.notes)
+    _tell("warning", [*found.plan.warnings, *found.warnings])
+    if found.circuits:
+        _say(
+            f"{found.manifest} lists {found.circuits:,} {found.format} circuits, "
+            f"{found.shots:,} shots, {found.batches:,} batch(es)."
+        )
+    else:
+        _say(f"Nothing is left to run. Next: efrps analyze {output}")
 
 
-@app.command()
+@_command
 def ingest(
     folder: Folder,
     results: Annotated[
@@ -197,16 +181,14 @@ def ingest(
     ] = None,
 ) -> None:
     """Add counts to an exported campaign."""
-    with _exit_status():
-        found = efrps_hw.ingest(folder, results, format=format, batch=batch, shots=shots)
-        repeated = f" {found.repeated:,} were already stored." * bool(found.repeated)
-        _say(
-            f"Added {found.added:,} results with {found.shots:,} shots.{repeated} "
-            f"{found.status.advice}"
-        )
+    found = efrps_hw.ingest(folder, results, format=format, batch=batch, shots=shots)
+    repeated = f" {found.repeated:,} were already stored." * bool(found.repeated)
+    _say(
+        f"Added {found.added:,} results with {found.shots:,} shots.{repeated} {found.status.advice}"
+    )
 
 
-@app.command()
+@_command
 def analyze(
     folder: Folder,
     energy: Annotated[
@@ -227,43 +209,38 @@ def analyze(
     ] = 60,
 ) -> None:
     """Rewrite the results and the report from stored data."""
-    with _exit_status():
-        found = efrps_hw.analyze(
-            folder,
-            energy=energy or None,
-            tau=tau or None,
-            beta=beta or None,
-            temperature=temperature or None,
-            reference_seconds=reference_seconds,
-        )
-        _show(found)
+    found = efrps_hw.analyze(
+        folder,
+        energy=energy or None,
+        tau=tau or None,
+        beta=beta or None,
+        temperature=temperature or None,
+        reference_seconds=reference_seconds,
+    )
+    _show(found)
 
 
-@app.command()
+@_command
 def status(folder: Folder, as_json: AsJson = False) -> None:
     """Show what is done and what is missing."""
-    with _exit_status():
-        found = efrps_hw.status(folder)
-        if as_json:
-            print(json.dumps({"format": 1, **asdict(found)}, indent=1))
-        else:
-            print(found)
+    found = efrps_hw.status(folder)
+    if as_json:
+        print(json.dumps({"format": 1, **asdict(found)}, indent=1))
+    else:
+        print(found)
 
 
-@app.command()
+@_command
 def calibrate(
     source: Annotated[
         str,
         typer.Argument(metavar="SOURCE", help="A vendor's calibration file, or a built-in device."),
     ],
-    output: Annotated[
-        Path, typer.Option("--output", "-o", metavar="FILE", help="The device file to write.")
-    ],
+    output: Annotated[Path, _output("FILE", "The device file to write.")],
 ) -> None:
     """Turn a vendor's calibration into a device file."""
-    with _exit_status():
-        written = efrps_hw.calibrate(source, output)
-        _say(f"Wrote {written}. {json.loads(written.read_bytes()).get('source', '')}")
+    written = efrps_hw.calibrate(source, output)
+    _say(f"Wrote {written}. {json.loads(written.read_bytes()).get('source', '')}")
 
 
 def main() -> None:
