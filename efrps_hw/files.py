@@ -7,6 +7,7 @@ import json
 import math
 import os
 import re
+from collections.abc import Iterable
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,8 @@ from efrps_hw import limits
 from efrps_hw.errors import InputError, shown
 
 PARTIAL_SUFFIX = ".partial"
+# Each row of a CSV file: the number of its first line, and its cells.
+Rows = list[tuple[int, list[str]]]
 
 _HEADER_ROWS = 60
 _MARKS = (
@@ -108,20 +111,21 @@ def require_shallow(text: str, where: object) -> None:
     limits.require_at_most(f"{where}: nesting depth", depth, limits.MAX_NESTING, "flatten it")
 
 
+def unique_keys(pairs: Iterable[tuple[str, Any]], where: object) -> dict[str, Any]:
+    """The pairs as a table. A repeated key is refused, because one of its values would be lost."""
+    table: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in table:
+            raise InputError(f"{where}: the key {shown(key)} appears twice; keep one.")
+        table[key] = value
+    return table
+
+
 def parse_json(text: str, where: object) -> Any:
-    """JSON data. A repeated key is refused, because one of its values would be lost."""
-
-    def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-        table: dict[str, Any] = {}
-        for key, value in pairs:
-            if key in table:
-                raise InputError(f"{where}: the key {shown(key)} appears twice; keep one.")
-            table[key] = value
-        return table
-
+    """JSON data, in which no object repeats a key."""
     require_shallow(text, where)
     try:
-        return json.loads(text, object_pairs_hook=unique)
+        return json.loads(text, object_pairs_hook=lambda pairs: unique_keys(pairs, where))
     except InputError:
         raise
     except json.JSONDecodeError as error:
@@ -152,7 +156,7 @@ def parse_number(text: str, where: object, *, decimal_comma: bool = False) -> fl
     return float(word.replace(",", "."))
 
 
-def parse_table(text: str, where: object, *, header: str) -> list[tuple[int, list[str]]]:
+def parse_table(text: str, where: object, *, header: str) -> Rows:
     """Line numbers and trimmed cells of a CSV file's rows that are not blank.
 
     `header` is a regular expression that one whole cell of the header row matches, in any
@@ -175,10 +179,10 @@ def parse_table(text: str, where: object, *, header: str) -> list[tuple[int, lis
     return []
 
 
-def _rows(text: str, delimiter: str, where: object, first: int) -> list[tuple[int, list[str]]]:
+def _rows(text: str, delimiter: str, where: object, first: int) -> Rows:
     """Each row's first line and its cells. Of blank rows, only the last one is kept."""
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    rows: list[tuple[int, list[str]]] = []
+    rows: Rows = []
     number = first
     try:
         for row in reader:

@@ -97,8 +97,8 @@ class Device:
     name: str
     two_qubit_gate: str
     one_qubit_gate: str
-    qubits: tuple[Qubit, ...]
-    couplers: tuple[Coupler, ...]
+    qubits: tuple[Qubit, ...] = ()
+    couplers: tuple[Coupler, ...] = ()
     one_qubit_duration: float = 0.0
     readout_duration: float = 0.0
     reset_duration: float = 0.0

@@ -18,6 +18,7 @@ from efrps_hw.devices.device import (
     Prices,
     Qubit,
 )
+from efrps_hw.devices.values import Check
 from efrps_hw.errors import InputError, shown, suggest
 
 FORMAT = 2
@@ -26,8 +27,6 @@ _FORMAT_2_KEYS = {
     *("shot_delay", "job_overhead"),
     *("max_gates", "max_duration", "max_gate_shots", "job_qubit_instructions"),
 }
-
-Check = Callable[[Any, str], Any]
 
 
 def _optional(check: Check) -> Check:
@@ -45,7 +44,7 @@ def _choice(choices: Sequence[str], value: object, where: str) -> str:
     return word
 
 
-def _pair(value: object, where: str, low: int = 0) -> tuple[int, int]:
+def _pair(value: object, where: str, *, low: int = 0) -> tuple[int, int]:
     if not isinstance(value, list | tuple) or len(value) != 2:
         raise values.refusal(value, where, "two whole numbers, such as [0, 1]")
     return values.whole(value[0], where, low), values.whole(value[1], where, low)

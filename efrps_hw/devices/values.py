@@ -1,8 +1,11 @@
 """Checks on the values in a JSON file. Each takes a value and the place that messages name."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
+from efrps_hw import files
 from efrps_hw.errors import InputError, shown
 
 
@@ -17,13 +20,7 @@ def table(value: object, where: str) -> dict[str, Any]:
     """A JSON object, with its keys trimmed and in lower case."""
     if not isinstance(value, dict):
         raise refusal(value, where, "an object in braces")
-    lowered: dict[str, Any] = {}
-    for key, item in value.items():
-        name = str(key).strip().lower()
-        if name in lowered:
-            raise InputError(f"{where}: the key {shown(name)} appears twice; keep one.")
-        lowered[name] = item
-    return lowered
+    return files.unique_keys(((str(key).strip().lower(), v) for key, v in value.items()), where)
 
 
 def items(value: object, where: str) -> list[Any]:
@@ -51,31 +48,6 @@ def whole(value: object, where: str, low: int = 0, high: int = 10**6) -> int:
     return int(number)
 
 
-def probability(value: object, where: str) -> float:
-    """An error rate or a fidelity."""
-    return real(value, where, 0, 1, "a number from 0 to 1, such as 0.004 for 0.4%")
-
-
-def duration(value: object, where: str) -> float:
-    """The time that an operation takes."""
-    return real(value, where, 0, 1, "a time in seconds from 0 to 1, such as 25e-9")
-
-
-def lifetime(value: object, where: str) -> float:
-    """A time that cannot be zero, such as T1."""
-    return real(value, where, 1e-12, 1e12, "a positive time in seconds, such as 70e-6")
-
-
-def angle(value: object, where: str) -> float:
-    """An angle of at most one turn."""
-    return real(value, where, -math.tau, math.tau, "an angle in radians from -2π to 2π")
-
-
-def price(value: object, where: str) -> float:
-    """A charge."""
-    return real(value, where, 0, 1e12, "a price of zero or more")
-
-
 def flag(value: object, where: str) -> bool:
     """True or false."""
     if not isinstance(value, bool):
@@ -91,3 +63,12 @@ def text(value: object, where: str) -> str:
     ):
         raise refusal(value, where, "one line of printable text, up to 2,000 characters")
     return value.strip()
+
+
+probability = partial(real, low=0, high=1, wanted="a number from 0 to 1, such as 0.004 for 0.4%")
+duration = partial(real, low=0, high=1, wanted="a time in seconds from 0 to 1, such as 25e-9")
+lifetime = partial(real, low=1e-12, high=1e12, wanted="a positive time in seconds, such as 70e-6")
+angle = partial(real, low=-math.tau, high=math.tau, wanted="an angle in radians from -2π to 2π")
+price = partial(real, low=0, high=1e12, wanted="a price of zero or more")
+
+Check = Callable[[Any, str], Any]

@@ -48,7 +48,7 @@ def usual_ibm_delay(device: Device) -> float:
     return _NIGHTHAWK_SHOT_DELAY if nighthawk else _IBM_SHOT_DELAY
 
 
-def on_ibm_terms(device: Device, shot_delay: float | None = None) -> Device:
+def on_ibm_terms(device: Device, *, shot_delay: float | None = None) -> Device:
     """The device with IBM's limits, its overhead for a job, and this wait or the usual one."""
     source = device.source
     if shot_delay is None:

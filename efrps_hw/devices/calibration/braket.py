@@ -46,7 +46,7 @@ class _Node:
     def word(self) -> str:
         return "" if self.value is None else values.text(self.value, self.where).lower()
 
-    def count(self, default: int | None = None, high: int = limits.MAX_SHOTS) -> int:
+    def count(self, default: int | None = None, *, high: int = limits.MAX_SHOTS) -> int:
         return values.whole(default if self.value is None else self.value, self.where, 0, high)
 
     def rate(self) -> float | None:
@@ -165,7 +165,7 @@ def _prices(cost: _Node) -> Prices:
     return Prices(circuit=_TASK_PRICE, shot=price)
 
 
-def read(data: dict[str, Any], path: Path, name: str | None = None) -> Device:
+def read(data: dict[str, Any], path: Path, *, name: str | None = None) -> Device:
     """The device, with its prices and limits; without a `name`, named after its file."""
     root = _Node(data, str(path))
     native = [node.word() for node in root["paradigm"]["nativeGateSet"].listed()]
@@ -193,8 +193,6 @@ def read(data: dict[str, Any], path: Path, name: str | None = None) -> Device:
         name or figures.label(re.split("_device_", path.stem, flags=re.IGNORECASE)[0]),
         _TWO_QUBIT[two],
         _ONE_QUBIT[one],
-        (),
-        (),
         one_qubit_duration=_device_time(root, "singleQubitGateDuration", "1Q") or 0.0,
         readout_duration=_device_time(root, "readoutDuration", "readout") or 0.0,
         reset_duration=_device_time(root, "activeResetDuration", "reset") or 0.0,

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -42,9 +42,7 @@ class GateFigures:
     phi: float = 0.0
 
 
-def figure(
-    value: object, where: str, check: Callable[[object, str], float] = values.probability
-) -> float | None:
+def figure(value: object, where: str, check: values.Check = values.probability) -> float | None:
     """A checked number, or None where a vendor left a gap."""
     blank = value in (None, "", "NaN") or (isinstance(value, float) and math.isnan(value))
     return None if blank else check(value, where)
@@ -132,7 +130,7 @@ def _with_lifetimes(qubit: Qubit, worst_t1: float | None, worst_t2: float | None
     return replace(qubit, t1=t1, t2=min(t2, 2 * t1) if t1 and t2 else t2)
 
 
-def _couplers(gates: Sequence[GateFigures], directed: bool) -> tuple[Coupler, ...]:
+def _couplers(gates: Sequence[GateFigures], *, directed: bool) -> tuple[Coupler, ...]:
     """One coupler for each pair, with the worse figures where a file gives both directions."""
     by_pair: dict[tuple[int, int], list[GateFigures]] = {}
     for gate in gates:

@@ -1,7 +1,6 @@
 """Google's calibration: a `cirq_google.Calibration` as JSON, or the metrics snapshot in it."""
 
 import re
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -32,7 +31,7 @@ class _Metrics:
             self.entries.setdefault(name.lower(), []).append(keyed)
 
     def read(
-        self, name: str, arity: int, check: Callable[[object, str], float] = values.probability
+        self, name: str, arity: int, check: values.Check = values.probability
     ) -> dict[Targets, float | None]:
         found: dict[Targets, float | None] = {}
         for entry in self.entries.get(name, []):
@@ -132,8 +131,6 @@ def read(data: dict[str, Any], path: Path) -> Device:
         figures.label(path.stem),
         gate,
         "phased_xz",
-        (),
-        (),
         one_qubit_duration=_ONE_QUBIT_DURATION,
         readout_duration=readout,
         reset_duration=reset,

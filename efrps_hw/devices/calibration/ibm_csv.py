@@ -140,7 +140,7 @@ def _columns(headings: list[str], where: str) -> dict[str, _Column]:
     return columns
 
 
-def _rows(table: list[tuple[int, list[str]]], path: Path, ends_in_newline: bool) -> dict[int, _Row]:
+def _rows(table: files.Rows, path: Path, *, ends_in_newline: bool) -> dict[int, _Row]:
     """Each qubit's row."""
     (first, headings), *body = table
     columns = _columns(headings, f"{path}, line {first}")
@@ -169,9 +169,9 @@ def _rows(table: list[tuple[int, list[str]]], path: Path, ends_in_newline: bool)
     return rows
 
 
-def read(table: list[tuple[int, list[str]]], path: Path, *, ends_in_newline: bool) -> Device:
+def read(table: files.Rows, path: Path, *, ends_in_newline: bool) -> Device:
     """The device in a table's rows, which start with the headings."""
-    rows = _rows(table, path, ends_in_newline)
+    rows = _rows(table, path, ends_in_newline=ends_in_newline)
 
     def filled(name: str) -> int:
         return sum(bool(row.text(name)) for row in rows.values())
@@ -197,8 +197,6 @@ def read(table: list[tuple[int, list[str]]], path: Path, *, ends_in_newline: boo
         figures.label(re.split("_calibration", path.stem, flags=re.IGNORECASE)[0]),
         gate,
         "rz_sx",
-        (),
-        (),
         one_qubit_duration=figures.longest(r.seconds("one_qubit_duration") for r in rows.values()),
         readout_duration=figures.longest(r.seconds("readout_duration") for r in rows.values()),
         source="IBM's calibration table.",

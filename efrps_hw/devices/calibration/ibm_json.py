@@ -83,8 +83,6 @@ def read(data: dict[str, Any], path: Path) -> Device:
         figures.label(data.get("backend_name") or path.stem),
         gate,
         "rz_sx",
-        (),
-        (),
         one_qubit_duration=figures.longest(p.seconds("gate_length") for p in pulses.values()),
         readout_duration=figures.longest(stated.seconds("readout_length") for stated in own),
         reset_duration=figures.longest(p.seconds("gate_length") for _, p in gates["reset"]),

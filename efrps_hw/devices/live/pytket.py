@@ -78,7 +78,7 @@ def read(source: Any) -> Device | None:
         error = next((error for error in either_way if error is not None), None)
         gates.append(GateFigures((number[a], number[b]), figures.pauli_error(error, 2)))
     outline = Device(
-        name, _TWO_QUBIT[gate], _ONE_QUBIT[pulse], (), (), source="A pytket backend's figures."
+        name, _TWO_QUBIT[gate], _ONE_QUBIT[pulse], source="A pytket backend's figures."
     )
     qubits = {index: _qubit(info, node, pulse) for index, node in nodes.items()}
     return figures.complete(outline, qubits, gates, Path(name))

@@ -76,16 +76,15 @@ def _qubits(target: Any, pulse: str, calibration: Any) -> dict[int, QubitFigures
 
 def _with_terms(device: Device, source: Any, backend: Any) -> Device:
     """The device with IBM's limits and wait if it is IBM's, and else the backend's own limit."""
-    chosen = getattr(
-        getattr(getattr(source, "options", None), "execution", None), "rep_delay", None
-    )
+    execution = getattr(getattr(source, "options", None), "execution", None)
+    chosen = getattr(execution, "rep_delay", None)
     default = getattr(_ask(backend, "configuration"), "default_rep_delay", None)
     delay = next((time for time in (chosen, default) if isinstance(time, int | float)), None)
     packages = {base.__module__.partition(".")[0] for base in type(backend).__mro__}
     # A bare Target does not name its maker, so its gates have to.
     ibm_gates = backend is None and device.one_qubit_gate == "rz_sx" and device.readout_duration
     if delay is not None or "qiskit_ibm_runtime" in packages or ibm_gates:
-        return on_ibm_terms(device, delay)
+        return on_ibm_terms(device, shot_delay=delay)
     job = JobLimits(job_circuits=getattr(backend, "max_circuits", None))
     return replace(device, limits=job, shot_delay=0.0)
 
@@ -126,8 +125,6 @@ def read(source: Any) -> Device | None:
         name,
         _TWO_QUBIT[gate],
         _ONE_QUBIT[pulse],
-        (),
-        (),
         one_qubit_duration=_longest(_instances(target, pulse)),
         readout_duration=_longest(_instances(target, "measure")),
         reset_duration=_longest(_instances(target, "reset")),

@@ -26,7 +26,7 @@ def _column(cell: str) -> str | None:
     return next((name for name, word in _COLUMNS.items() if re.fullmatch(word, cell, re.I)), None)
 
 
-def _rows(text: str, here: Place) -> tuple[list[str | None], list[tuple[int, list[str]]]]:
+def _rows(text: str, here: Place) -> tuple[list[str | None], files.Rows]:
     """What each column holds, and the rows of data."""
     rows = files.parse_table(text, here.where, header=_COLUMNS["bitstring"])
     if rows:
