@@ -34,6 +34,18 @@ def product(left: np.ndarray, right: np.ndarray) -> np.ndarray:
     return left[..., :, :1] * right[..., :1, :] + left[..., :, 1:] * right[..., 1:, :]
 
 
+def pair_runs(pairs: np.ndarray) -> list[list[int]]:
+    """The indices of [G, 2] gates, in runs on one pair that no other gate interrupts."""
+    runs: list[list[int]] = []
+    latest: dict[int, list[int]] = {}
+    for gate, (a, b) in enumerate(pairs.tolist()):
+        if a not in latest or latest[a] is not latest.get(b):
+            latest[a] = latest[b] = []
+            runs.append(latest[a])
+        latest[a].append(gate)
+    return runs
+
+
 @dataclass(frozen=True)
 class Wiring:
     """What follows from the order of the two-qubit gates alone.
@@ -100,6 +112,18 @@ class NativeCircuit:
     def depth(self) -> int:
         """Layers of two-qubit gates."""
         return int(self.wiring.layers.max(initial=-1)) + 1
+
+    @property
+    def one_qubit_gates(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The [n] wires, [n] layers and [n, 2, 2] unitaries of the slots, and then of the pulses.
+
+        The layer of a closing slot is the circuit's depth.
+        """
+        count, pulses = len(self.qubits), self.pulses
+        wires = np.concatenate([self.pairs.ravel(), np.arange(count), pulses[:, 1]])
+        layers = [self.wiring.layers.repeat(2), np.full(count, self.depth), pulses[:, 0]]
+        unitaries = np.concatenate([self.slots, np.broadcast_to(_X, (len(pulses), 2, 2))])
+        return wires, np.concatenate(layers), unitaries
 
     def moments(self) -> Iterator[tuple[list[tuple[int, int]], list[int]]]:
         """For each layer: its one-qubit moment as (wire, slot), then its two-qubit gates.

@@ -9,6 +9,8 @@ from statistics import median
 
 import numpy as np
 
+from efrps_hw.compile.native import pair_runs
+
 # A wire with twice the usual number of partners and at least this many, such as an ancilla that
 # controls every term, has no good place in the line. It stays wherever its last gate took it.
 _HUB = 5
@@ -81,7 +83,7 @@ class Route:
         line, blocks = list(order), _Blocks(len(order))
         turned = np.zeros(len(pairs), bool)
         coming: list[deque[int]] = [deque() for _ in order]  # each wire's later partners
-        runs = _runs(pairs)
+        runs = pair_runs(pairs)  # half of a run can entangle far more than the whole
         ends = pairs[[run[0] for run in runs]].tolist()
         for a, b in ends:
             coming[a].append(b)
@@ -128,18 +130,6 @@ class Route:
             longer = [k for k, members in enumerate(self.members) if len(members) > rank]
             blocks[longer] = table[[self.members[k][rank] for k in longer]] @ blocks[longer]
         return blocks
-
-
-def _runs(pairs: np.ndarray) -> list[list[int]]:
-    """The gates, in runs on one pair. Half of a run can entangle far more than the whole."""
-    runs: list[list[int]] = []
-    latest: dict[int, list[int]] = {}
-    for gate, (a, b) in enumerate(pairs.tolist()):
-        if a not in latest or latest[a] is not latest.get(b):
-            latest[a] = latest[b] = []
-            runs.append(latest[a])
-        latest[a].append(gate)
-    return runs
 
 
 class _Blocks:

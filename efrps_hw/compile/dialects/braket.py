@@ -1,8 +1,9 @@
 """Amazon Braket's OpenQASM 3: gates that all its hardware takes, or one device's own."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -22,11 +23,9 @@ _COMMON_GATES = {
 _NATIVE_GATES = {"cz": "cz {a}, {b};\n", "zz": "zz({angle!r}) {a}, {b};\n"}
 
 
-def _euler(rotations: Rotations, qubits: Sequence[str]) -> list[str]:
+def _euler(rotations: Rotations, qubits: list[str]) -> list[str]:
     texts = []
-    columns = (rotations.wires, rotations.theta, rotations.phi, rotations.lam)
-    for wire, theta, phi, lam in zip(*(column.tolist() for column in columns), strict=True):
-        q = qubits[wire]
+    for q, theta, phi, lam in rotations.rows(qubits, rotations.theta, rotations.phi, rotations.lam):
         if theta == abs(phi) == math.pi:
             texts.append(f"x {q};\n")
         else:
@@ -38,31 +37,23 @@ def _euler(rotations: Rotations, qubits: Sequence[str]) -> list[str]:
     return texts
 
 
-def _prx(rotations: Rotations, qubits: Sequence[str]) -> list[str]:
-    return statements.phased_pulses(rotations, qubits, "prx")
-
-
-def _rz_rx(rotations: Rotations, qubits: Sequence[str]) -> list[str]:
-    # Rigetti calibrates rx only at multiples of π/2.
-    return statements.rz_and_pulses(rotations, qubits, f"rx({math.pi / 2!r})", f"rx({math.pi!r})")
-
-
-def _gpi(rotations: Rotations, qubits: Sequence[str]) -> list[str]:
+def _gpi(rotations: Rotations, qubits: list[str]) -> list[str]:
     kinds, first, middle, last = rotations.fixed_pulses()
     frames = rotations.frames(wrapped(first + middle + last)) + first
-    columns = (rotations.wires, kinds, wrapped(-frames), wrapped(-frames - middle))
+    rows = rotations.rows(qubits, kinds, wrapped(-frames), wrapped(-frames - middle))
     texts = []
-    for wire, kind, axis, next_axis in zip(*(column.tolist() for column in columns), strict=True):
-        q = qubits[wire]
+    for q, kind, axis, next_axis in rows:
         text = "" if kind == NO_PULSE else f"{'gpi' if kind == HALF else 'gpi2'}({axis!r}) {q};\n"
         texts.append(f"{text}gpi2({next_axis!r}) {q};\n" if kind == TWO_QUARTERS else text)
     return texts
 
 
+# Rigetti calibrates rx only at multiples of π/2.
+_rz_rx = partial(statements.rz_and_pulses, quarter=f"rx({math.pi / 2!r})", half=f"rx({math.pi!r})")
 # For each family of one-qubit gates: its writer, and an identity made of them.
-_ONE_QUBIT = {
+_ONE_QUBIT: dict[str | None, tuple[Callable[[Rotations, list[str]], list[str]], str]] = {
     None: (_euler, "rz(0.0) {0};\n"),
-    "prx": (_prx, "prx(0.0, 0.0) {0};\n"),
+    "prx": (partial(statements.phased_pulses, gate="prx"), "prx(0.0, 0.0) {0};\n"),
     "rz_rx": (_rz_rx, "rz(0.0) {0};\n"),
     "gpi": (_gpi, "gpi(0.0) {0};\ngpi(0.0) {0};\n"),
 }
@@ -85,8 +76,7 @@ def _render(circuit: NativeCircuit, device: Device | None, name: str) -> str:
         qubits, templates = statements.physical_qubits(circuit, device), _NATIVE_GATES
     else:
         qubits, templates = statements.register_qubits(circuit), _COMMON_GATES
-    rotations = Rotations.of(circuit)
-    ones = one_qubit_gates(rotations, qubits)
+    ones = one_qubit_gates(Rotations.of(circuit), qubits)
     # Braket drops a qubit that no gate touches, and renumbers the rest.
     for wire in np.setdiff1d(np.arange(len(qubits)), circuit.pairs).tolist():
         closing = circuit.pairs.size + wire
@@ -95,17 +85,10 @@ def _render(circuit: NativeCircuit, device: Device | None, name: str) -> str:
     twos = statements.two_qubit_gates(oriented, qubits, templates)
     # The verbatim box stops the optimiser; barriers only hold pulses in time. IonQ has none.
     barriers = len(circuit.pulses) > 0 and family in ("prx", "rz_rx")
-    gates = statements.in_order(circuit, rotations, qubits, ones, twos, barriers=barriers)
+    gates = statements.in_order(circuit, qubits, ones, twos, barriers=barriers)
     opening = "#pragma braket verbatim\nbox {\n" if device else f"qubit[{len(qubits)}] q;\n"
-    return (
-        "OPENQASM 3.0;\n"
-        + statements.comments(name, device)
-        + statements.bit_register(circuit)
-        + opening
-        + gates
-        + ("}\n" if device else "")
-        + statements.measurements(circuit, qubits)
-    )
+    body = opening + gates + ("}\n" if device else "")
+    return statements.program(circuit, qubits, statements.comments(name, device), body)
 
 
 def _quotas(limits: JobLimits, device: Device) -> JobLimits:

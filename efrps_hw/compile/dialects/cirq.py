@@ -60,13 +60,13 @@ def _render(circuit: NativeCircuit, device: Device | None, name: str) -> str:
 
     rotations = Rotations.of(circuit)
     exponents = (angles / np.pi for angles in (rotations.theta, *rotations.phased_x()))
-    columns = (column.tolist() for column in (rotations.wires, rotations.layers, *exponents))
-    for index, (wire, layer, x, axis, z) in enumerate(zip(*columns, strict=True)):
+    rows = rotations.rows(qubits, rotations.layers, *exponents)
+    for index, (qubit, layer, x, axis, z) in enumerate(rows):
         if x or z:
             operation = _operation(
                 f'{{"cirq_type":"PhasedXZGate","axis_phase_exponent":{axis!r},'
                 f'"x_exponent":{x!r},"z_exponent":{z!r}}}',
-                qubits[wire],
+                qubit,
             )
             is_pulse = index >= len(circuit.slots)
             moments[2 * layer].append(_tagged(operation) if is_pulse else operation)

@@ -1,7 +1,7 @@
 """What an export format is."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
 
 from efrps_hw.compile.native import NativeCircuit
 from efrps_hw.devices.device import Device, JobLimits
@@ -42,6 +42,7 @@ class Dialect:
     gate: str
     limits: JobLimits
     render: Callable[[NativeCircuit, Device | None, str], str]
+    _: KW_ONLY
     gate_sets: tuple[tuple[str, str], ...] | None = None
     needs_device_to_protect: bool = False
     physical_qubits: bool = False

@@ -25,15 +25,9 @@ def _render(circuit: NativeCircuit, device: Device | None, name: str) -> str:
     ones = statements.rz_and_pulses(rotations, qubits, "sx", "x")
     twos = statements.two_qubit_gates(circuit, qubits, _GATES)
     barriers = statements.needs_barriers(circuit)
-    return (
-        "OPENQASM 3.0;\n"
-        + statements.comments(name, device)
-        + 'include "stdgates.inc";\n'
-        + _DEFINITIONS.get(circuit.gate, "")
-        + statements.bit_register(circuit)
-        + statements.in_order(circuit, rotations, qubits, ones, twos, barriers=barriers)
-        + statements.measurements(circuit, qubits)
-    )
+    gates = statements.in_order(circuit, qubits, ones, twos, barriers=barriers)
+    head = statements.comments(name, device) + 'include "stdgates.inc";\n'
+    return statements.program(circuit, qubits, head + _DEFINITIONS.get(circuit.gate, ""), gates)
 
 
 DIALECT = Dialect(

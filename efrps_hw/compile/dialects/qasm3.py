@@ -19,20 +19,14 @@ def _one_qubit_gate(qubit: str, theta: float, phi: float, lam: float) -> str:
 
 def _render(circuit: NativeCircuit, device: Device | None, name: str) -> str:
     qubits, rotations = statements.register_qubits(circuit), Rotations.of(circuit)
-    columns = (rotations.wires, rotations.theta, rotations.phi, rotations.lam)
-    ones = [
-        _one_qubit_gate(qubits[wire], theta, phi, lam)
-        for wire, theta, phi, lam in zip(*(column.tolist() for column in columns), strict=True)
-    ]
+    rows = rotations.rows(qubits, rotations.theta, rotations.phi, rotations.lam)
+    ones = [_one_qubit_gate(*row) for row in rows]
     twos = statements.two_qubit_gates(circuit, qubits, statements.FROM_CZ)
     barriers = statements.needs_barriers(circuit)
-    return (
-        "OPENQASM 3.0;\n"
-        + statements.comments(name, device)
-        + f'include "stdgates.inc";\nqubit[{len(qubits)}] q;\n'
-        + statements.bit_register(circuit)
-        + statements.in_order(circuit, rotations, qubits, ones, twos, barriers=barriers)
-        + statements.measurements(circuit, qubits)
+    gates = statements.in_order(circuit, qubits, ones, twos, barriers=barriers)
+    declarations = f'include "stdgates.inc";\nqubit[{len(qubits)}] q;\n'
+    return statements.program(
+        circuit, qubits, statements.comments(name, device) + declarations, gates
     )
 
 

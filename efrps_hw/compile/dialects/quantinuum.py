@@ -18,7 +18,7 @@ def _render(circuit: NativeCircuit, device: Device | None, name: str) -> str:
     ones = statements.phased_pulses(rotations, qubits, "U1q")
     twos = statements.two_qubit_gates(circuit, qubits, _GATES)
     barriers = statements.needs_barriers(circuit)
-    gates = statements.in_order(circuit, rotations, qubits, ones, twos, barriers=barriers)
+    gates = statements.in_order(circuit, qubits, ones, twos, barriers=barriers)
     return (
         "OPENQASM 2.0;\n"
         + statements.comments(name, device)

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from efrps_hw.compile.native import PAULIS, NativeCircuit
+from efrps_hw.compile.native import NativeCircuit
 
 # Angles this close to a special value are rounding error, and are written as that value.
 TOLERANCE = 1e-10
@@ -37,12 +39,7 @@ class Rotations:
     @staticmethod
     def of(circuit: NativeCircuit) -> Rotations:
         """The Euler angles of a circuit's one-qubit gates."""
-        count, pulses = len(circuit.qubits), circuit.pulses
-        wires = np.concatenate([circuit.pairs.ravel(), np.arange(count), pulses[:, 1]])
-        layers = np.concatenate(
-            [circuit.wiring.layers.repeat(2), np.full(count, circuit.depth), pulses[:, 0]]
-        )
-        u = np.concatenate([circuit.slots, np.broadcast_to(PAULIS[1], (len(pulses), 2, 2))])
+        wires, layers, u = circuit.one_qubit_gates
         root = np.sqrt(u[:, 0, 0] * u[:, 1, 1] - u[:, 0, 1] * u[:, 1, 0])
         stay, flip = u[:, 1, 1] / root, u[:, 1, 0] / root
         theta = 2 * np.arctan2(np.abs(flip), np.abs(stay))
@@ -53,6 +50,11 @@ class Rotations:
         half_gap = np.angle(np.where(theta == 0, stay, flip))
         phi, lam = wrapped(mean + half_gap), wrapped(mean - half_gap)
         return Rotations(wires.astype(int), layers.astype(int), theta, phi, lam)
+
+    def rows(self, qubits: list[str], *columns: np.ndarray) -> Iterator[tuple[Any, ...]]:
+        """For each gate: its qubit's name, and its value in each column as a Python number."""
+        names = [qubits[wire] for wire in self.wires.tolist()]
+        return zip(names, *(column.tolist() for column in columns), strict=True)
 
     def frames(self, turns: np.ndarray) -> np.ndarray:
         """For each gate, the sum of `turns` over the earlier gates on its wire.

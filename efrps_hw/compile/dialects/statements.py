@@ -2,14 +2,9 @@
 
 import json
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
-from efrps_hw.compile.dialects.rotations import (
-    HALF,
-    NO_PULSE,
-    TWO_QUARTERS,
-    Rotations,
-)
+from efrps_hw.compile.dialects.rotations import HALF, NO_PULSE, TWO_QUARTERS, Rotations
 from efrps_hw.compile.native import NativeCircuit
 from efrps_hw.devices.device import Device
 from efrps_hw.errors import InputError
@@ -47,18 +42,15 @@ def physical_qubits(circuit: NativeCircuit, device: Device | None) -> list[str]:
     return [f"${number}" for number in (circuit.qubits if device else range(len(circuit.qubits)))]
 
 
-def bit_register(circuit: NativeCircuit) -> str:
-    """The declaration of the register `c`."""
-    return f"bit[{len(circuit.measured)}] c;\n" if circuit.measured else ""
-
-
-def measurements(circuit: NativeCircuit, qubits: Sequence[str]) -> str:
-    """The readout into the register `c`."""
-    return "".join(f"c[{k}] = measure {qubits[w]};\n" for k, w in enumerate(circuit.measured))
+def program(circuit: NativeCircuit, qubits: list[str], head: str, body: str) -> str:
+    """OpenQASM 3: the `head`, the register `c`, the `body`, and the readout into `c`."""
+    register = f"bit[{len(circuit.measured)}] c;\n" if circuit.measured else ""
+    readout = "".join(f"c[{k}] = measure {qubits[w]};\n" for k, w in enumerate(circuit.measured))
+    return "OPENQASM 3.0;\n" + head + register + body + readout
 
 
 def two_qubit_gates(
-    circuit: NativeCircuit, qubits: Sequence[str], templates: Mapping[str, str]
+    circuit: NativeCircuit, qubits: list[str], templates: Mapping[str, str]
 ) -> list[str]:
     """The text of each two-qubit gate, from templates with the fields a, b and angle."""
     if not len(circuit.pairs):
@@ -75,14 +67,10 @@ def two_qubit_gates(
     ]
 
 
-def rz_and_pulses(
-    rotations: Rotations, qubits: Sequence[str], quarter: str, half: str
-) -> list[str]:
+def rz_and_pulses(rotations: Rotations, qubits: list[str], quarter: str, half: str) -> list[str]:
     """Each one-qubit gate as `rz` and the fewest X rotations by π/2 (`quarter`) or π (`half`)."""
     texts = []
-    columns = (column.tolist() for column in (rotations.wires, *rotations.fixed_pulses()))
-    for wire, kind, first, middle, last in zip(*columns, strict=True):
-        q = qubits[wire]
+    for q, kind, first, middle, last in rotations.rows(qubits, *rotations.fixed_pulses()):
         text = f"rz({first!r}) {q};\n" if first else ""
         if kind == TWO_QUARTERS:
             text += f"{quarter} {q};\nrz({middle!r}) {q};\n{quarter} {q};\n"
@@ -92,13 +80,10 @@ def rz_and_pulses(
     return texts
 
 
-def phased_pulses(rotations: Rotations, qubits: Sequence[str], gate: str) -> list[str]:
+def phased_pulses(rotations: Rotations, qubits: list[str], gate: str) -> list[str]:
     """Each one-qubit gate as one `gate(angle, axis)`; the two-qubit gate must be diagonal."""
-    columns = (column.tolist() for column in (rotations.wires, rotations.theta, rotations.axes()))
-    return [
-        f"{gate}({theta!r}, {axis!r}) {qubits[wire]};\n" if theta else ""
-        for wire, theta, axis in zip(*columns, strict=True)
-    ]
+    rows = rotations.rows(qubits, rotations.theta, rotations.axes())
+    return [f"{gate}({theta!r}, {axis!r}) {q};\n" if theta else "" for q, theta, axis in rows]
 
 
 def needs_barriers(circuit: NativeCircuit) -> bool:
@@ -107,13 +92,7 @@ def needs_barriers(circuit: NativeCircuit) -> bool:
 
 
 def in_order(
-    circuit: NativeCircuit,
-    rotations: Rotations,
-    qubits: Sequence[str],
-    ones: Sequence[str],
-    twos: Sequence[str],
-    *,
-    barriers: bool,
+    circuit: NativeCircuit, qubits: list[str], ones: list[str], twos: list[str], *, barriers: bool
 ) -> str:
     """The texts of the one-qubit and two-qubit gates, layer by layer.
 
@@ -121,7 +100,7 @@ def in_order(
     qubits, or all qubits when there are pulses, which only a shared barrier can hold in time.
     """
     before: list[list[str]] = [[] for _ in range(circuit.depth + 1)]
-    for layer, text in zip(rotations.layers.tolist(), ones, strict=True):
+    for layer, text in zip(circuit.one_qubit_gates[1].tolist(), ones, strict=True):
         before[layer].append(text)
     gates: list[list[int]] = [[] for _ in range(circuit.depth)]
     for g, layer in enumerate(circuit.wiring.layers.tolist()):
