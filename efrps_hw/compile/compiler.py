@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from efrps_hw.compile.lowering import Block, consolidate, lower
 from efrps_hw.compile.native import PAULIS, NativeCircuit, Wiring, concatenate
 from efrps_hw.compile.routing import fits, route_and_return, route_unpreparation
 from efrps_hw.compile.segment import Segment, build_segment
-from efrps_hw.compile.synthesis import CZ_LIKE, synthesise_still
+from efrps_hw.compile.synthesis import CZ_LIKE, synthesise_identity
 from efrps_hw.devices.device import Device
 from efrps_hw.ir.circuit import Evolve, Gate, runs
 from efrps_hw.models.pauli import Pauli
@@ -48,10 +48,11 @@ class Compiler:
         self._graph = None
         if target.device:
             self._graph = graph_of(range(len(self.qubits)), target.couplers)
+        self._build = partial(build_segment, target.gate, self.qubits, self._backwards)
         self._bodies: dict[tuple[Gate | Evolve, ...], NativeCircuit] = {}
         self._closings: dict[Pauli | None, Segment] = {}
         self._evolution = lru_cache(_CACHED_EVOLUTIONS)(self._compiled_evolution)
-        self._still = lru_cache(_CACHED_EVOLUTIONS)(self._compiled_still)
+        self._identity = lru_cache(_CACHED_EVOLUTIONS)(self._compiled_identity)
 
     def _backwards(self, a: int, b: int) -> bool:
         if self.target.device is None:
@@ -60,7 +61,7 @@ class Compiler:
         return coupler.directed and coupler.qubits[0] != self.qubits[a]
 
     def _segment(self, blocks: Iterable[Block]) -> Segment:
-        return build_segment(consolidate(blocks), self.target.gate, self.qubits, self._backwards)
+        return self._build(consolidate(blocks))
 
     def _placed(self, gates: Iterable[Gate], layout: list[int]) -> Sequence[Block]:
         blocks = [block.on(*(layout[q] for q in block.qubits)) for block in lower(gates)]
@@ -68,8 +69,7 @@ class Compiler:
 
     def literally(self, blocks: Sequence[Block]) -> NativeCircuit:
         """Blocks on wires as native gates, with no two-qubit gate merged or cancelled."""
-        blocks = route_and_return(blocks, self._graph)
-        return build_segment(blocks, self.target.gate, self.qubits, self._backwards).fixed
+        return self._build(route_and_return(blocks, self._graph)).fixed
 
     @cached_property
     def _unpreparation(self) -> tuple[Sequence[Block], list[int]]:
@@ -150,10 +150,10 @@ class Compiler:
         values = self.protocol.parameters(state, phase)
         evolution, wiring = self._evolution(steps, filter_angle, step, echo)
         parts = [self.opening.bind(values), evolution, self.closing(basis).bind(values)]
-        whole = concatenate(parts, wiring)
+        whole = concatenate(parts, wiring=wiring)
         return replace(whole, measured=self.measured(basis is not None), protected=echo)
 
-    def _compiled_still(self, steps: int, step: float) -> NativeCircuit | None:
+    def _compiled_identity(self, steps: int, step: float) -> NativeCircuit | None:
         real, _ = self._evolution(steps, 0.0, step, False)
         if real.depth > _SHALLOW * len(self.qubits):
             return None
@@ -162,9 +162,8 @@ class Compiler:
             blocks = [block for block in consolidate(lower(run.body)) if len(block.qubits) == 2]
             if not fits(blocks, self._graph):
                 return None
-            gate, qubits = self.target.gate, self.qubits
-            still = build_segment(blocks, gate, qubits, self._backwards, synthesise_still).fixed
-            parts += [still] * run.count
+            identity = self._build(blocks, recipe=synthesise_identity)
+            parts += [identity.fixed] * run.count
         whole = concatenate(parts)
         return whole if np.array_equal(real.pairs, whole.pairs) else None
 
@@ -177,11 +176,12 @@ class Compiler:
         """
         if self.protocol.controls_evolution or self.target.gate not in CZ_LIKE or not steps:
             return None
-        if (still := self._still(steps, step)) is None:
+        if (identity := self._identity(steps, step)) is None:
             return None
         _, wiring = self._evolution(steps, 0.0, step, False)
         values = self.protocol.parameters(state, 0.0)
-        whole = concatenate([self.opening.bind(values), still, self.closing().bind(values)], wiring)
+        parts = [self.opening.bind(values), identity, self.closing().bind(values)]
+        whole = concatenate(parts, wiring=wiring)
         return replace(whole, measured=self.measured(), protected=True)
 
     def flips(self, pattern: int, reads_sites: bool = True) -> NativeCircuit:

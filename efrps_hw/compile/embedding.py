@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator
 from itertools import accumulate
+from typing import NamedTuple
 
 import rustworkx
 
@@ -11,6 +12,13 @@ _Option = tuple[float, int, int]  # the cost so far, free neighbours, and the no
 
 _STEPS_PER_START = 1_500
 _STEPS_IN_ALL = 40_000
+
+
+class Costs(NamedTuple):
+    """What it costs to use each node of a host, and each edge under both orders of its ends."""
+
+    nodes: dict[int, float]
+    edges: dict[tuple[int, int], float]
 
 
 def graph_of(nodes: Iterable[int], edges: Iterable[tuple[int, ...]]) -> Graph:
@@ -31,7 +39,7 @@ def searchable(graph: Graph) -> rustworkx.PyGraph:
     return found
 
 
-def distances(graph: Graph, start: int, blocked: Iterable[int] = ()) -> dict[int, int]:
+def distances(graph: Graph, start: int, *, blocked: Iterable[int] = ()) -> dict[int, int]:
     """Hops from `start` to each node that can be reached without entering a blocked one."""
     found, queue, closed = {start: 0}, [start], set(blocked)
     for node in queue:
@@ -59,15 +67,8 @@ def _search_order(pattern: Graph, root: int) -> list[int]:
 class _Search:
     """Branch and bound over the places of the pattern's nodes, in `order`."""
 
-    def __init__(
-        self,
-        pattern: Graph,
-        root: int,
-        host: Graph,
-        node_cost: dict[int, float],
-        edge_cost: dict[tuple[int, int], float],
-    ) -> None:
-        self.host, self.node_cost, self.edge_cost = host, node_cost, edge_cost
+    def __init__(self, pattern: Graph, root: int, host: Graph, costs: Costs) -> None:
+        self.host, self.costs = host, costs
         self.order = order = _search_order(pattern, root)
         place, reach = {node: i for i, node in enumerate(order)}, distances(pattern, root)
         self.needs = [(len(pattern[node]), reach[node]) for node in order]
@@ -75,14 +76,14 @@ class _Search:
         # A long path in a crowded host dies in dead ends unless the room ahead is counted.
         is_path = all(anchors == [i] for i, anchors in enumerate(self.earlier[1:]))
         self.crowded = is_path and 3 * len(order) > len(host)
-        node, edge = min(node_cost.values()), min(edge_cost.values(), default=0.0)
+        node, edge = min(costs.nodes.values()), min(costs.edges.values(), default=0.0)
         least = [node + edge * len(anchors) for anchors in self.earlier]
         self.floor = [*accumulate(reversed(least), initial=0.0)][::-1]
         self.best: list[int] = []
         self.lowest = math.inf
 
     def _options(
-        self, chosen: list[int], hops: dict[int, int], spent: float, roomiest: bool
+        self, chosen: list[int], hops: dict[int, int], spent: float, *, roomiest: bool
     ) -> Iterator[_Option]:
         """Places for the next node, cheapest first or those with the most room ahead first."""
         host, i, used = self.host, len(chosen), set(chosen)
@@ -90,22 +91,22 @@ class _Search:
         found = []
         for node in set.intersection(*(host[anchor] for anchor in anchors)) - used:
             if len(host[node]) >= degree and hops[node] <= reach:
-                cost = self.node_cost[node] + sum(self.edge_cost[node, a] for a in anchors)
+                cost = self.costs.nodes[node] + sum(self.costs.edges[node, a] for a in anchors)
                 found.append((spent + cost, len(host[node] - used), node))
         if self.crowded and len(found) > 1:
-            room = {node: len(distances(host, node, used)) for _, _, node in found}
+            room = {node: len(distances(host, node, blocked=used)) for _, _, node in found}
             found = [option for option in found if room[option[2]] >= len(self.order) - i]
             if roomiest:
                 return iter(sorted(found, key=lambda option: (-room[option[2]], *option[1:])))
         return iter(sorted(found))
 
-    def descend(self, start: int, allowance: int, roomiest: bool) -> int:
+    def descend(self, start: int, allowance: int, *, roomiest: bool) -> int:
         """Search with the root at `start`. Returns the steps taken."""
         hops = distances(self.host, start)
         if len(hops) < len(self.order):
             return 0
         chosen: list[int] = []
-        stack: list[Iterator[_Option]] = [iter([(self.node_cost[start], 0, start)])]
+        stack: list[Iterator[_Option]] = [iter([(self.costs.nodes[start], 0, start)])]
         for steps in range(allowance):
             option = next(stack[-1], None)
             if option is None:
@@ -118,38 +119,33 @@ class _Search:
                     self.best, self.lowest = [*chosen, option[2]], option[0]
                 else:
                     chosen.append(option[2])
-                    stack.append(self._options(chosen, hops, option[0], roomiest))
+                    stack.append(self._options(chosen, hops, option[0], roomiest=roomiest))
         return allowance
 
 
 def embed(
-    pattern: Graph,
-    root: int,
-    host: Graph,
-    node_cost: dict[int, float],
-    edge_cost: dict[tuple[int, int], float],
-    starts: Iterable[int] | None = None,
+    pattern: Graph, root: int, host: Graph, costs: Costs, *, start: int | None = None
 ) -> dict[int, int] | None:
     """The best map found from a connected pattern into the host that keeps every edge."""
-    search = _Search(pattern, root, host, node_cost, edge_cost)
-    roots = sorted(starts or host, key=lambda node: (node_cost[node], len(host[node]), node))
+    search = _Search(pattern, root, host, costs)
+    starts = host if start is None else [start]
+    roots = sorted(starts, key=lambda node: (costs.nodes[node], len(host[node]), node))
     allowance = min(_STEPS_PER_START, max(_STEPS_IN_ALL // len(roots), 8 * len(pattern)))
     for roomiest in (False, True) if search.crowded else (False,):
         steps = 0
-        for start in roots:
+        for first in roots:
             # Steps in a crowded host are dear, so once a copy is found few more are spent.
             if steps > _STEPS_IN_ALL * (0.1 if search.crowded and search.best else 1):
                 break
-            steps += search.descend(start, allowance, roomiest)
+            steps += search.descend(first, allowance, roomiest=roomiest)
         if search.best:
             return dict(zip(search.order, search.best, strict=True))
     return None
 
 
-def path_through(graph: Graph, start: int | None = None) -> list[int] | None:
+def path_through(graph: Graph, *, start: int | None = None) -> list[int] | None:
     """A path that visits each node once, if the bounded search finds one."""
     line = graph_of(range(len(graph)), ((i, i + 1) for i in range(len(graph))))
     edges = {(a, b): 0.0 for a in graph for b in graph[a]}
-    starts = None if start is None else [start]
-    found = embed(line, 0, graph, dict.fromkeys(graph, 0.0), edges, starts)
+    found = embed(line, 0, graph, Costs(dict.fromkeys(graph, 0.0), edges), start=start)
     return [found[i] for i in range(len(graph))] if found else None

@@ -168,7 +168,7 @@ class NativeCircuit:
         return self.build(self.gate, self.qubits, self.pairs[kept], self.angles[kept], slots)
 
 
-def concatenate(parts: Sequence[NativeCircuit], wiring: Wiring | None = None) -> NativeCircuit:
+def concatenate(parts: Sequence[NativeCircuit], *, wiring: Wiring | None = None) -> NativeCircuit:
     """The parts in turn, with one-qubit gates merged at the joints and two-qubit gates kept.
 
     Pass the `wiring` of an earlier result with the same two-qubit gates to save scheduling.

@@ -8,7 +8,8 @@ from statistics import fmean, median
 
 import rustworkx
 
-from efrps_hw.compile.embedding import Graph, distances, embed, graph_of, path_through, searchable
+from efrps_hw.compile import embedding
+from efrps_hw.compile.embedding import Costs, Graph, distances, embed, graph_of, path_through
 from efrps_hw.devices.decay import idle_error_rate
 from efrps_hw.devices.device import Device
 from efrps_hw.errors import InputError
@@ -34,7 +35,7 @@ def _layer_seconds(device: Device) -> float:
     return device.one_qubit_duration + median([c.duration for c in device.coupler.values()] or [0])
 
 
-def _costs(device: Device) -> tuple[dict[int, float], dict[tuple[int, int], float]]:
+def _costs(device: Device) -> Costs:
     """Expected errors, in units of one gate on each bond."""
     edges = {pair: -math.log1p(-min(c.error, 0.9)) for pair, c in device.coupler.items()}
     layer = _layer_seconds(device)
@@ -45,7 +46,7 @@ def _costs(device: Device) -> tuple[dict[int, float], dict[tuple[int, int], floa
         for q in device.qubits
         if not q.dead
     }
-    return nodes, edges
+    return Costs(nodes, edges)
 
 
 @lru_cache(maxsize=8)
@@ -57,14 +58,14 @@ def place(hamiltonian: PauliSum, device: Device, ancillas: int = 1) -> tuple[int
     """
     sites, wires = hamiltonian.qubits, hamiltonian.qubits + ancillas
     host = _host(device)
-    largest = max(map(len, rustworkx.connected_components(searchable(host))), default=0)
+    largest = max(map(len, rustworkx.connected_components(embedding.searchable(host))), default=0)
     if largest < wires:
         raise InputError(
             f"backend.device: '{device.name}' has {largest} working, connected qubits, and the "
             f"model needs {sites}{f' and {ancillas} more' * bool(ancillas)}; use a larger device "
             "or a smaller model."
         )
-    nodes, edges = _costs(device)
+    costs = _costs(device)
     bonds = [pair for layer in split(hamiltonian) for f in layer for pair in pairwise(support(f))]
     graph = graph_of(range(sites), bonds)
     in_order = all(site + 1 in graph[site] for site in range(sites - 1))
@@ -79,30 +80,25 @@ def place(hamiltonian: PauliSum, device: Device, ancillas: int = 1) -> tuple[int
     degree = max(map(len, host.values()))
     for i, pattern in enumerate(patterns):
         fresh = pattern not in patterns[:i] and max(map(len, pattern.values())) <= degree
-        if not (found := fresh and embed(pattern, path[0], host, nodes, edges)):
+        if not (found := fresh and embed(pattern, path[0], host, costs)):
             continue
         best = tuple(found[qubit] for qubit in everything)
         if ancillas != 1 or sites < _LEAST_FOLDED_SITES or degree != 4:
             return best
-        patches = _patches(device, host, nodes, edges, wires)
-        folded = filter(None, (embed(pattern, path[0], patch, nodes, edges) for patch in patches))
+        patches = _patches(device, host, costs, wires)
+        folded = filter(None, (embed(pattern, path[0], patch, costs) for patch in patches))
         options = [best, *(tuple(each[qubit] for qubit in everything) for each in folded)]
         return min(options, key=lambda qubits: _loss(qubits, bonds, device))
-    region = dict(zip(path, _region(host, nodes, edges, wires), strict=True))
+    region = dict(zip(path, _region(host, costs, wires), strict=True))
     return tuple(region[qubit] for qubit in everything)
 
 
-def _patches(
-    device: Device,
-    host: Graph,
-    nodes: dict[int, float],
-    edges: dict[tuple[int, int], float],
-    wires: int,
-) -> list[Graph]:
+def _patches(device: Device, host: Graph, costs: Costs, wires: int) -> list[Graph]:
     """The best few round patches of a grid that are little larger than the model.
 
     A chain that follows the best couplers straggles, and a folded one has a shallower fan-out.
     """
+    nodes, edges = costs
     found: dict[frozenset[int], float] = {}
     for centre in host:
         hops, middle = distances(host, centre), device.qubit[centre].position
@@ -132,10 +128,9 @@ def _loss(qubits: tuple[int, ...], bonds: list[tuple[int, int]], device: Device)
     )
 
 
-def _region(
-    host: Graph, nodes: dict[int, float], edges: dict[tuple[int, int], float], size: int
-) -> list[int]:
+def _region(host: Graph, costs: Costs, size: int) -> list[int]:
     """A connected region, grown depth first along the best couplers."""
+    nodes, edges = costs
     start = next(n for n in sorted(host, key=nodes.__getitem__) if len(distances(host, n)) >= size)
     region, stack = [start], [start]
     while len(region) < size:

@@ -85,7 +85,7 @@ def route_unpreparation(
     blocks = undo(preparation.gates)
     if graph is None or fits(blocks, graph):
         return blocks, list(range(wires))
-    path = path_through(graph, sites) if wires == sites + 1 else None
+    path = path_through(graph, start=sites) if wires == sites + 1 else None
     if path is None or any(len(g.qubits) == 2 and g.name != "rzz" for g in preparation.phases):
         track = _route(blocks, graph)
         return track.blocks, track.layout

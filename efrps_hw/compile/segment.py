@@ -82,10 +82,11 @@ class _Wire:
 
 
 def build_segment(
-    blocks: Iterable[Block],
     gate: str,
     qubits: tuple[int, ...],
     backwards: Callable[[int, int], bool],
+    blocks: Iterable[Block],
+    *,
     recipe: Callable[[Block, str], Recipe] = synthesise,
 ) -> Segment:
     """Synthesise each block. `backwards(a, b)` says that only the order (b, a) is native."""

@@ -38,11 +38,11 @@ def synthesise(block: Block, gate: str) -> Recipe:
     if gate == "zz":
         rotation = Gate("rzz", (0, 1), angle)
         return _native([*(_by_zz(_QUARTER, _QUARTER, _QUARTER) if swapped else ()), rotation], gate)
-    before, after = _around_rotation(swapped, gate)
+    before, after = _around_rotation(gate, swapped=swapped)
     return (*before, *lower([Gate("rz", (1,), angle)]), *after)
 
 
-def synthesise_still(block: Block, gate: str) -> Recipe:
+def synthesise_identity(block: Block, gate: str) -> Recipe:
     """The block's recipe for a CZ-like gate with its angles taken out, which does nothing.
 
     Its one-qubit frames are the block's own, so noise that prefers an axis meets both alike.
@@ -57,7 +57,7 @@ def _rounded(matrix: np.ndarray) -> np.ndarray:
 
 
 @lru_cache
-def _around_rotation(swapped: bool, gate: str) -> tuple[Recipe, Recipe]:
+def _around_rotation(gate: str, *, swapped: bool) -> tuple[Recipe, Recipe]:
     """What stands before and after a Z rotation of qubit 1 to make it a ZZ rotation."""
     cx = gate_matrix("cx")
     return _fixed(cx.tobytes(), gate), _fixed((SWAP @ cx if swapped else cx).tobytes(), gate)
