@@ -5,7 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from efrps_hw.hamiltonians.spec import build_model
+from efrps_hw.hamiltonians.spec import read_model
 from efrps_hw.models.pauli import PauliSum
 
 ROOT = Path(__file__).parents[1]
@@ -13,7 +13,7 @@ ROOT = Path(__file__).parents[1]
 
 def ring(sites: int, lattice: str = "ring") -> PauliSum:
     """Σ SWAP over the bonds."""
-    return build_model({"sites": sites, "lattice": lattice}, ROOT)
+    return read_model({"sites": sites, "lattice": lattice}, ROOT).operator
 
 
 def timed(work: Callable[[], Any]) -> tuple[float, Any]:

@@ -25,7 +25,7 @@ _SPARE_TERMS = 8
 _RESIDUE = 1e-14
 
 
-def jordan_wigner(terms: Iterable[FermionTerm], options: ReadOptions, modes: int = 0) -> Reading:
+def jordan_wigner(terms: Iterable[FermionTerm], options: ReadOptions, *, modes: int = 0) -> Reading:
     """The Pauli sum of Σ coefficient × product, on `modes` qubits or as many as it needs."""
     # The coefficients of X^x Z^z by the masks (x, z). In that basis c† and c are
     # Z_0 … Z_(p-1) X_p (1 ± Z_p) / 2, and products need signs but no factors of i.

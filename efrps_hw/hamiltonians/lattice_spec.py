@@ -112,10 +112,9 @@ def _edges(keys: ModelTable, key: str, sites: int) -> list[Bond]:
     return list(found.values())
 
 
+_Builder = Callable[[ModelTable, str, int | None, int], Lattice]
 # Each lattice's builder, and the keys that it takes besides `sites`.
-_LATTICES: dict[
-    str, tuple[Callable[[ModelTable, str, int | None, int], Lattice], tuple[str, ...]]
-] = {
+_LATTICES: dict[str, tuple[_Builder, tuple[str, ...]]] = {
     "chain": (_chain_or_ring, ("periodic",)),
     "ring": (_chain_or_ring, ("periodic",)),
     "ladder": (_ladder, ("periodic",)),

@@ -18,11 +18,6 @@ from efrps_hw.models.pauli import PauliSum
 _PAULI_KEYS = ("kind", "terms", "file", "dataset", "sites", "qubit_order")
 
 
-def build_model(table: Mapping[str, Any], base: Path) -> PauliSum:
-    """The Hamiltonian of a `[model]` table, without the notes on it."""
-    return read_model(table, base).operator
-
-
 def read_model(table: Mapping[str, Any], base: Path) -> Reading:
     """Check a `[model]` table and build its Hamiltonian. A `file` is relative to `base`."""
     keys = ModelTable(table)

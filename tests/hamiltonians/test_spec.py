@@ -12,12 +12,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from efrps_hw.errors import InputError
-from efrps_hw.hamiltonians.spec import build_model, count_sites
+from efrps_hw.hamiltonians.spec import count_sites, read_model
 from efrps_hw.models.named import MODELS
 
 
 def build(table):
-    return build_model(table, Path())
+    return read_model(table, Path()).operator
 
 
 def test_defaults_and_letter_case():
@@ -34,7 +34,7 @@ def test_terms_imply_the_kind_and_sites_add_idle_qubits():
 
 def test_file_is_relative_to_the_base(tmp_path):
     (tmp_path / "h.txt").write_text("2 XIZ\n")
-    hamiltonian = build_model({"file": "h.txt", "qubit_order": "Rightmost"}, tmp_path)
+    hamiltonian = read_model({"file": "h.txt", "qubit_order": "Rightmost"}, tmp_path).operator
     assert hamiltonian.to_strings() == ["2.0 Z0 X2"]
 
 
@@ -121,7 +121,7 @@ def test_documented_tables_build(tmp_path):
     tables = [tomllib.loads(t)["model"] for t in re.findall(r"```toml\n(.*?)```", page, re.S)]
     assert {table.get("kind") for table in tables} >= set(MODELS)
     for table in tables:
-        build_model(table, tmp_path)
+        read_model(table, tmp_path).operator
 
 
 def test_importing_models_imports_no_sdk():

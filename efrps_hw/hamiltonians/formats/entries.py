@@ -5,16 +5,15 @@ entries; what they mean is settled here, where the whole input can be seen.
 """
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import islice
 from typing import Any, NamedTuple
 
 from efrps_hw import files, limits
 from efrps_hw.errors import InputError, shown
-from efrps_hw.hamiltonians.formats.qubit_names import number_qubits, numbering_note
 from efrps_hw.hamiltonians.formats.skipped import FLAGS, abridged
-from efrps_hw.hamiltonians.keys import refuse
+from efrps_hw.hamiltonians.keys import as_integer, refuse
 from efrps_hw.hamiltonians.reading import RIGHTMOST, QubitName, Reading, ReadOptions, hermitian_sum
 from efrps_hw.models.pauli import Pauli, multiply
 
@@ -36,6 +35,8 @@ _MAYBE_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
 _X_BITS = str.maketrans("IXYZ", "0110")
 _Z_BITS = str.maketrans("IXYZ", "0011")
 
+Factors = Iterable[tuple[QubitName, str]]
+
 
 class Entry(NamedTuple):
     """One term, sign × (coefficient + i imag) × label, and where it was found."""
@@ -49,7 +50,7 @@ class Entry(NamedTuple):
     factors: tuple[tuple[QubitName, str], ...] = ()
 
 
-def factor_entry(where: str, value: Any, factors: Iterable[tuple[QubitName, str]]) -> Entry:
+def factor_entry(where: str, value: Any, factors: Factors) -> Entry:
     """The entry for a number times a product of (qubit, letter) pairs."""
     number = as_complex(value, where)
     return Entry(where, number.real, "I", imag=number.imag, factors=tuple(factors))
@@ -97,7 +98,7 @@ def add_up(
     if not entries:
         raise InputError(f"{where}: there are no terms; write each like 0.5 X0 X1.")
     used_names = {name for entry in entries for name, _ in entry.factors}
-    numbers, names = number_qubits(used_names, options, sorted_names)
+    numbers, names = _number_qubits(used_names, options, sorted_names)
     if names and any(entry.label.strip("Ii ") for entry in entries):
         raise InputError(f"{where}: some qubits have names and some have labels; use one kind.")
     entries = [_labelled(entry, numbers) if entry.factors else entry for entry in entries]
@@ -112,17 +113,52 @@ def add_up(
     used = 1
     for entry, label, value in zip(entries, labels, _values(entries, semicolons), strict=True):
         if width:
-            terms.append(
-                (_dense(label if options.qubit_order == RIGHTMOST else label[::-1]), value)
-            )
+            rightmost = label if options.qubit_order == RIGHTMOST else label[::-1]
+            terms.append((_dense(rightmost), value))
         else:
             pauli, phase, size = _numbered(label, entry.where, qubits)
             terms.append((pauli, value * phase))
             used = max(used, size)
     reading = hermitian_sum(terms, replace(options, qubits=qubits or width or used))
     if names and not options.qubit_names:
-        reading = reading.noting(numbering_note(where, names))
+        order = shown(list(names), 200)
+        reading = reading.noting(f"{where}: the qubits are numbered from 0 in the order {order}.")
     return replace(reading, qubit_order=options.qubit_order, qubit_names=names)
+
+
+def add_up_products(terms: Iterable[tuple[Any, Factors]], options: ReadOptions) -> Reading:
+    """The sum of an SDK's terms, each a number and a product of (qubit, letter) pairs."""
+    return add_up((factor_entry(options.where, *term) for term in terms), options)
+
+
+def _number_qubits(
+    used: Collection[QubitName], options: ReadOptions, sorted_names: Sequence[QubitName]
+) -> tuple[dict[QubitName, int], tuple[QubitName, ...]]:
+    """Each qubit's number; and the names of qubits 0, 1, …, unless all kept their numbers.
+
+    The model's names hold if `options` has them. Otherwise named qubits count from 0, in the
+    order of `sorted_names` or, without it, as Cirq sorts: by row and column, and a2 before a10.
+    """
+    known = options.qubit_names
+    if used and set(used) <= set(known):
+        names = known
+    elif all(isinstance(name, int) for name in used):
+        where = f"{options.where}: qubit"
+        return {name: as_integer(name, where, 0, limits.MAX_QUBITS - 1) for name in used}, ()
+    elif known:
+        unknown = min(set(used) - set(known), key=_sort_key)
+        remedy = f"use its qubits, {shown(list(known))}"
+        raise refuse(options.where, unknown, "is not a qubit of the model", remedy)
+    else:
+        names = tuple(sorted_names or sorted(used, key=_sort_key))
+        options.with_room_for(len(names))
+    return {name: number for number, name in enumerate(names)}, names
+
+
+def _sort_key(name: QubitName) -> tuple[int, object]:
+    if isinstance(name, str):
+        return 2, (re.sub(r"\d++", lambda digits: digits[0].zfill(20), name), name)
+    return isinstance(name, int), name
 
 
 def _labelled(entry: Entry, numbers: dict[QubitName, int]) -> Entry:
@@ -147,11 +183,11 @@ def _checked_label(entry: Entry) -> str:
 def _shared_width(entries: list[Entry], labels: list[str]) -> int:
     """The length that all dense labels share, or 0 if the labels are numbered."""
     # A lone I is the identity in either notation.
-    telling = [pair for pair in zip(entries, labels, strict=True) if pair[1] not in ("", "I")]
-    if not telling:
+    labelled = [pair for pair in zip(entries, labels, strict=True) if pair[1] not in ("", "I")]
+    if not labelled:
         return 0
-    first = telling[0][1]
-    for entry, label in telling:
+    first = labelled[0][1]
+    for entry, label in labelled:
         if label.isalpha() != first.isalpha():
             fault = f"and {shown(first)} mix dense and numbered labels"
             raise refuse(entry.where, entry.label, fault, "use one kind throughout")
@@ -161,7 +197,7 @@ def _shared_width(entries: list[Entry], labels: list[str]) -> int:
     if not first.isalpha():
         return 0
     limits.require_at_most(
-        f"{telling[0][0].where}: qubits", len(first), limits.MAX_QUBITS, "use fewer"
+        f"{labelled[0][0].where}: qubits", len(first), limits.MAX_QUBITS, "use fewer"
     )
     for entry, label in zip(entries, labels, strict=True):
         # Among dense labels, a lone number is as likely a count of qubits or of terms.

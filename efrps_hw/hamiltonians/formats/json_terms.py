@@ -114,7 +114,7 @@ def _stating(options: ReadOptions, name: str, stated: Any) -> ReadOptions:
     return options if stated is None else replace(options, **{name: stated})
 
 
-def _might_change_sum(key: str, value: Any, described: bool = False) -> bool:
+def _might_change_sum(key: str, value: Any, *, described: bool = False) -> bool:
     """Whether a key holds a number or a label; or, within a description, a constant."""
     if CONSTANT_NAMES.search(key) and not isinstance(value, dict):
         return value not in (0, None)
@@ -122,9 +122,11 @@ def _might_change_sum(key: str, value: Any, described: bool = False) -> bool:
     if not isinstance(value, _SEQUENCE):
         described = described or key in _DESCRIPTIONS or is_remark(key)
     if isinstance(value, dict):
-        return any(_might_change_sum(str(k).lower(), v, described) for k, v in value.items())
+        return any(
+            _might_change_sum(str(k).lower(), v, described=described) for k, v in value.items()
+        )
     if isinstance(value, _SEQUENCE):
-        return any(_might_change_sum("item", item, described) for item in value)
+        return any(_might_change_sum("item", item, described=described) for item in value)
     if described or value is None:
         return False
     if is_label(key) or role(key) or not isinstance(value, str | bool):

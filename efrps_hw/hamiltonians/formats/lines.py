@@ -84,14 +84,14 @@ def add_up_rows(
     entries: list[Entry], titles: list[Line], text: str, options: ReadOptions
 ) -> Reading:
     """The sum of the rows of a text or CSV file, below their titles."""
-    require_titles(titles, dense_width(entries))
+    require_titles(titles, width=dense_width(entries))
     if len(entries) > 1 and not any(entry.label for entry in entries):
         raise InputError(
             f"{options.where} has numbers but no labels; write each term like 0.5 X0 X1."
         )
     # Spreadsheets divide columns by semicolons where the comma marks decimals.
     semicolons = len(re.findall(r"(?m)^[^#;\n]*+;", text)) >= len(entries)
-    return with_titles(add_up(entries, options, semicolons=semicolons), titles, len(entries))
+    return with_titles(add_up(entries, options, semicolons=semicolons), titles, listed=len(entries))
 
 
 def listed_entries(items: Iterable[object], where: str) -> Iterator[Entry]:

@@ -5,7 +5,7 @@ The print of a `QubitOperator` has a term on each line, which `lines` reads.
 
 import re
 from collections.abc import Iterable, Iterator
-from itertools import product
+from itertools import chain, product
 from typing import Any
 
 import numpy as np
@@ -14,16 +14,9 @@ from efrps_hw.errors import InputError
 from efrps_hw.hamiltonians import fermions
 from efrps_hw.hamiltonians.fermions import FermionTerm, jordan_wigner
 from efrps_hw.hamiltonians.formats.document import Document
-from efrps_hw.hamiltonians.formats.entries import add_up, as_complex, factor_entry
+from efrps_hw.hamiltonians.formats.entries import add_up_products, as_complex
 from efrps_hw.hamiltonians.formats.marshalled import unmarshal
-from efrps_hw.hamiltonians.formats.skipped import (
-    FLAGS,
-    Line,
-    abridged,
-    content_lines,
-    split_lead_in,
-    with_titles,
-)
+from efrps_hw.hamiltonians.formats.skipped import FLAGS, Line, abridged, split_titles, with_titles
 from efrps_hw.hamiltonians.keys import refuse
 from efrps_hw.hamiltonians.reading import Reading, ReadOptions
 
@@ -51,13 +44,9 @@ def read_print(document: Document, options: ReadOptions) -> Reading | None:
     pattern = next((term for mark, term in prints if mark.search(text)), None)
     if pattern is None:
         return None
-    lines = list(content_lines(document.text, options.where))
-    titles: list[Line] = []
-    for index, line in enumerate(lines):
-        lead_in, first = split_lead_in(line)
-        if pattern.match(first.text):
-            titles, lines = lines[:index] + lead_in, [first, *lines[index + 1 :]]
-            break
+    titles, lines = split_titles(document.text, options.where, lambda ln: pattern.match(ln.text))
+    if not lines:  # so the first line is refused as a term
+        titles, lines = [], titles
     reading = jordan_wigner(_printed_terms(lines, pattern), options)
     return with_titles(reading, [title for title in titles if not _HEADER.fullmatch(title.text)])
 
@@ -70,9 +59,8 @@ def _printed_terms(lines: list[Line], pattern: re.Pattern[str]) -> Iterator[Ferm
             not position or term[0].lstrip()[0] in "+-"
         ):
             position = term.end()
-            value = complex(term["number"] or 1) * (
-                -1 if term.groupdict().get("sign") == "-" else 1
-            )
+            sign = -1 if term.groupdict().get("sign") == "-" else 1
+            value = complex(term["number"] or 1) * sign
             indices = [int(digits) for digits in re.findall(r"\d++", term["operators"])]
             if pattern is _MAJORANA_TERM:
                 yield from fermions.majorana_terms(indices, value, where)
@@ -134,11 +122,8 @@ def _from_terms(terms: Iterable[tuple[Any, Any]], options: ReadOptions) -> Readi
             for factors, value in listed
         )
         return jordan_wigner(products, options)
-    entries = (
-        factor_entry(where, value, ((int(qubit), letter) for qubit, letter in factors))
-        for factors, value in listed
-    )
-    return add_up(entries, options)
+    strings = ((value, ((int(q), letter) for q, letter in factors)) for factors, value in listed)
+    return add_up_products(strings, options)
 
 
 def _elements(tensor: Any) -> dict[tuple[int, ...], Any]:
@@ -153,7 +138,7 @@ def _from_tensors(operator: Any, options: ReadOptions) -> Reading:
         for actions, tensor in operator.n_body_tensors.items()
         for modes, value in _elements(tensor).items()
     )
-    return jordan_wigner(terms, options, operator.n_qubits)
+    return jordan_wigner(terms, options, modes=operator.n_qubits)
 
 
 def _from_diagonal_coulomb(operator: Any, options: ReadOptions) -> Reading:
@@ -161,22 +146,19 @@ def _from_diagonal_coulomb(operator: Any, options: ReadOptions) -> Reading:
     modes = len(operator.one_body)
     terms: list[FermionTerm] = [((), complex(operator.constant))]
     for p, q in product(range(modes), repeat=2):
-        terms.append((((p, True), (q, False)), complex(operator.one_body[p, q])))
-        terms.append(
-            (((p, True), (p, False), (q, True), (q, False)), complex(operator.two_body[p, q]))
-        )
-    return jordan_wigner(terms, options, modes)
+        terms.append(([(p, True), (q, False)], complex(operator.one_body[p, q])))
+        densities = [(p, True), (p, False), (q, True), (q, False)]
+        terms.append((densities, complex(operator.two_body[p, q])))
+    return jordan_wigner(terms, options, modes=modes)
 
 
 def _from_majoranas(operator: Any, options: ReadOptions) -> Reading:
-    terms = (
-        term
+    where = options.where
+    products = (
+        fermions.majorana_terms(indices, as_complex(value, where), where)
         for indices, value in operator.terms.items()
-        for term in fermions.majorana_terms(
-            indices, as_complex(value, options.where), options.where
-        )
     )
-    return jordan_wigner(terms, options)
+    return jordan_wigner(chain.from_iterable(products), options)
 
 
 def from_molecule(molecule: Any, options: ReadOptions) -> Reading:

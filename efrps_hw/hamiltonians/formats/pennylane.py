@@ -7,9 +7,9 @@ import numbers
 from collections.abc import Iterator
 from typing import Any
 
-from efrps_hw.hamiltonians.fermions import jordan_wigner
+from efrps_hw.hamiltonians.fermions import Ladder, jordan_wigner
 from efrps_hw.hamiltonians.formats import sums
-from efrps_hw.hamiltonians.formats.entries import add_up, as_complex, factor_entry
+from efrps_hw.hamiltonians.formats.entries import add_up, add_up_products, as_complex
 from efrps_hw.hamiltonians.formats.skipped import Line
 from efrps_hw.hamiltonians.keys import refuse
 from efrps_hw.hamiltonians.reading import QubitName, Reading, ReadOptions
@@ -52,24 +52,18 @@ def _from_operator(operator: Any, options: ReadOptions) -> Reading:
     if sentence is None:
         remedy = "expand it in X, Y and Z, as with pennylane.pauli_decompose"
         raise refuse(options.where, operator, "is not a sum of Pauli words", remedy)
-    entries = [
-        factor_entry(options.where, value, ((_name(wire), word[wire]) for wire in word))
-        for word, value in sentence.items()
-    ]
+    terms = [(value, [(_name(w), word[w]) for w in word]) for word, value in sentence.items()]
     # A wire counts even if only an identity acts on it.
-    entries.append(factor_entry(options.where, 0, ((_name(wire), "I") for wire in operator.wires)))
-    return add_up(entries, options)
+    terms.append((0, [(_name(wire), "I") for wire in operator.wires]))
+    return add_up_products(terms, options)
 
 
 def _from_fermi_sentence(sentence: Any, options: ReadOptions) -> Reading:
-    # A word maps (position in the product, mode) to "+" or "-".
-    terms = (
-        (
-            [(int(mode), sign == "+") for (_, mode), sign in sorted(word.items())],
-            as_complex(value, options.where),
-        )
-        for word, value in sentence.items()
-    )
+    def ladders(word: Any) -> list[Ladder]:
+        # A word maps (position in the product, mode) to "+" or "-".
+        return [(int(mode), sign == "+") for (_, mode), sign in sorted(word.items())]
+
+    terms = ((ladders(word), as_complex(value, options.where)) for word, value in sentence.items())
     return jordan_wigner(terms, options)
 
 

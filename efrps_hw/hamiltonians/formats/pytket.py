@@ -88,15 +88,11 @@ def _name(register: str, indices: Sequence[int]) -> QubitName:
 
 
 def _from_strings(terms: Iterable[tuple[Any, Any]], options: ReadOptions) -> Reading:
-    entries = (
-        factor_entry(
-            options.where,
-            value,
-            ((_name(q.reg_name, q.index), pauli.name) for q, pauli in string.map.items()),
-        )
-        for string, value in terms
-    )
-    return add_up(entries, options)
+    def entry(string: Any, value: Any) -> Entry:
+        factors = ((_name(q.reg_name, q.index), pauli.name) for q, pauli in string.map.items())
+        return factor_entry(options.where, value, factors)
+
+    return add_up((entry(*term) for term in terms), options)
 
 
 OBJECTS = {

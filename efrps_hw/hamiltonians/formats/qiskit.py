@@ -17,7 +17,7 @@ from efrps_hw import limits
 from efrps_hw.errors import InputError
 from efrps_hw.hamiltonians.formats import json_terms, sums
 from efrps_hw.hamiltonians.formats.document import HEAD_CHARACTERS, Document
-from efrps_hw.hamiltonians.formats.entries import add_up, as_complex, factor_entry
+from efrps_hw.hamiltonians.formats.entries import add_up, add_up_products, as_complex, factor_entry
 from efrps_hw.hamiltonians.formats.python_literal import Call
 from efrps_hw.hamiltonians.formats.skipped import Line, content_lines, with_titles
 from efrps_hw.hamiltonians.keys import refuse
@@ -79,7 +79,7 @@ def _parallel(labels: Any, coefficients: Any, *, where: str) -> dict[str, Any]:
     return {"labels": labels, "coefficients": coefficients}
 
 
-def _in_qiskit_order(data: Any, options: ReadOptions, guessed: str = "") -> Reading:
+def _in_qiskit_order(data: Any, options: ReadOptions, *, guessed: str = "") -> Reading:
     """Dense labels from Qiskit. `guessed` names the form, if the input does not name Qiskit."""
     ordered = replace(options, qubit_order=options.qubit_order or RIGHTMOST)
     reading = json_terms.read_data(data, ordered)
@@ -141,11 +141,9 @@ def _from_pauli_list(paulis: Any, coefficients: Any, options: ReadOptions) -> Re
 
 
 def _from_sparse_observable(operator: Any, options: ReadOptions) -> Reading:
-    entries = (
-        factor_entry(options.where, value, zip(qubits, letters, strict=True))
-        for letters, qubits, value in operator.as_paulis().to_sparse_list()
-    )
-    return add_up(entries, options.with_room_for(operator.num_qubits))
+    listed = operator.as_paulis().to_sparse_list()
+    terms = ((value, zip(qubits, letters, strict=True)) for letters, qubits, value in listed)
+    return add_up_products(terms, options.with_room_for(operator.num_qubits))
 
 
 OBJECTS = {

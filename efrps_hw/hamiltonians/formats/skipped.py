@@ -5,7 +5,7 @@ damaged term or a constant, and is refused.
 """
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from efrps_hw.errors import InputError, shown
@@ -82,6 +82,18 @@ def split_lead_in(line: Line) -> tuple[list[Line], Line]:
     return [Line(line.where, match[0])], Line(line.where, rest)
 
 
+def split_titles(
+    text: str, where: str, starts: Callable[[Line], object]
+) -> tuple[list[Line], list[Line]]:
+    """The titles, and the lines from the first that `starts` a formula."""
+    lines = list(content_lines(text, where))
+    for index, line in enumerate(lines):
+        lead_in, first = split_lead_in(line)
+        if starts(first):
+            return lines[:index] + lead_in, [first, *lines[index + 1 :]]
+    return lines, []
+
+
 def abridged(where: str) -> InputError:
     """The error for a print that shows "..." in place of some of its terms."""
     return InputError(
@@ -90,7 +102,7 @@ def abridged(where: str) -> InputError:
     )
 
 
-def require_titles(titles: Iterable[Line], width: int = 0) -> None:
+def require_titles(titles: Iterable[Line], *, width: int = 0) -> None:
     """Refuse a title that may be part of the sum. `width` is the length of dense labels, or 0."""
     for title in titles:
         if re.match(r"\.\.\.|…", title.text):
@@ -104,7 +116,7 @@ def require_titles(titles: Iterable[Line], width: int = 0) -> None:
             )
 
 
-def with_titles(reading: Reading, titles: Sequence[Line], listed: int | None = None) -> Reading:
+def with_titles(reading: Reading, titles: Sequence[Line], *, listed: int | None = None) -> Reading:
     """The reading, with a note for each title. Counts of qubits or terms in one must be true.
 
     `listed` is the number of terms in the input, before equal ones were added up.

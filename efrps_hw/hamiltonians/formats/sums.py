@@ -15,14 +15,7 @@ from efrps_hw import limits
 from efrps_hw.errors import InputError
 from efrps_hw.hamiltonians.formats.document import Document
 from efrps_hw.hamiltonians.formats.entries import LABEL, Entry, add_up, factor_entry, too_many_terms
-from efrps_hw.hamiltonians.formats.skipped import (
-    FLAGS,
-    Line,
-    abridged,
-    content_lines,
-    split_lead_in,
-    with_titles,
-)
+from efrps_hw.hamiltonians.formats.skipped import FLAGS, Line, abridged, split_titles, with_titles
 from efrps_hw.hamiltonians.keys import refuse
 from efrps_hw.hamiltonians.reading import QubitName, Reading, ReadOptions
 
@@ -67,19 +60,21 @@ class _Term(NamedTuple):
 
 def read(document: Document, options: ReadOptions) -> Reading | None:
     """A text that is one sum, on any number of lines, below any titles."""
-    lines = list(content_lines(document.text, options.where))
-    for index, line in enumerate(lines):
-        lead_in, first = split_lead_in(line)
-        if is_sum(first.text) or all(token.kind != "unknown" for token in _tokens([first])):
-            entries = expand([first, *lines[index + 1 :]])
-            reading = with_titles(add_up(entries, options), lines[:index] + lead_in, len(entries))
-            if _rounded_by_cirq(first):
-                return reading.noting(
-                    f"{options.where}: Cirq's print rounds to three decimals and leaves out "
-                    "smaller terms; repr() and cirq.to_json keep every digit."
-                )
-            return reading
-    return None
+    titles, lines = split_titles(document.text, options.where, _starts_sum)
+    if not lines:
+        return None
+    entries = expand(lines)
+    reading = with_titles(add_up(entries, options), titles, listed=len(entries))
+    if _rounded_by_cirq(lines[0]):
+        return reading.noting(
+            f"{options.where}: Cirq's print rounds to three decimals and leaves out smaller "
+            "terms; repr() and cirq.to_json keep every digit."
+        )
+    return reading
+
+
+def _starts_sum(line: Line) -> bool:
+    return is_sum(line.text) or all(token.kind != "unknown" for token in _tokens([line]))
 
 
 def _rounded_by_cirq(line: Line) -> bool:
