@@ -32,9 +32,9 @@ class Chain:
         """Apply [gate, d², d²] matrices in turn, each at its place and the next."""
         for place, following, gate in zip(places, [*places[1:], 0], gates, strict=False):
             self.approach(place)
-            self.update(place, gate, following > place)
+            self.update(place, gate, rightwards=following > place)
 
-    def update(self, place: int, gate: np.ndarray, rightwards: bool) -> None:
+    def update(self, place: int, gate: np.ndarray, *, rightwards: bool) -> None:
         """Apply one gate at the centre, which ends on its right place or on its left."""
         tensors = self.tensors
         tensors[place], tensors[place + 1], lost = kernel.update(

@@ -53,13 +53,12 @@ class NoisyCircuit:
         # [place, value read, Pauli]; a wire that is not read always gives 0.
         effects = np.zeros((wires, 2, 4))
         effects[:, 0, 0] = 1
-        for wire in circuit.measured:
-            effects[wire] = noise_model.readout_effects(device.qubit[circuit.qubits[wire]])
+        effects[list(circuit.measured)] = noise_model.readout_effects(circuit, device)
         self._effects = (effects @ closing)[list(route.end)]
         self._zeros = np.tile([1.0, 0, 0, 1], (wires, 1))
         self._last: _Forwards | None = None
 
-    def _forwards(self, bond: int, recorded: bool) -> _Forwards:
+    def _forwards(self, bond: int, *, recorded: bool) -> _Forwards:
         """The last state, and its record if that is asked for. The latest of these is kept."""
         if not self._last or self._last.bond != bond or (recorded and not self._last.guide):
             self._last = None
@@ -83,7 +82,7 @@ class NoisyCircuit:
         by_place = np.ones((len(factors), len(self._effects), 1, 2))
         by_place[:, self._read, 0] = factors
         operators = (by_place @ self._effects)[:, :, 0]
-        _, state, guide = self._forwards(bond, backwards)
+        _, state, guide = self._forwards(bond, recorded=backwards)
         if not (backwards and guide):
             return state.dot_products(operators), np.full(len(factors), state.discarded)
         means, weights = np.array([guide.mean(Chain(o, self._cutoff, bond)) for o in operators]).T

@@ -20,16 +20,12 @@ from typing import NamedTuple
 import numba
 import numpy as np
 
-from efrps_hw.mps.chain import Chain
+from efrps_hw.mps.chain import Chain, extend
 
 _MOST_BYTES = 5 * 10**8
 _ROUNDING = 1e-15
 
-
-@numba.njit(cache=True)
-def _from_left(edge: np.ndarray, guide: np.ndarray, own: np.ndarray) -> np.ndarray:
-    opened = np.dot(edge, own.reshape(len(own), -1)).reshape(-1, own.shape[2])
-    return np.dot(guide.reshape(-1, guide.shape[2]).T, opened)
+_from_left = numba.njit(cache=True)(extend)
 
 
 @numba.njit(cache=True)
@@ -72,12 +68,12 @@ class Guide:
         for place, following, gate in zip(places, [*places[1:], 0], gates, strict=False):
             chain.approach(place)
             self._steps.append(_Step(place, gate, list(chain.tensors), chain.discarded))
-            chain.update(place, gate, following > place)
+            chain.update(place, gate, rightwards=following > place)
 
     def mean(self, score: Chain) -> tuple[float, float]:
         """The mean of a score, and a measure of its error: the root of Σ_t w_t × w'_t, where w_t
         is the weight that the score loses at gate t, and w'_t what the guide has lost by then."""
-        own, steps, mean, doubtful = score.tensors, self._steps[::-1], 0.0, 0.0
+        own, steps, mean, second_order = score.tensors, self._steps[::-1], 0.0, 0.0
         # The overlaps of the first k places, and of the last k, for as far as they still hold.
         lefts, rights = [np.ones((1, 1))], [np.ones((1, 1))]
         previous, coming = 0, [step.place for step in steps[1:]]
@@ -86,7 +82,7 @@ class Guide:
             score.approach(place)
             del lefts[min(place, previous) + 1 :], rights[len(own) - max(place, previous) - 1 :]
             whole, previous = own[place : place + 2], place
-            score.update(place, step.gate.T.copy(), following > place)
+            score.update(place, step.gate.T.copy(), rightwards=following > place)
             if (lost := score.discarded - discarded) < _ROUNDING:
                 continue
             for k in range(len(lefts) - 1, place):
@@ -96,5 +92,5 @@ class Guide:
             before = _joined(guide[place], guide[place + 1]).reshape(len(guide[place]), 16, -1)
             mean += _overlap(lefts[-1], step.gate @ before, _joined(*whole), rights[-1])
             mean -= _overlap(lefts[-1], before, _joined(own[place], own[place + 1]), rights[-1])
-            doubtful += lost * min(step.discarded, 1.0)
-        return mean + score.dot(self._start).real, math.sqrt(doubtful)
+            second_order += lost * min(step.discarded, 1.0)
+        return mean + score.dot(self._start).real, math.sqrt(second_order)

@@ -81,8 +81,8 @@ class Evolution:
         values: list[np.ndarray] = []
         discarded: list[np.ndarray] = []
         for tried in bonds_to_try(bond, 2 ** (self.hamiltonian.qubits + 1)):
-            dear = run_seconds(len(propagator.blocks) * needed // 2, tried) > seconds
-            if dear and not bond and len(values) >= RUNS_COMPARED:
+            slow = run_seconds(len(propagator.blocks) * needed // 2, tried) > seconds
+            if slow and not bond and len(values) >= RUNS_COMPARED:
                 break
             run = self._run(propagator, tried, needed, MOST_DISCARDED)
             values.append(run.values)
@@ -113,9 +113,9 @@ class Evolution:
             later = change.max(axis=1, keepdims=True) * np.arange(seen, self.last + 1) / (seen - 1)
             errors = np.hstack([change, later]) / (1 - 2.0**-ORDER)
             total = (weights * errors).sum()
-            dear = run_seconds(len(finer.blocks) * needed // 2, 3 * _PROBE_BOND) > seconds
+            slow = run_seconds(len(finer.blocks) * needed // 2, 3 * _PROBE_BOND) > seconds
             # What halving the substep does not shrink is truncation's doing.
-            if total <= _FORMULA_SHARE or total > before / 4 or dear:
+            if total <= _FORMULA_SHARE or total > before / 4 or slow:
                 break
             propagator, coarse, errors, before = finer, fine, errors / 2**ORDER, total
             if total / 2**ORDER <= _FORMULA_SHARE:
@@ -165,7 +165,7 @@ class Evolution:
                 trace = _Trace(first, second, rho[order], turn[order])
                 row[0] += coefficient * trace.lefts[-1][0, 0]
                 for series, value, inserted in terms:
-                    found = [trace.including(inserted, before) for before in orders]
+                    found = [trace.including(inserted, before=before) for before in orders]
                     row[series] += coefficient * value * sum(found) / len(orders)
         return traces
 
@@ -181,7 +181,7 @@ class _Trace:
         for place, tensor in enumerate(first):
             self.lefts.append(extend(self.lefts[-1], tensor, self._dressed(place, PAULIS[0])))
 
-    def _dressed(self, place: int, pauli: np.ndarray, before: bool = False) -> np.ndarray:
+    def _dressed(self, place: int, pauli: np.ndarray, *, before: bool = False) -> np.ndarray:
         """The tensor of (B ρ O T) transposed; or with O `before` ρ."""
         tensor, rho = self.second[place], self.rho[place]
         matrix = ((pauli @ rho if before else rho @ pauli) * self.turn[place]).T
@@ -195,10 +195,10 @@ class _Trace:
             edges.append(extend(edges[-1], self.first[place].T, self._dressed(place, PAULIS[0]).T))
         return edges[::-1]
 
-    def including(self, paulis: dict[int, np.ndarray], before: bool) -> complex:
+    def including(self, paulis: dict[int, np.ndarray], *, before: bool) -> complex:
         """The trace with O the product of these matrices, by place."""
         edge = self.lefts[min(paulis)]
         for place in range(min(paulis), max(paulis) + 1):
-            dressed = self._dressed(place, paulis.get(place, PAULIS[0]), before)
+            dressed = self._dressed(place, paulis.get(place, PAULIS[0]), before=before)
             edge = extend(edge, self.first[place], dressed)
         return (edge * self.rights[max(paulis) + 1]).sum()

@@ -49,6 +49,7 @@ def scored_distribution(
     scoring: Scoring,
     precision: float,
     random: np.random.Generator,
+    *,
     bond: int | None = None,
 ) -> Distribution:
     """The distribution to draw a circuit's shots from.
@@ -71,7 +72,7 @@ def scored_distribution(
     deviations = np.array([np.linalg.norm(score.coefficients) for score in scores])
 
     def means_of(
-        wanted: list[Products], bond: int, backwards: bool
+        wanted: list[Products], bond: int, *, backwards: bool
     ) -> tuple[np.ndarray, np.ndarray]:
         found = [noisy.means(each.factors, bond, backwards=backwards) for each in wanted]
         means = [each.coefficients @ terms for each, (terms, _) in zip(wanted, found, strict=True)]
@@ -80,20 +81,21 @@ def scored_distribution(
     values: list[np.ndarray] = []
     discarded: list[np.ndarray] = []
     for reached in bonds_to_try(bond, LARGEST_BOND):
-        means, weights = means_of(scores, reached, backwards)
+        means, weights = means_of(scores, reached, backwards=backwards)
         values.append(means)
         discarded.append(weights)
         if len(values) >= RUNS_COMPARED:
             # The state alone gives mean squares well enough for this.
             tolerances = precision * deviations
-            tolerances[squared] = precision * np.sqrt(np.abs(means_of(squares, reached, False)[0]))
+            mean_squares, _ = means_of(squares, reached, backwards=False)
+            tolerances[squared] = precision * np.sqrt(np.abs(mean_squares))
             tolerances += precision**2 * deviations
             errors = truncation_error(values, discarded)
             if np.all(errors <= tolerances):
                 break
     errors = np.where(np.isinf(errors) | (values[-1] >= values[-2]), errors, -errors)
     # Raw means are only shown, and mean squares only size error bars, so one run serves for them.
-    means = np.concatenate([means, means_of([*raw, *squares], reached, backwards)[0]])
+    means = np.concatenate([means, means_of([*raw, *squares], reached, backwards=backwards)[0]])
     slack = [_SLACK * precision * np.linalg.norm(each.coefficients) for each in (*raw, *squares)]
     tolerances = np.concatenate([tolerances, slack]) + 1e-300
 
@@ -168,7 +170,7 @@ def _fitted(
 
 
 def whole_distribution(
-    circuit: NativeCircuit, device: Device, precision: float, bond: int | None = None
+    circuit: NativeCircuit, device: Device, precision: float, *, bond: int | None = None
 ) -> Distribution:
     """Every outcome of a few bits. The one error bounds that of any score between -1 and 1."""
     noisy, width = NoisyCircuit(circuit, device, precision), len(circuit.measured)

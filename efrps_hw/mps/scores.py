@@ -70,6 +70,4 @@ class Products:
 
 def corrected_signs(circuit: NativeCircuit, device: Device) -> np.ndarray:
     """[bit, value read] scores whose mean is <Z> before the readout: a perfect calibration's."""
-    qubits = [device.qubit[circuit.qubits[wire]] for wire in circuit.measured]
-    effects = np.array([noise_model.readout_effects(qubit) for qubit in qubits])
-    return np.linalg.pinv(effects[:, :, ::3])[:, 1]
+    return np.linalg.pinv(noise_model.readout_effects(circuit, device)[:, :, ::3])[:, 1]

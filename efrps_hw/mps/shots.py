@@ -50,9 +50,9 @@ def simulate(
         chances = noise.probabilities(circuit, device, threads=1)
         found = Distribution(list(range(len(chances))), chances, np.zeros(1), 0)
     elif scoring:
-        found = scored_distribution(circuit, device, scoring, precision, random, bond)
+        found = scored_distribution(circuit, device, scoring, precision, random, bond=bond)
     elif every:
-        found = whole_distribution(circuit, device, precision, bond)
+        found = whole_distribution(circuit, device, precision, bond=bond)
     else:
         return Simulated(_independent_bits(circuit, device, shots, random), np.zeros(1), 1)
     drawn = random.multinomial(shots, found.chances) if shots else found.chances
@@ -74,14 +74,10 @@ def _independent_bits(
     The shots lie on a circle, and each bit takes its rarer value on the next stretch of it.
     """
     _, closing = noise_model.channels(circuit, device)
-    ones = np.array(
-        [
-            noise_model.readout_effects(device.qubit[circuit.qubits[wire]])[1]
-            @ closing[wire]
-            @ [1, 0, 0, 1]
-            for wire in circuit.measured
-        ]
-    ).clip(0, 1)
+    reads = zip(noise_model.readout_effects(circuit, device), circuit.measured, strict=True)
+    ones = np.array([effects[1] @ closing[wire] @ [1, 0, 0, 1] for effects, wire in reads]).clip(
+        0, 1
+    )
     rare = np.minimum(ones, 1 - ones)
     lengths, circle = (random.binomial(shots, rare), shots) if shots else (rare, 1.0)
     starts = np.cumsum(lengths) - lengths

@@ -72,11 +72,11 @@ class DenseFilters:
         """The spectrum of H weighted by F, where G factorises."""
         energies, vectors = np.linalg.eigh(self.hamiltonian.matrix())
         kept = (self.root @ vectors).T
-        shares = np.array(
+        traces = np.array(
             [np.vecdot(kept, v).real for v in (kept, *(o.apply(kept) for o in observables))]
         )
         # Rounding leaves 1e-30 on levels outside a sharp filter, which a far window would see.
-        return Levels(energies, shares * (shares[0] > 1e-24) / len(energies))
+        return Levels(energies, traces * (traces[0] > 1e-24) / len(energies))
 
     def _form(self, energy: float, tau: float) -> tuple[np.ndarray, list[np.ndarray], np.ndarray]:
         """√G, the operators Δ, and Σ⁻¹."""

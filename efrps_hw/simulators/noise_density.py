@@ -5,12 +5,11 @@ Wire w is digit w, from the least significant, of a component's index in base 4.
 
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial, reduce
-from itertools import pairwise
 
 import numba
 import numpy as np
 
-from efrps_hw.compile.native import NativeCircuit
+from efrps_hw.compile.native import NativeCircuit, pair_runs
 from efrps_hw.devices.device import Device
 from efrps_hw.limits import machine_cores
 from efrps_hw.simulators import noise_model
@@ -35,15 +34,13 @@ def density_probabilities(
     groups = state.size // 16
     workers = (threads or machine_cores()) if wires >= _THREADED_WIRES else 1
     if workers == 1:
-        for channel, low, high in blocks:
-            _apply(state, channel, low, high, 0, groups)
+        for block in blocks:
+            _apply(state, *block, 0, groups)
     else:
         edges = [groups // _TILE * k // workers * _TILE for k in range(workers + 1)]
         with ThreadPoolExecutor(workers) as pool:
             for block in blocks:
-                share = partial(_apply, state, *block)
-                for task in [pool.submit(share, *span) for span in pairwise(edges)]:
-                    task.result()
+                list(pool.map(partial(_apply, state, *block), edges[:-1], edges[1:]))
     return _read(state, closing, circuit, device)
 
 
@@ -51,15 +48,13 @@ def _fuse(channels: np.ndarray, pairs: np.ndarray) -> list[tuple[np.ndarray, int
     """(channel, low wire, high wire) for each run of gates on one pair; low is the major index."""
     turned = pairs[:, 0] > pairs[:, 1]
     channels[turned] = channels[turned][:, _SWAPPED[:, None], _SWAPPED]
-    blocks: list[tuple[np.ndarray, int, int]] = []
-    latest: dict[int, int] = {}
-    for channel, (low, high) in zip(channels, np.sort(pairs).tolist(), strict=True):
-        if low in latest and latest[low] == latest.get(high):
-            blocks[latest[low]] = channel @ blocks[latest[low]][0], low, high
-        else:
-            latest[low] = latest[high] = len(blocks)
-            blocks.append((channel, low, high))
-    return blocks
+    return [
+        (
+            reduce(lambda done, channel: channel @ done, channels[run]),
+            *sorted(pairs[run[0]].tolist()),
+        )
+        for run in pair_runs(pairs)
+    ]
 
 
 @numba.njit(cache=True, nogil=True)
@@ -106,11 +101,11 @@ def _read(
     state: np.ndarray, closing: np.ndarray, circuit: NativeCircuit, device: Device
 ) -> np.ndarray:
     """Apply each wire's closing slot, and measure the wire or trace it out."""
+    readouts = dict(
+        zip(circuit.measured, noise_model.readout_effects(circuit, device), strict=True)
+    )
     for wire in reversed(range(len(circuit.qubits))):
-        if wire in circuit.measured:
-            effects = noise_model.readout_effects(device.qubit[circuit.qubits[wire]])
-        else:
-            effects = np.eye(1, 4)
+        effects = readouts.get(wire, np.eye(1, 4))
         state = (effects @ closing[wire]) @ state.reshape(-1, 4, 4**wire)
     axes = sorted(circuit.measured, reverse=True)
     table = state.reshape((2,) * len(axes))

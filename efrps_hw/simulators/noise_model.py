@@ -80,11 +80,14 @@ def channels(circuit: NativeCircuit, device: Device) -> tuple[np.ndarray, np.nda
     return gate_channels(circuit, device) @ before.reshape(-1, 16, 16), slots[count:]
 
 
-def readout_effects(qubit: Qubit) -> np.ndarray:
-    """[value read, Pauli] weights that turn a wire's Pauli components into chances."""
-    bias = qubit.misread_1 - qubit.misread_0
-    contrast = 1 - qubit.misread_0 - qubit.misread_1
-    return np.array([[1 + bias, 0, 0, contrast], [1 - bias, 0, 0, -contrast]]) / 2
+def readout_effects(circuit: NativeCircuit, device: Device) -> np.ndarray:
+    """[bit, value read, Pauli] weights that turn a wire's Pauli components into probabilities."""
+    qubits = [device.qubit[circuit.qubits[wire]] for wire in circuit.measured]
+    effects = np.zeros((len(qubits), 2, 4))
+    for effect, qubit in zip(effects, qubits, strict=True):
+        bias, contrast = qubit.misread_1 - qubit.misread_0, 1 - qubit.misread_0 - qubit.misread_1
+        effect[:, ::3] = [[1 + bias, contrast], [1 - bias, -contrast]]
+    return effects / 2
 
 
 def slot_channels(circuit: NativeCircuit, device: Device) -> np.ndarray:
@@ -92,34 +95,29 @@ def slot_channels(circuit: NativeCircuit, device: Device) -> np.ndarray:
 
     That is its decay, its pulses and the slot's own gate, with their errors.
     """
-    count, pulses = len(circuit.qubits), circuit.pulses
     qubits = [device.qubit[number] for number in circuit.qubits]
-    brief = device.one_qubit_duration
+    pulse_time = device.one_qubit_duration
 
     couplers, index = distinct_couplers(circuit, device)
     slowest = np.zeros(circuit.depth)
     durations = np.array([coupler.duration for coupler, _, _ in couplers])
     np.maximum.at(slowest, circuit.wiring.layers, durations[index])
-    starts = np.concatenate([[0.0], np.cumsum(slowest + brief)])
+    starts = np.concatenate([[0.0], np.cumsum(slowest + pulse_time)])
 
     # Slots, then pulses. `order` lists them wire by wire, in the order in which they run.
-    wire = np.concatenate([circuit.pairs.ravel(), np.arange(count), pulses[:, 1]])
-    layer = np.concatenate(
-        [np.repeat(circuit.wiring.layers, 2), np.full(count, circuit.depth), pulses[:, 0]]
-    )
+    wire, layer, unitaries = circuit.one_qubit_gates
     order = np.lexsort((layer, wire))
     idle = np.empty(len(wire))
     # Only a wire's first gate can get a wrong or negative wait, and decay leaves 0 as it is.
-    idle[order] = np.maximum(np.diff(starts[layer[order]], prepend=0.0) - brief, 0.0)
+    idle[order] = np.maximum(np.diff(starts[layer[order]], prepend=0.0) - pulse_time, 0.0)
 
-    unitaries = np.concatenate([circuit.slots, np.broadcast_to(PAULIS[1], (len(pulses), 2, 2))])
     flat = unitaries.reshape(-1, 4)
     doubled = (flat[:, :, None] * flat[:, None, :].conj()).reshape(-1, 16)
     channels = (doubled @ _TO_TRANSFER).real.reshape(-1, 4, 4)
-    kept = np.array([1 - 4 / 3 * one_qubit_depolarising(qubit, brief) for qubit in qubits])
+    kept = np.array([1 - 4 / 3 * one_qubit_depolarising(qubit, pulse_time) for qubit in qubits])
     channels[:, 1:] *= kept[wire, None, None]
     rates = np.array([decay_rates(qubit) for qubit in qubits])[wire]
-    channels = _decay(rates * brief) @ channels @ _decay(rates * idle[:, None])
+    channels = _decay(rates * pulse_time) @ channels @ _decay(rates * idle[:, None])
 
     slots = len(circuit.slots)
     owners = np.flatnonzero(order < slots)

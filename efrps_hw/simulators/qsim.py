@@ -33,14 +33,11 @@ def batch_size(qubits: int) -> int:
 
 def memory_needed(qubits: int, observables: int) -> float:
     """Bytes for one batch."""
-    return (
-        2.0 ** min(qubits, 1000)
-        * batch_size(qubits)
-        * (40 + (100 + 8 * observables) * (observables > 0))
-    )
+    per_amplitude = 40 + (100 + 8 * observables if observables else 0)
+    return 2.0 ** min(qubits, 1000) * batch_size(qubits) * per_amplitude
 
 
-def simulator(qubits: int, threads: int | None, memory: int = 0) -> Any:
+def simulator(qubits: int, threads: int | None, *, memory: int = 0) -> Any:
     """qsim at its best fusion size, on one thread where the vector is too small to share."""
     import qsimcirq
 
@@ -83,11 +80,9 @@ class Branches:
 
     def overlap(self, left: np.ndarray, weights: np.ndarray | None) -> np.ndarray:
         """<left|F|right> for each state, with F a function of the number of ones."""
-        right = (
-            self.right
-            if weights is None
-            else self.right * weights.astype(np.complex64)[self._numbers]
-        )
+        right = self.right
+        if weights is not None:
+            right = right * weights.astype(np.complex64)[self._numbers]
         return _overlaps(left, right) / self._norms
 
     def filter_phases(self, angle: float) -> np.ndarray:
@@ -97,14 +92,13 @@ class Branches:
 
     def distribution(self, basis: Pauli, angle: float, imaginary: bool) -> np.ndarray:
         """[state, outcome] probabilities when the sites are read in a basis as well."""
-        share = 0.5 if self.directional else 1.0
-        left = self.left * self.filter_phases(angle * (share - 1))[self._numbers]
-        right = self.right * self.filter_phases(angle * share)[self._numbers] * (-1j) ** imaginary
+        part = 0.5 if self.directional else 1.0
+        left = self.left * self.filter_phases(angle * (part - 1))[self._numbers]
+        right = self.right * self.filter_phases(angle * part)[self._numbers] * (-1j) ** imaginary
         pair = np.stack([v / np.linalg.norm(v, axis=1, keepdims=True) for v in (left, right)])
         left, right = in_basis(pair, basis)
-        return (
-            np.abs(np.stack([left + right, left - right], axis=-1).reshape(len(left), -1)) ** 2 / 4
-        )
+        amplitudes = np.stack([left + right, left - right], axis=-1).reshape(len(left), -1)
+        return np.abs(amplitudes) ** 2 / 4
 
 
 class Branching:
@@ -124,7 +118,7 @@ class Branching:
         self._simulator = simulator(self._qubits, threads, memory=8)
         self._circuits: dict[tuple[int, int], cirq.Circuit] = {}
 
-    def _advance(self, vectors: np.ndarray, steps: int, sign: int = 1) -> np.ndarray:
+    def _advance(self, vectors: np.ndarray, steps: int, *, sign: int = 1) -> np.ndarray:
         import cirq
 
         from efrps_hw.compile.exact_cirq import exact_cirq

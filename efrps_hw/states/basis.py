@@ -18,8 +18,8 @@ class Basis(RandomStates):
     def bloch_vectors(self, index: int) -> np.ndarray | None:
         return np.outer(np.cos(self.draw(index)), [0, 0, 1])
 
-    def tilt(self, site: int, share: float) -> Parameter:
-        return Parameter(1 + site, share)
+    def tilt(self, site: int, fraction: float) -> Parameter:
+        return Parameter(1 + site, fraction)
 
     def vector(self, index: int, dtype: type = np.complex128) -> np.ndarray:
         state: np.ndarray = np.zeros(2**self.qubits, dtype)

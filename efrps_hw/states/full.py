@@ -34,6 +34,6 @@ class Full(RandomStates):
         state: np.ndarray = np.zeros(size, dtype)
         block = min(size, 2**16)
         for start in range(0, size, block):
-            phases = self._phases(self._uniform(index, block, start))
+            phases = self._phases(self._uniform(index, block, skip=start))
             state[start : start + block] = np.exp(1j * phases) * 2 ** (-self.qubits / 2)
         return state

@@ -87,9 +87,9 @@ class RandomStates(ABC):
         """The values of the preparation's parameters 1, 2, …."""
         return self.draw(index)
 
-    def tilt(self, site: int, share: float) -> float | Parameter:
-        """This share of the angle about Y by which the site leaves 0."""
-        return share * np.pi / 2
+    def tilt(self, site: int, fraction: float) -> float | Parameter:
+        """This fraction of the angle about Y by which the site leaves 0."""
+        return fraction * np.pi / 2
 
     def phase_gates(self) -> list[Gate]:
         """The gates that follow the tilts."""
@@ -99,7 +99,7 @@ class RandomStates(ABC):
         """The template. Where a `control` is 0 it leaves 0…0, up to a phase."""
         return _preparation(self, control)
 
-    def _uniform(self, index: int, count: int, skip: int = 0) -> np.ndarray:
+    def _uniform(self, index: int, count: int, *, skip: int = 0) -> np.ndarray:
         # NumPy keeps a bit generator's raw stream fixed between releases, unlike its
         # distributions. Stored counts refer to these states, so they must never change.
         key = (self.stream, self.qubits, index)
@@ -114,8 +114,8 @@ class RandomStates(ABC):
 
 @lru_cache(maxsize=8)
 def _preparation(states: RandomStates, control: int | None) -> Preparation:
-    def tilt(site: int, share: float) -> Gate:
-        return Gate("ry", (site,), states.tilt(site, share))
+    def tilt(site: int, fraction: float) -> Gate:
+        return Gate("ry", (site,), states.tilt(site, fraction))
 
     lifts = tuple(
         (tilt(q, 1.0),)

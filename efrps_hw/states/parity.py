@@ -51,15 +51,13 @@ class Parity(RandomStates):
     def bloch_vectors(self, index: int) -> np.ndarray | None:
         return np.eye(3)[self._axes] * (1 - 2 * self._flips(index))[:, None]
 
-    def tilt(self, site: int, share: float) -> Parameter:
-        return Parameter(1 + site, share)
+    def tilt(self, site: int, fraction: float) -> Parameter:
+        return Parameter(1 + site, fraction)
 
     def phase_gates(self) -> list[Gate]:
         return [Gate("rz", (q,), np.pi / 2) for q, letter in letters(self.string) if letter == "Y"]
 
     def vector(self, index: int, dtype: type = np.complex128) -> np.ndarray:
         half, turn = self.draw(index) / 2, np.exp(0.25j * np.pi * (self._axes == 1))
-        sites: np.ndarray = np.column_stack([np.cos(half) / turn, np.sin(half) * turn]).astype(
-            dtype
-        )
-        return reduce(np.kron, sites[::-1])
+        sites = np.column_stack([np.cos(half) / turn, np.sin(half) * turn])
+        return reduce(np.kron, sites[::-1].astype(dtype))

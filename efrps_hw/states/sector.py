@@ -81,8 +81,8 @@ class SectorPhases(_InSector, ZZ):
             tilts[list(bits(cell))] = np.pi * (np.arange(cell.bit_count()) < number)
         return np.concatenate([self.draw(index), tilts])
 
-    def tilt(self, site: int, share: float) -> Parameter:
-        return Parameter(1 + self.qubits * (self.qubits + 1) // 2 + site, share)
+    def tilt(self, site: int, fraction: float) -> Parameter:
+        return Parameter(1 + self.qubits * (self.qubits + 1) // 2 + site, fraction)
 
     def phase_gates(self) -> list[Gate]:
         gates = []
@@ -113,7 +113,7 @@ def _spread_evenly(qubits: tuple[int, ...], fewest: int, most: int) -> list[Gate
             else:  # and only where no further one follows it
                 turns = [(source, 1 / 4), (qubits[k], -1 / 4), (source, -1 / 4), (qubits[k], 1 / 4)]
             gates.append(Gate("cx", (last, source)))
-            for control, share in turns:
-                gates += [Gate("ry", (last,), share * angle), Gate("cx", (control, last))]
+            for control, fraction in turns:
+                gates += [Gate("ry", (last,), fraction * angle), Gate("cx", (control, last))]
             gates.append(Gate("cx", (last, source)))
     return gates

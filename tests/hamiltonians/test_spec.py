@@ -121,7 +121,7 @@ def test_documented_tables_build(tmp_path):
     tables = [tomllib.loads(t)["model"] for t in re.findall(r"```toml\n(.*?)```", page, re.S)]
     assert {table.get("kind") for table in tables} >= set(MODELS)
     for table in tables:
-        read_model(table, tmp_path).operator
+        read_model(table, tmp_path)
 
 
 def test_importing_models_imports_no_sdk():

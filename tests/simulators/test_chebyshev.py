@@ -14,9 +14,6 @@ from threadpoolctl import threadpool_limits
 from efrps_hw.errors import InputError
 from efrps_hw.models.pauli import PauliSum, from_letters, letters
 from efrps_hw.simulators.chebyshev import (
-    ROUNDING,
-    ROUNDING_PHASE,
-    BoundsError,
     apply_function,
     batch_size,
     interval,
@@ -25,8 +22,13 @@ from efrps_hw.simulators.chebyshev import (
     signals,
     tables,
 )
+from efrps_hw.simulators.chebyshev.series import BoundsError
 from efrps_hw.states import STATES
 
+# Bounds on the absolute error of a signal with |O| ≤ 1 and F ≤ 1, while |E| t ≤ ROUNDING_PHASE
+# across the spectrum. For longer times, scale them in proportion.
+ROUNDING = {"single": 1e-4, "double": 4e-12}
+ROUNDING_PHASE = 1000.0
 TIMES = np.array([0.0, 0.2, -1.3, 4.0])
 
 

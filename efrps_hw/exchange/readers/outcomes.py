@@ -59,9 +59,7 @@ def _record(table: Mapping[str, Any], keys: list[int], here: Place, **details: A
         raise here.error(f"{shown(spellings)} are the same outcome", "keep one")
     values = map(float if probabilities else int, table.values())
     counts = dict(zip(keys, values, strict=True))
-    return here.record(
-        counts, details.pop("registers", None), probabilities=probabilities, **details
-    )
+    return here.record(counts, probabilities=probabilities, **details)
 
 
 def _texts(table: Mapping[str, Any], pattern: re.Pattern, here: Place, wanted: str) -> list[str]:

@@ -96,13 +96,13 @@ class Place:
         return self.whole(value, what, 1, MAX_BITS)
 
     def record(
-        self, counts: Counts, registers: Iterable[int] | None, *, shots: Any = None, **details: Any
+        self, counts: Counts, registers: Iterable[int] | None = None, **details: Any
     ) -> Record:
         """A checked record; `registers` are widths from bit 0 up, or None if unknown.
 
-        Probabilities become counts if the file states the `shots`.
+        Probabilities become counts if the `details` state the `shots`.
         """
-        sizes = tuple(registers or ())
+        shots, sizes = details.pop("shots", None), tuple(registers or ())
         width = None if registers is None else self.width(sum(sizes), "the width in bits")
         counts = {key: counts[key] for key in sorted(counts) if counts[key]}
         if not counts:

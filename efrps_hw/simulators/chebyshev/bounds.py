@@ -31,7 +31,7 @@ def interval(h: PauliSum) -> tuple[float, float]:
             low, high = low + energies[0], high + energies[-1]
     crowded = h.qubits > _CLUSTER_QUBITS and len(h.by_flip) > 4 * h.qubits
     if crowded and len(h.terms) * 2**h.qubits <= _LANCZOS_WORK:
-        bottom, top = extremes(PauliSum(h.qubits, h.terms), 0.0, _LANCZOS_STEPS)
+        bottom, top = extremes(PauliSum(h.qubits, h.terms), 0.0, steps=_LANCZOS_STEPS)
         margin = _LANCZOS_MARGIN * (top - bottom)
         low, high = max(low, bottom - margin), min(high, top + margin)
     # Rounding outwards covers rounding errors, and hides those that differ between machines.

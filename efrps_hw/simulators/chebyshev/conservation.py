@@ -6,7 +6,7 @@ from efrps_hw.errors import InputError
 from efrps_hw.models.pauli import Pauli, PauliSum, bits
 
 
-def conserves_number(h: PauliSum, tolerance: float = 1e-14) -> bool:
+def conserves_number(h: PauliSum, *, tolerance: float = 1e-14) -> bool:
     """Whether H commutes with Σ Z, to within a tolerance relative to its largest coefficient.
 
     A rotation about z takes X to Y and Y to -X, so this takes time linear in the terms.
@@ -35,6 +35,6 @@ def checked_weights(h: PauliSum, number_weights: np.ndarray) -> np.ndarray:
             f"one for each number from 0 to {h.qubits}."
         )
     # Looser than `PauliSum.commutes_with`, so that whatever passes there passes here.
-    if not conserves_number(h, 1e-8 * (h.qubits * len(h.terms)) ** 0.5):
+    if not conserves_number(h, tolerance=1e-8 * (h.qubits * len(h.terms)) ** 0.5):
         raise InputError("number_weights: H does not conserve the number; leave them out.")
     return weights

@@ -21,12 +21,8 @@ from efrps_hw.simulators.chebyshev.series import Interval, coefficients, moment_
 from efrps_hw.simulators.chebyshev.tables import low_bits, table_bytes
 from efrps_hw.states.kind import RandomStates
 
-# Bounds on the absolute error of a signal with |O| ≤ 1 and F ≤ 1, while |E| t ≤ ROUNDING_PHASE
-# across the spectrum. For longer times, scale them in proportion.
-ROUNDING = {"single": 1e-4, "double": 4e-12}
-ROUNDING_PHASE = 1000.0
-# Most of that error is a tiny shift of each level, which puts no weight into an empty window.
-# This much can appear there.
+# Most of a signal's rounding error is a tiny shift of each level, which puts no weight into an
+# empty window. This much can appear there.
 TAIL_ROUNDING = {"single": 1e-7, "double": 1e-13}
 
 _TRUNCATION = {"single": 1e-8, "double": 1e-15}
@@ -78,7 +74,7 @@ def _moments(sector: Sector, start: _Start, steps: np.ndarray, interval: Interva
         return moments
     v, w, found = start.vector, sector.zeros(), []
     for first in range(0, len(steps), _CHECK_EVERY):
-        found.append(sector.advance(v, w, steps[first : first + _CHECK_EVERY], start.bras))
+        found.append(sector.advance(v, w, steps[first : first + _CHECK_EVERY], bras=start.bras))
         interval.check(found[-1][:, 0], norm)
     sums = np.concatenate(found)
     moments[:, 0] = start.zeroth
@@ -92,7 +88,7 @@ def _moments(sector: Sector, start: _Start, steps: np.ndarray, interval: Interva
 
 def _by_number(h: PauliSum) -> bool:
     # Sectors of a few lines cost more in padding and calls than they save.
-    return h.qubits > low_bits(h, True) + 2 and conserves_number(h)
+    return h.qubits > low_bits(h, sectors=True) + 2 and conserves_number(h)
 
 
 def _checked(vector: np.ndarray, h: PauliSum, dtype: type, what: str) -> np.ndarray:
@@ -220,4 +216,4 @@ def memory_needed(h: PauliSum, precision: str, observables: int = 0) -> float:
         work = batch_size(h) * (vector + 1.2 * work)
     elif sectors:
         work = vector + 1.1 * work * (math.comb(h.qubits, h.qubits // 2) / 2**h.qubits)
-    return 3e8 + work + table_bytes(h, sectors)
+    return 3e8 + work + table_bytes(h, sectors=sectors)

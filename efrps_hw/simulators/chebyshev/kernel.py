@@ -64,16 +64,16 @@ def advance(
         while first < len(rows):
             kind, following = rows[first, 1], _tile_end(rows, last)
             line, lines = t.first_line[kind], t.first_line[kind + 1] - t.first_line[kind]
-            # While this tile is worked on, the next one's rows are fetched, a share in each loop
+            # While this tile is worked on, the next one's rows are fetched, some in each loop
             # so that memory and arithmetic overlap. Operator 0 takes about as long as three rows.
             count = _far_rows(t, rows, last, following, starts, v, w, far)
-            share = count // (last - first + 3)
-            taken = count - share * (last - first)
+            per_row = count // (last - first + 3)
+            taken = count - per_row * (last - first)
             _tile(t, line, lines, v, starts[rows[first, 0]], last - first, scratch, far[:taken])
             for row in range(first, last):
                 high, part = rows[row, 0], (row - first) * 2 * width * lines
-                ahead = far[taken : taken + share]
-                taken += share
+                ahead = far[taken : taken + per_row]
+                taken += per_row
                 _moved(t, high, line, lines, starts, v, scratch, part)
                 square, overlap = _finish(
                     t, high, line, lines, starts, v, w, scratch, part, sources, factors, ahead,
@@ -263,7 +263,7 @@ def _finish(
 def _overlap(
     bras: np.ndarray, bra: int, w: np.ndarray, start: int, lines: int
 ) -> tuple[float, float]:
-    """One row's share of the real and imaginary part of <bra|w>."""
+    """One row's term in the real and imaginary part of <bra|w>."""
     width = lanes(w)
     same = plus = minus = fill(w, 0)
     for at in range(start, start + 2 * width * lines, 2 * width):

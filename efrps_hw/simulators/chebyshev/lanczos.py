@@ -46,7 +46,7 @@ def _sector_ends(sector: Sector, tolerance: float, steps: int | None) -> list[fl
     raise RuntimeError(f"Lanczos did not converge in {_MAX_STEPS:,} steps.")
 
 
-def extremes(h: PauliSum, tolerance: float, steps: int | None = None) -> tuple[float, float]:
+def extremes(h: PauliSum, tolerance: float, *, steps: int | None = None) -> tuple[float, float]:
     """The outermost Ritz values, once their residuals are within the tolerance or after `steps`."""
     operator = Operator(h, "double", conserves_number(h))
     # Every multiplet of the total spin has a member in the middle sector.

@@ -79,7 +79,7 @@ class Operator:
         self.qubits, self.constant, self.by_number = h.qubits, h.constant, sectors
         self.dtype, self.complex = types_of(precision)
         self.lanes = REGISTER_BYTES // np.dtype(self.dtype).itemsize
-        self.low = low_bits(h, sectors)
+        self.low = low_bits(h, sectors=sectors)
         self.unit = 2.0 ** math.frexp(h.norm or 1e-13 * abs(h.constant))[1]
         self.tables = build(h, self.unit, sectors, self.dtype, self.lanes)
 
@@ -157,7 +157,7 @@ class Sector:
         return sum(self._team.map(lambda span: add_to(w[span], factor, v[span]), self._spans))
 
     def advance(
-        self, v: np.ndarray, w: np.ndarray, steps: np.ndarray, bras: np.ndarray | None = None
+        self, v: np.ndarray, w: np.ndarray, steps: np.ndarray, *, bras: np.ndarray | None = None
     ) -> np.ndarray:
         """For each step (a, b, c): w = a H v + b v + c w, then swap the roles of v and w.
 

@@ -57,7 +57,7 @@ def aligned_zeros(shape: tuple[int, ...], dtype: np.typing.DTypeLike) -> np.ndar
     return raw[start : start + size].view(dtype).reshape(shape)
 
 
-def low_bits(h: PauliSum, sectors: bool) -> int:
+def low_bits(h: PauliSum, *, sectors: bool) -> int:
     """Where an index is split."""
     # A small vector still needs enough rows to fill the kernel's tiles.
     low = min(h.qubits, max(h.qubits - 6, 8), SECTOR_LOW_BITS if sectors else FULL_LOW_BITS)
@@ -66,9 +66,9 @@ def low_bits(h: PauliSum, sectors: bool) -> int:
     return low
 
 
-def table_bytes(h: PauliSum, sectors: bool) -> float:
+def table_bytes(h: PauliSum, *, sectors: bool) -> float:
     """Roughly the most memory that building the tables and listing the sectors takes."""
-    low = low_bits(h, sectors)
+    low = low_bits(h, sectors=sectors)
     groups = _groups(h, 1.0, low)
     columns = sum(
         len({x for _, (x, _, _) in group}) * min(2 ** flip.bit_count(), 2 ** min(len(group), 20))
@@ -87,7 +87,7 @@ def signs(index: np.ndarray, mask: int | np.ndarray) -> np.ndarray:
 
 def build(h: PauliSum, unit: float, sectors: bool, dtype: type, lanes: int) -> Tables:
     """The tables. With `sectors`, elements that change the number are left out."""
-    low = low_bits(h, sectors)
+    low = low_bits(h, sectors=sectors)
     first_line, members = _classes(low, sectors, lanes)
     high = np.arange(2 ** (h.qubits - low), dtype=np.int32)
     number = np.bitwise_count(high).astype(np.int64)

@@ -19,7 +19,7 @@ Elements = tuple[np.ndarray, np.ndarray, np.ndarray]
 class Orbits:
     """A sorted set of basis states, split into orbits of the translations and perhaps the flip."""
 
-    def __init__(self, states: np.ndarray, symmetries: Symmetries, flip: bool) -> None:
+    def __init__(self, states: np.ndarray, symmetries: Symmetries, *, flip: bool) -> None:
         self.states, self.symmetries, self.flip = states, symmetries, flip
         # Each state is taken to the least of its orbit by `_shifts` translations and `_flips`.
         least = states.copy()
@@ -61,19 +61,19 @@ class Orbits:
             for parity in range(1 + self.flip):
                 # A character is exp(iπ turns / period). An orbit has a state with this character
                 # only if it is 1 on all that leaves the leader in place.
-                alive = np.ones(len(self.leaders), bool)
+                allowed = np.ones(len(self.leaders), bool)
                 for shifts, flips, fixed in fixing:
                     if (2 * momentum * shifts + period * parity * flips) % (2 * period):
-                        alive &= ~fixed
+                        allowed &= ~fixed
                 turns = 2 * momentum * self._shifts + period * parity * self._flips
                 phases = np.exp(1j * np.pi / period * (turns % (2 * period)))
-                standing = 2 * momentum % period == 0
-                for basis, real in self._bases(alive, phases, standing):
+                zero_or_pi = 2 * momentum % period == 0
+                for basis, real in self._bases(allowed, phases, zero_or_pi=zero_or_pi):
                     if basis.shape[1]:
                         yield Block(copies, real, basis, self._orbit, self._sizes**0.5, phases)
 
     def _bases(
-        self, alive: np.ndarray, phases: np.ndarray, standing: bool
+        self, allowed: np.ndarray, phases: np.ndarray, *, zero_or_pi: bool
     ) -> Iterator[tuple["sparray", bool]]:
         """Orthonormal columns over the orbits, and whether H is real on them.
 
@@ -84,28 +84,26 @@ class Orbits:
         from scipy.sparse import csc_array
 
         real, axis = self.symmetries.real, self.symmetries.axis
-        orbits = np.flatnonzero(alive)
+        orbits = np.flatnonzero(allowed)
 
         def columns(*parts: tuple[np.ndarray, np.ndarray]) -> "sparray":
             rows, values = map(np.concatenate, zip(*parts, strict=True))
             size = len(parts[0][0])
             places = np.tile(np.arange(size), len(parts))
-            return csc_array((values, (rows, places)), shape=(len(alive), size))
+            return csc_array((values, (rows, places)), shape=(len(allowed), size))
 
-        if axis is None or not (standing or real):
-            yield columns((orbits, np.ones(len(orbits)))), real and standing
+        if axis is None or not (zero_or_pi or real):
+            yield columns((orbits, np.ones(len(orbits)))), real and zero_or_pi
             return
         mirrored = reflected(self.leaders[orbits], axis, self.symmetries.qubits)
         place = np.searchsorted(self.states, mirrored)
         partner, phase = self._orbit[place], phases[place].conj()
-        if standing:
+        if zero_or_pi:
             for sign in (1, -1):
                 kept = (orbits < partner) | ((orbits == partner) & (sign * phase.real > 0))
-                share = np.where(orbits == partner, 0.5, 0.5**0.5)[kept]
-                yield (
-                    columns((orbits[kept], share), (partner[kept], sign * phase[kept] * share)),
-                    real,
-                )
+                norm = np.where(orbits == partner, 0.5, 0.5**0.5)[kept]
+                mirror = partner[kept], sign * phase[kept] * norm
+                yield columns((orbits[kept], norm), mirror), real
             return
         # Any z e + conj(z) phase e' is left in place. A pair of orbits gives two such columns.
         z = np.select([orbits < partner, orbits > partner], [0.5**0.5, 0.5**0.5 * 1j], 0.5)

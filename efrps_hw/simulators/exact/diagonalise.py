@@ -49,7 +49,7 @@ def spectrum(
     if symmetries.spin and not observables:
         tables = _by_multiplet(h, symmetries, weights)
     else:
-        tables = _by_sector(h, symmetries, observables, weights, by_number)
+        tables = _by_sector(h, symmetries, observables, weights, by_number=by_number)
     table = np.hstack([np.zeros((2 + len(observables), 0)), *tables])
     table = table[:, np.argsort(table[0], kind="stable")]
     return Spectrum(table[0] + h.constant, table[1], table[2:])
@@ -72,6 +72,7 @@ def _by_sector(
     symmetries: Symmetries,
     observables: Sequence[PauliSum],
     weights: np.ndarray,
+    *,
     by_number: bool,
 ) -> Iterator[np.ndarray]:
     """Tables with rows of energies, weights and expectations."""
@@ -80,13 +81,14 @@ def _by_sector(
     for number in range((n // 2 if flip else n) + 1 if by_number else 1):
         # The flip either splits a sector, or maps it on another with the same levels.
         splits = flip and (2 * number == n or not by_number)
-        shares = (weights[number], weights[n - number] if flip and not splits else 0.0)
-        if not sum(shares):
+        pair = (weights[number], weights[n - number] if flip and not splits else 0.0)
+        if not sum(pair):
             continue
-        orbits = Orbits(_states(n, number) if by_number else np.arange(2**n), symmetries, splits)
-        mixed = [mixed_with_flip(terms, (1, 1) if splits else shares) for terms in averaged]
+        states = _states(n, number) if by_number else np.arange(2**n)
+        orbits = Orbits(states, symmetries, flip=splits)
+        mixed = [mixed_with_flip(terms, (1, 1) if splits else pair) for terms in averaged]
         for energies, copies, means in _levels(orbits, h.terms, mixed):
-            yield np.vstack([energies, np.full(len(energies), copies * sum(shares)), *means])
+            yield np.vstack([energies, np.full(len(energies), copies * sum(pair)), *means])
 
 
 def _by_multiplet(h: PauliSum, symmetries: Symmetries, weights: np.ndarray) -> Iterator[np.ndarray]:
@@ -103,9 +105,8 @@ def _by_multiplet(h: PauliSum, symmetries: Symmetries, weights: np.ndarray) -> I
     spins = np.arange(n % 2, n + 1, 2) / 2
     bands = spacing * spins * (spins + 1)
     members = (np.abs(np.arange(n + 1) - n / 2) <= spins[:, None]) @ weights
-    for shifted, copies, _ in _levels(
-        Orbits(_states(n, n // 2), symmetries, n % 2 == 0), terms, []
-    ):
+    orbits = Orbits(_states(n, n // 2), symmetries, flip=n % 2 == 0)
+    for shifted, copies, _ in _levels(orbits, terms, []):
         band = np.abs(shifted[:, None] - bands).argmin(axis=1)
         yield np.vstack([shifted - bands[band], copies * members[band]])[:, members[band] > 0]
 
@@ -117,9 +118,9 @@ def _levels(
     elements, others = orbits.elements(terms), [orbits.elements(o) for o in observables]
     for block in orbits.blocks():
         if not others:
-            yield _solve(block.matrix(elements).toarray(order="F"), False), block.copies, []
+            yield _solve(block.matrix(elements), vectors=False), block.copies, []
             continue
-        energies, vectors = _solve(block.matrix(elements).toarray(order="F"), True)
+        energies, vectors = _solve(block.matrix(elements), vectors=True)
         parts = np.array_split(vectors, -(-len(energies) // _COLUMNS_AT_ONCE), axis=1)
         means = [
             np.concatenate([(part.conj() * (other @ part)).real.sum(axis=0) for part in parts])
@@ -136,9 +137,10 @@ def _blas() -> Any:
     return ThreadpoolController().select(user_api="blas")
 
 
-def _solve(matrix: np.ndarray, vectors: bool) -> Any:
-    """Diagonalise in place."""
+def _solve(sparse: Any, *, vectors: bool) -> Any:
+    """Diagonalise a dense copy in place."""
     from scipy.linalg import eigh
 
+    matrix = sparse.toarray(order="F")
     with _blas().limit(limits=1 if len(matrix) < _THREADED_DIMENSION else None):
         return eigh(matrix, eigvals_only=not vectors, overwrite_a=True, driver="evd")

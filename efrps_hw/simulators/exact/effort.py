@@ -26,9 +26,9 @@ def cost(h: PauliSum, observables: int = 0) -> tuple[float, float]:
         orbits = states / symmetries.period / halves
         seconds += 3e-8 * orbits * len(h.terms) + 2e-8 * states * symmetries.period
         for momentum, _ in symmetries.momenta():
-            standing = 2 * momentum % symmetries.period == 0
-            mirrors = 2 if standing and symmetries.axis is not None else 1
-            real = symmetries.real and (standing or symmetries.axis is not None)
+            zero_or_pi = 2 * momentum % symmetries.period == 0
+            mirrors = 2 if zero_or_pi and symmetries.axis is not None else 1
+            real = symmetries.real and (zero_or_pi or symmetries.axis is not None)
             size = orbits / mirrors
             solve = (_VECTORS if observables else _VALUES) * (1 if real else 3) * size**3
             build = (1 + observables) * (1e-3 + 2e-7 * orbits * flips)

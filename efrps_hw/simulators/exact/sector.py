@@ -29,13 +29,13 @@ def sector_levels(hamiltonian: PauliSum, observables: Sequence[PauliSum], sector
     weights = sector.weights(np.arange(2**sector.qubits))
     kept = np.flatnonzero(weights)
     _, blocks = np.unique(np.log(weights[kept]).round(9), return_inverse=True)
-    energies, shares = [], []
+    energies, traces = [], []
     for block in range(blocks.max() + 1):
         strings = kept[blocks == block]
         limits.require_memory(what, 64.0 * len(strings) ** 2, remedy)
         values, vectors = np.linalg.eigh(_block(hamiltonian, strings))
         means = [np.vecdot(vectors.T, (_block(o, strings) @ vectors).T).real for o in observables]
         energies.append(values + hamiltonian.constant)
-        shares.append(weights[strings[0]] * np.array([np.ones(len(values)), *means]))
+        traces.append(weights[strings[0]] * np.array([np.ones(len(values)), *means]))
     order = np.argsort(np.concatenate(energies))
-    return Levels(np.concatenate(energies)[order], np.hstack(shares)[:, order] / len(weights))
+    return Levels(np.concatenate(energies)[order], np.hstack(traces)[:, order] / len(weights))
