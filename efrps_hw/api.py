@@ -69,7 +69,17 @@ def _state_index(state: int) -> int:
 
 
 def init(file: PathLike = "experiment.toml") -> Path:
-    """Write a commented experiment file that runs. Another file of that name is kept."""
+    """Write a commented experiment file that runs.
+
+    Args:
+        file: Where to write it.
+
+    Returns:
+        The file's path.
+
+    Raises:
+        InputError: If a different file has that name, or its folder does not exist.
+    """
     template = resources.files("efrps_hw.experiment").joinpath("template.toml")
     return _write_new(Path(file), template.read_text("utf-8"))
 
@@ -79,9 +89,17 @@ def plan(
 ) -> Plan:
     """The cost and the predicted errors. Nothing runs, and nothing is written.
 
-    With a `sampler`, it is the plan of `run` on that object, and with a `format` that of an
-    export. The format of the device's vendor is the default for an experiment that has a budget
-    and names no backend.
+    Args:
+        experiment: The path of an experiment file, a dict of its tables, or an `Experiment`.
+        format: Plan an export in this format. That of the device's vendor is the default for an
+            experiment that has a budget and names no backend.
+        sampler: Plan `run` on this object.
+
+    Returns:
+        The design, its circuits, shots and cost, and the errors that it should give.
+
+    Raises:
+        InputError: If the experiment is not valid, or both `format` and `sampler` are given.
     """
     if sampler is None:
         return exporting.plan_for(as_experiment(experiment), format)
@@ -104,6 +122,7 @@ def run(
     """Plan, run and analyse. On the same `directory` again, run only what is missing.
 
     Args:
+        experiment: The path of an experiment file, a dict of its tables, or an `Experiment`.
         directory: The campaign's folder. Without one, nothing is kept.
         workers: Processes on this machine. A script that uses several needs the usual
             `if __name__ == "__main__":` guard.
@@ -113,6 +132,14 @@ def run(
         report: Whether to write report.html.
         progress: Whether to show progress on standard error.
         resend: Whether to order anew the shots of jobs that were cancelled, invalid or lost.
+
+    Returns:
+        The estimates with their errors, and the checks on them.
+
+    Raises:
+        InputError: If the experiment is not valid, does not fit the machine, or is not the one
+            that `directory` holds.
+        JobError: If a job on a vendor's service does not give its results.
     """
     kept, display = None if directory is None else Path(directory), Progress(progress)
     checked, backend = backend_for(as_experiment(experiment), sampler, kept)
@@ -150,8 +177,20 @@ def export(
 ) -> Export:
     """Start a campaign whose circuits run elsewhere. Called again, list only what is missing.
 
-    `format` is by default that of the folder's last export, or else "qasm3". With `next_round`,
-    first plan another round towards the experiment's target errors.
+    Args:
+        experiment: The path of an experiment file, a dict of its tables, or an `Experiment`.
+        directory: The campaign's folder, into which the circuits and their manifest go.
+        format: "qasm3", "ibm", "braket", "quantinuum" or "cirq". By default it is that of the
+            folder's last export, or else "qasm3".
+        next_round: Whether first to plan another round towards the experiment's target errors.
+        progress: Whether to show progress on standard error.
+
+    Returns:
+        The manifest's path, and the circuits, shots and batches that are left to run.
+
+    Raises:
+        InputError: If the format cannot express the device's gates, or `next_round` is asked of a
+            folder without a campaign.
     """
     checked = as_experiment(experiment)
     format = format or exporting.last_dialect(Path(directory)) or "qasm3"
@@ -174,9 +213,17 @@ def ingest(
     """Add the counts in these files and folders: all of them, or after any fault none.
 
     Args:
+        directory: The campaign's folder.
+        results: One or more result files, folders or zip archives.
         format: The vendor whose bit order bare counts have.
         batch: The batch whose order results without circuit ids follow.
         shots: The shots of each circuit, for files that hold only probabilities.
+
+    Returns:
+        How many results and shots were added, and the campaign's status afterwards.
+
+    Raises:
+        InputError: If a file cannot be read, or a result does not fit the campaign's circuits.
     """
     paths = [results] if isinstance(results, str | os.PathLike) else results
     with store.locked(Path(directory)) as opened:
@@ -195,11 +242,24 @@ def analyze(
 ) -> Results:
     """Rewrite the results and the report from stored data. No shot is spent.
 
-    `energy` and `tau` replace the file's. `beta` and `temperature` add canonical points, which
-    come before the file's own. Each is a number, a list, or a range such as
-    `{"from": 1, "to": 4, "count": 7}`.
+    Each of `energy`, `tau`, `beta` and `temperature` is a number, a list, or a range such as
+    `{"from": 1, "to": 4, "count": 7}`. Energies are in the units of H, with ħ = k_B = 1.
 
-    The figures show the classical answer if it takes less than `reference_seconds`; 0 is none.
+    Args:
+        directory: The campaign's folder.
+        energy: Total energies E of the windows exp(-(H - E)² τ²), in place of the file's.
+        tau: Their filtering times τ, in inverse energy, in place of the file's.
+        beta: Inverse temperatures of canonical points, which come before the file's own.
+        temperature: Such points, by their temperatures.
+        report: Whether to write report.html.
+        reference_seconds: The figures show the classical answer if it takes less than this;
+            0 is none.
+
+    Returns:
+        The estimates with their errors, and the checks on them.
+
+    Raises:
+        InputError: If the folder holds no campaign, or a value is not allowed.
     """
     if not (isinstance(reference_seconds, Real) and reference_seconds >= 0):
         raise InputError(
@@ -215,7 +275,17 @@ def analyze(
 
 
 def status(directory: PathLike) -> Status:
-    """What is done and what is missing. It works while another command runs."""
+    """What is done and what is missing. It works while another command runs.
+
+    Args:
+        directory: The campaign's folder.
+
+    Returns:
+        The campaign's progress, and advice on what to do next.
+
+    Raises:
+        InputError: If the folder holds no campaign.
+    """
     with store.opened(Path(directory)) as opened, opened.transaction():
         return status_of(Campaign(opened))
 
@@ -233,12 +303,21 @@ def draw(
     """One circuit of an experiment's plan, or of a campaign's folder.
 
     Args:
+        source: An experiment, or a campaign's folder.
         file: Where to save it: as text (.txt), or as a picture (.pdf, .png or .svg).
         gates: Whether to show each native gate, in place of a sketch of the blocks.
         time: The circuit whose time is nearest is drawn. By default that is the last time for a
             sketch, and the first after 0 for gates.
+        state: The random state's number, from 0.
         imaginary: Whether it measures the imaginary part of the signal.
         circuit: In a campaign, the id of any circuit, in place of `time`, `state` and `imaginary`.
+
+    Returns:
+        A drawing, which prints as text and shows as a picture in a notebook.
+
+    Raises:
+        InputError: If the backend runs no circuits, the plan has no such circuit, or it is too
+            large to show gate by gate.
     """
     wanted = Wanted(time, _state_index(state), imaginary, circuit, deepest=not gates)
     if isinstance(source, str | os.PathLike) and Path(source).is_dir():
@@ -253,15 +332,42 @@ def draw(
 
 
 def calibrate(source: object, file: PathLike) -> Path:
-    """Write a device file from a vendor's calibration file, a built-in device's name, a Qiskit
-    backend, a Braket device or a pytket backend."""
+    """Write a device file.
+
+    Args:
+        source: A vendor's calibration file, a built-in device's name, a Qiskit backend, a Braket
+            device or a pytket backend.
+        file: The device file to write.
+
+    Returns:
+        The file's path.
+
+    Raises:
+        InputError: If the source states no device that can be compiled for, or a different file
+            has that name.
+    """
     return _write_new(Path(file), device_to_json(device_to_calibrate(source)))
 
 
 def filtered_state(
     experiment: ExperimentLike, energy: float, tau: float, *, state: int = 0
 ) -> FilteredState:
-    """The experiment's random state number `state`, filtered by the Gaussian at (energy, tau)."""
+    """One of the experiment's random states φ, filtered by a Gaussian in energy.
+
+    The filtered state is proportional to exp(-(H - E)² τ² / 2) φ.
+
+    Args:
+        experiment: The path of an experiment file, a dict of its tables, or an `Experiment`.
+        energy: The total energy E, in the units of H.
+        tau: The filtering time τ, in inverse energy.
+        state: The random state's number, from 0.
+
+    Returns:
+        The state, with its [2^N] amplitudes.
+
+    Raises:
+        InputError: If a value is not allowed, or the vector does not fit in memory.
+    """
     point = _points(energy=[energy], tau=[tau])
     assert point.energy and point.tau
     return filtered_state_of(
@@ -280,9 +386,21 @@ def mitiq_executor(
 ) -> tuple[cirq.Circuit, Callable[[cirq.Circuit], float]]:
     """One compiled circuit at any time, and an executor for it that mitiq's functions accept.
 
-    The executor returns the real or imaginary part of <φ|exp(-i(H - constant) time)|φ>: from a
-    simulation of the experiment's device, or from `sampler`. The time is cut into equal Trotter
-    steps that are no longer than the plan's.
+    Args:
+        experiment: The path of an experiment file, a dict of its tables, or an `Experiment`.
+        time: The time t, in inverse energy. It is cut into equal Trotter steps that are no longer
+            than the plan's.
+        state: The number of the random state φ, from 0.
+        imaginary: Whether to measure the imaginary part, and not the real one.
+        sampler: What runs the circuits; by default a simulation of the experiment's device.
+        shots: The shots for each call of the executor.
+
+    Returns:
+        The circuit, and a function from it, or from mitiq's variants of it, to that part of
+        <φ|exp(-i(H - constant) t)|φ>.
+
+    Raises:
+        InputError: If the experiment or a value is not allowed.
     """
     from efrps_hw.exchange.executor import circuit_and_executor
 

@@ -15,7 +15,8 @@ from efrps_hw.hamiltonians.reading import Reading, ReadOptions
 from efrps_hw.hamiltonians.text import read_terms
 from efrps_hw.models.pauli import PauliSum, support
 
-# By the package, and then by the name of the object's class or of one of its bases.
+# By the package, and then by the name of the object's class or of one of its bases. A reader
+# takes the object and the options, and returns its `Reading` or raises `InputError`.
 OBJECTS: dict[str, Mapping[str, Callable[[Any, ReadOptions], Reading]]] = {
     "cirq": cirq.OBJECTS,
     "openfermion": openfermion.OBJECTS,
@@ -28,13 +29,25 @@ OBJECTS: dict[str, Mapping[str, Callable[[Any, ReadOptions], Reading]]] = {
 def as_pauli_sum(
     operator: object, qubits: int | None = None, *, qubit_order: str | None = None
 ) -> PauliSum:
-    """A `PauliSum` from terms such as ["0.5 X0 X1"], from a formula, or from an SDK's operator.
+    """An operator as a sum Σ c_P P of Pauli strings with real coefficients.
 
-    Takes the operators of Qiskit, Cirq, PennyLane, pytket and OpenFermion; fermions and
-    molecules are mapped by Jordan–Wigner. Numbered qubits keep their numbers, and named ones are
-    numbered in sorted order. `qubits` adds idle qubits after the last. `qubit_order` says where
-    qubit 0 is in dense labels given as text. What is dropped or assumed is named in a
-    `UserWarning`.
+    Numbered qubits keep their numbers, and named ones are numbered in sorted order. Fermions and
+    molecules are mapped by Jordan–Wigner, c_p = Z_0 … Z_(p-1) (X_p + i Y_p) / 2.
+
+    Args:
+        operator: Terms such as ["0.5 X0 X1"], a formula, or an operator of Qiskit, Cirq,
+            PennyLane, pytket or OpenFermion.
+        qubits: The number of qubits, which may add idle ones after the last.
+        qubit_order: Where qubit 0 is in dense labels given as text: "leftmost" or "rightmost".
+
+    Returns:
+        The sum, in the units of the input.
+
+    Raises:
+        InputError: If the object is no Hermitian Pauli sum, or needs more than `qubits`.
+
+    Warns:
+        UserWarning: For each thing that is skipped, dropped or assumed.
     """
     return read_object(operator, ReadOptions("operator", qubits, qubit_order)).warn()
 

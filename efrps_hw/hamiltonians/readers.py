@@ -29,8 +29,19 @@ from efrps_hw.hamiltonians.keys import refuse
 from efrps_hw.hamiltonians.reading import Reading, ReadOptions
 from efrps_hw.models.pauli import PauliSum
 
-# A format reads a document, refuses it as damaged, or returns None because it is another's.
 Format = Callable[[Document, ReadOptions], Reading | None]
+"""The reader of one format.
+
+Args:
+    document: The input as bytes, text or parsed data. A format looks at the form that it needs.
+    options: What the caller knows of the operator, and how messages name the input.
+
+Returns:
+    The operator with a note for all that was skipped or assumed, or None for another format.
+
+Raises:
+    InputError: If the input is of this format, but damaged or ambiguous.
+"""
 
 # In the order in which they are asked: those with a mark of their own before the general ones.
 FORMATS: tuple[Format, ...] = (
@@ -56,13 +67,25 @@ def read_hamiltonian(
     qubit_order: str | None = None,
     dataset: str | None = None,
 ) -> PauliSum:
-    """The Pauli sum in a file: text, CSV, JSON, an SDK's print or save, HDF5 or FCIDUMP.
+    """The sum Σ c_P P of Pauli strings in a file. Fermions are mapped by Jordan–Wigner.
 
-    `qubits` fixes the number of qubits, which is otherwise the fewest that hold every label.
-    `qubit_order` says where qubit 0 is in a dense label such as "XIZ": "leftmost", the default,
-    or "rightmost", the default for Qiskit's formats. `dataset` chooses among the operators in an
-    HDF5 file. Fermions are mapped by Jordan–Wigner. What is skipped or dropped is named in a
-    `UserWarning`.
+    Args:
+        path: A file of text, CSV, JSON, an SDK's print or save, HDF5 or FCIDUMP, perhaps gzipped.
+            Its content says which, and not its name.
+        qubits: The number of qubits; by default the fewest that hold every label.
+        qubit_order: Where qubit 0 is in a dense label such as "XIZ": "leftmost", the default, or
+            "rightmost", the default for Qiskit's formats.
+        dataset: Which of the operators in an HDF5 file.
+
+    Returns:
+        The sum, in the units of the file.
+
+    Raises:
+        InputError: If the file is missing, damaged, ambiguous or in a format that is not read, or
+            the operator is not Hermitian.
+
+    Warns:
+        UserWarning: For each thing that is skipped, dropped or assumed.
     """
     if not isinstance(path, str | os.PathLike):
         raise refuse("path", path, "is not a path", "name a file")

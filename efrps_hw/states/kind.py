@@ -35,10 +35,21 @@ class Preparation:
 
 @dataclass(frozen=True)
 class RandomStates(ABC):
-    """States φ_0, φ_1, … on N `qubits` with E[|φ><φ|] = 1 / 2^N, so that the mean of <φ|A|φ> is
-    Tr A / 2^N. Each depends on the fields here and on its index alone.
+    """A kind of random state: φ_0, φ_1, … on N qubits, with
 
-    With `phase_levels` = l, one-qubit phases are multiples of 2π / l.
+        E[|φ><φ|] = 1 / 2^N,   so that   E[<φ|A|φ>] = Tr A / 2^N.
+
+    A state depends on the fields here and on its index alone. Its circuit is a rotation about Y
+    on each site (`tilt`), and then `phase_gates`. A new kind sets `name` and `stream`, implements
+    `draw` and `vector`, overrides those two so that they make the same state, and joins `STATES`.
+
+    Attributes:
+        qubits: N.
+        seed: The seed of all its states.
+        phase_levels: With l levels, one-qubit phases are multiples of 2π / l; None for any angle.
+        name: The value of `states.kind`.
+        has_phases: Whether `phase_levels` applies.
+        most_circuit_qubits: The largest N for which a state can become gates.
     """
 
     qubits: int
@@ -55,7 +66,14 @@ class RandomStates(ABC):
     def for_model(
         cls, hamiltonian: PauliSum, seed: int, levels: int | None, number_weights: np.ndarray | None
     ) -> Self:
-        """The states for a model, within a filter of these [N + 1] weights on the ones' number."""
+        """The states for a model.
+
+        Args:
+            hamiltonian: H, which gives N, and for some kinds a symmetry.
+            seed: The seed of all the states.
+            levels: The `phase_levels`.
+            number_weights: [N + 1] a filter's weight for each number of ones, or None.
+        """
         return cls(hamiltonian.qubits, seed, levels)
 
     def within(self, sector: Sector) -> Self:
@@ -73,11 +91,26 @@ class RandomStates(ABC):
 
     @abstractmethod
     def draw(self, index: int) -> np.ndarray:
-        """The state's random angles, in radians."""
+        """The random angles of a state.
+
+        Args:
+            index: The state's number, from 0.
+
+        Returns:
+            A flat array in radians, whose length and order each kind fixes.
+        """
 
     @abstractmethod
     def vector(self, index: int, dtype: type = np.complex128) -> np.ndarray:
-        """The [2^N] amplitudes; bit q of an index is qubit q."""
+        """A state as a vector, with the global phase that its preparation gives it.
+
+        Args:
+            index: The state's number, from 0.
+            dtype: The complex type of the result.
+
+        Returns:
+            [2^N] amplitudes of norm 1. Bit q of a position is qubit q.
+        """
 
     def bloch_vectors(self, index: int) -> np.ndarray | None:
         """[N, 3] <X>, <Y>, <Z> of each qubit, which give every moment; None if it is entangled."""
@@ -88,7 +121,15 @@ class RandomStates(ABC):
         return self.draw(index)
 
     def tilt(self, site: int, fraction: float) -> float | Parameter:
-        """This fraction of the angle about Y by which the site leaves 0."""
+        """The angle θ of the rotation exp(-i θ Y / 2) that takes a site out of 0.
+
+        Args:
+            site: The qubit.
+            fraction: A factor on θ. A controlled preparation turns by -1/2 and by 1/2 of it.
+
+        Returns:
+            fraction × θ in radians, or a `Parameter` if θ differs between states.
+        """
         return fraction * np.pi / 2
 
     def phase_gates(self) -> list[Gate]:
@@ -96,7 +137,11 @@ class RandomStates(ABC):
         return []
 
     def preparation(self, control: int | None = None) -> Preparation:
-        """The template. Where a `control` is 0 it leaves 0…0, up to a phase."""
+        """The gates that make any of the states, once `parameters` are bound to them.
+
+        Args:
+            control: A qubit that must be 1. Where it is 0, the sites stay in 0…0, up to a phase.
+        """
         return _preparation(self, control)
 
     def _uniform(self, index: int, count: int, *, skip: int = 0) -> np.ndarray:

@@ -19,14 +19,14 @@ def _parse_openqasm(text: str) -> object:
 
 @dataclass(frozen=True)
 class Dialect:
-    """One vendor's circuit format.
+    """One vendor's circuit format. A new one is a file with a `DIALECT`, listed in `DIALECTS`.
 
     Attributes:
         name: The value of `--format`.
         suffix: The ending of its files' names.
         gate: The two-qubit gate to compile to when no device is named.
         limits: The vendor's limits when no device is named.
-        render: Makes the text from a circuit, its device and its id.
+        render: `render(circuit, device, id)` makes the text, once `write` has checked them.
         gate_sets: The (one-qubit, two-qubit) gates of the devices it serves; None for all.
         needs_device_to_protect: Whether the vendor's optimiser can be kept from a protected
             circuit only when a device is named.
@@ -86,7 +86,20 @@ class Dialect:
             )
 
     def write(self, circuit: NativeCircuit, device: Device | None, name: str) -> str:
-        """The text of the circuit with id `name`. Classical bit k holds wire `measured[k]`."""
+        """The text of a circuit.
+
+        Args:
+            circuit: Native gates, with angles in radians. Classical bit k holds wire `measured[k]`.
+            device: The device that it was compiled for, or None for qubits numbered from 0.
+            name: The circuit's id, which goes into a comment.
+
+        Returns:
+            A whole program, equal to the circuit up to phases that the readout cannot see.
+
+        Raises:
+            InputError: If the format cannot express the gates, the circuit's two-qubit gate is not
+                the device's, or the id is not letters and digits.
+        """
         self.check(device)
         if not (name.isascii() and name.isalnum()):
             raise InputError(f"circuit id: {shown(name)} is not valid; use letters and digits.")

@@ -11,7 +11,9 @@ from efrps_hw.devices.device import Device
 from efrps_hw.devices.file import device_from_dict
 from efrps_hw.errors import InputError
 
-# Each JSON reader, under a top-level key that marks its format.
+# Each JSON reader, under a top-level key that marks its format. It takes the object, with its
+# keys in lower case, and the file's path. It returns a device in the units of `Device` (seconds
+# and Pauli errors), or raises `InputError`.
 _JSON_READERS: dict[str, Callable[[dict[str, Any], Path], Device]] = {
     "format": device_from_dict,
     "couplers": device_from_dict,

@@ -22,7 +22,11 @@ _FORMATS = (".pdf", ".png", ".svg")
 
 @dataclass(frozen=True, eq=False)
 class Drawing:
-    """A circuit to look at. It prints as text, and a notebook shows its picture."""
+    """A circuit to look at, as `draw` returns it. It prints as text; a notebook shows its picture.
+
+    Attributes:
+        title: A sentence that says what the circuit measures.
+    """
 
     title: str
     _text: Callable[[], str]
@@ -39,7 +43,17 @@ class Drawing:
         return self._figure()
 
     def save(self, file: str | os.PathLike[str]) -> Path:
-        """Write the text or the picture, as the file's ending says."""
+        """Write the text or the picture.
+
+        Args:
+            file: A path that ends in .txt for the text, or in .pdf, .png or .svg for the picture.
+
+        Returns:
+            The file's path.
+
+        Raises:
+            InputError: If the ending is another, or the folder does not exist.
+        """
         path = Path(file)
         ending = path.suffix.lower()
         if ending not in (*_FORMATS, ".txt"):
