@@ -1,7 +1,5 @@
 """The classical answer to set beside a campaign's, by whichever engine gives it soon enough."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass, replace
 

@@ -1,7 +1,5 @@
 """Results from a campaign's stored data."""
 
-from __future__ import annotations
-
 from dataclasses import asdict, dataclass, field
 from importlib import metadata
 from pathlib import Path

@@ -1,7 +1,5 @@
 """A campaign: an open store, read as the experiment, the plan and the circuits that it holds."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from functools import cached_property
 

@@ -1,7 +1,5 @@
 """Running on the user's own SDK object: its backend and device, and the care that paying needs."""
 
-from __future__ import annotations
-
 import warnings
 from dataclasses import replace
 from pathlib import Path

@@ -1,7 +1,5 @@
 """A campaign's shots and money: what is committed, and how a new round or budget adds to it."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The one loop that fills a campaign: find what is missing, run it, store it."""
 
-from __future__ import annotations
-
 from efrps_hw.backends.backend import Work
 from efrps_hw.backends.remote.journal import give_up_held
 from efrps_hw.campaign.campaign import Campaign

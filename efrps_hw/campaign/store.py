@@ -1,7 +1,5 @@
 """A campaign's one source of truth: an SQLite file in which every change is a transaction."""
 
-from __future__ import annotations
-
 import json
 import sqlite3
 from collections import Counter

@@ -1,7 +1,5 @@
 """A stretch of a circuit that is compiled once and bound to many sets of angles."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 

@@ -1,7 +1,5 @@
 """Which place of a result holds which classical bit, and whether a check circuit confirms it."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from functools import cached_property
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """Circuits as files for another vendor's SDK, with a manifest of shots and batches."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any

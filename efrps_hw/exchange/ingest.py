@@ -1,7 +1,5 @@
 """Counts from files. All files of one call are checked first, and then stored together."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections import Counter

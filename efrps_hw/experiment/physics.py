@@ -1,7 +1,5 @@
 """The physics that an experiment's settings ask for: points, observables and filters."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The physics of an experiment, with what can be forecast of it."""
 
-from __future__ import annotations
-
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 

@@ -1,7 +1,5 @@
 """The choices that fix what each circuit of a campaign is."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass, field
 from typing import Any

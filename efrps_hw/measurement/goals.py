@@ -1,7 +1,5 @@
 """The quantities that a plan must serve, linearised about a forecast or a measurement."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from functools import cached_property
 

@@ -1,7 +1,5 @@
 """Which circuits a design has, and which columns of the signal each one measures."""
 
-from __future__ import annotations
-
 from functools import cached_property
 
 import numpy as np

@@ -1,7 +1,5 @@
 """What is to be measured, with what means, and within what budget."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 

@@ -1,7 +1,5 @@
 """From what a campaign has stored to a `Signal`, with all that is known of its errors."""
 
-from __future__ import annotations
-
 from collections import Counter
 from dataclasses import KW_ONLY, dataclass, replace
 

@@ -1,7 +1,5 @@
 """A design's circuits with their variances and costs."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, replace

@@ -1,7 +1,5 @@
 """The notes and warnings of a plan."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import Any
 

@@ -1,7 +1,5 @@
 """A design with its shots, and how good it is."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
 

@@ -1,7 +1,5 @@
 """What phase estimation would cost in place of a plan that did not choose it."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import NamedTuple
 

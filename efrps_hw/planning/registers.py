@@ -5,8 +5,6 @@ needs fewer shots, but more gates. A strong taper keeps the band's weight out of
 widens each line.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property

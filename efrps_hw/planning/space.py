@@ -1,7 +1,5 @@
 """The designs that the search may try, for one way of measuring."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Iterator

@@ -1,7 +1,5 @@
 """From a request to its plan."""
 
-from __future__ import annotations
-
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, NamedTuple
 

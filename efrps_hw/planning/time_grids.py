@@ -1,7 +1,5 @@
 """Designs that measure by time: protocol and order, then the coarsest grid that is safe."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property

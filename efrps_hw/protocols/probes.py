@@ -1,7 +1,5 @@
 """What circuits must measure, beyond K, for observables and for a filter on particle number."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """Product formulas of order 1, 2 and 4 for any Pauli sum."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import lru_cache
 

@@ -3,8 +3,6 @@
 Each is computed when it is first needed, from what is in memory: the store may have closed.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from functools import cached_property
 

@@ -1,7 +1,5 @@
 """One quantity against energy or temperature, on one pair of axes. Importing this is slow."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 

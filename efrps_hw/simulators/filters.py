@@ -4,8 +4,6 @@ With Δ = (H - E, Q₁ - q₁, …), the filter is G = exp(-Δᵀ Σ⁻¹ Δ / 2
 and Σ is diagonal, it factorises into the energy window and a filter F on the rest.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property

@@ -1,7 +1,5 @@
 """What a kind of random state is."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import lru_cache

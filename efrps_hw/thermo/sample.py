@@ -1,7 +1,5 @@
 """What each random state gave for each measured number, and the errors of sums of their means."""
 
-from __future__ import annotations
-
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 

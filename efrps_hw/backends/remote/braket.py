@@ -1,7 +1,5 @@
 """An Amazon Braket device: hardware, a managed simulator, the local simulator or an emulator."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Sequence

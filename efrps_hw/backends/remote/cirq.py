@@ -1,7 +1,5 @@
 """A Cirq sampler. It returns when the shots are done, and has no job that could be fetched."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 

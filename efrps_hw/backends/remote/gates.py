@@ -1,7 +1,5 @@
 """A native circuit as a list of named gates in order of time, from which an SDK builds its own."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from typing import NamedTuple

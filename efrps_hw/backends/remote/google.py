@@ -1,7 +1,5 @@
 """Google's engine interface, which both the real service and the virtual processors have."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 

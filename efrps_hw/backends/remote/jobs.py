@@ -1,7 +1,5 @@
 """The record of a job: what was asked of a service, and what became of it."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import NamedTuple, Protocol

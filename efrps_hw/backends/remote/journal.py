@@ -7,8 +7,6 @@ Three rules make it safe to kill at any moment:
 3. A job is closed in the transaction that stores its counts.
 """
 
-from __future__ import annotations
-
 import time
 import uuid
 from collections import Counter, deque

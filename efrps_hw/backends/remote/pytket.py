@@ -1,7 +1,5 @@
 """A pytket backend. Its angles are half-turns."""
 
-from __future__ import annotations
-
 import math
 from collections import Counter
 from collections.abc import Sequence

@@ -1,7 +1,5 @@
 """A Qiskit backend or `SamplerV2`: IBM's service, Aer, a fake backend or another provider's."""
 
-from __future__ import annotations
-
 import hashlib
 import math
 from collections.abc import Iterator, Sequence

@@ -1,7 +1,5 @@
 """What the job journal needs of a vendor's SDK."""
 
-from __future__ import annotations
-
 import hashlib
 import re
 from abc import ABC, abstractmethod

@@ -1,7 +1,5 @@
 """Counts that name no vendor, so that `--format` has to give their bit order."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any

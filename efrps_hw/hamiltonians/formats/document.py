@@ -1,7 +1,5 @@
 """An input as the formats see it: its first bytes, its text, and the data that the text spells."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import dataclass, replace
 from pathlib import Path

@@ -6,8 +6,6 @@ the fraction that survives noise, as the echo measures it. One shot enters every
 columns' errors are correlated, and that is what makes an empty window quiet.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 

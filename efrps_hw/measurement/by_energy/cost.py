@@ -1,7 +1,5 @@
 """What one shot of phase estimation takes."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

@@ -5,8 +5,6 @@ by what the taper and the noise have blurred. Its variance is that of s over the
 distribution of ω. An empty window scores almost no shot, so its relative variance is about 1 / n.
 """
 
-from __future__ import annotations
-
 from functools import cached_property
 
 import numpy as np

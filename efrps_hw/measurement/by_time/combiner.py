@@ -1,7 +1,5 @@
 """From the counts of circuits that each measure one time to the signal's columns."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 

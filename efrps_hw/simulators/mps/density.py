@@ -5,8 +5,6 @@ matrices of `noise_model`. A score is a product over bits of one value for 0 and
 [bit, value read] factors.
 """
 
-from __future__ import annotations
-
 from functools import lru_cache
 from typing import NamedTuple
 

@@ -5,8 +5,6 @@ operator runs to half the last time only. ρ is 1/D or a product state, O an obs
 filter on particle number. One operator serves them all.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property

@@ -5,8 +5,6 @@ scores, so shots are drawn from a short list of strings instead. Its chances are
 of each score, with and without correction, and to its mean square.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The counts of one compiled circuit, by the cheapest method that is accurate enough."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np
