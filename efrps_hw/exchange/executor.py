@@ -20,7 +20,6 @@ from efrps_hw.measurement.request import Request
 from efrps_hw.protocols import PROTOCOLS
 from efrps_hw.protocols.directional import Directional
 from efrps_hw.protocols.hadamard import Hadamard
-from efrps_hw.protocols.interference import Interference
 from efrps_hw.protocols.probes import IDENTITY
 from efrps_hw.simulators import noise, qsim
 
@@ -29,7 +28,7 @@ def _overlap_design(experiment: Experiment) -> tuple[Request, Design]:
     """The plan, with a protocol whose circuits give one part of one state's overlap."""
     planned = make_plan(experiment, Qsim(experiment.options))
     assert planned.design is not None
-    if issubclass(PROTOCOLS[planned.design.protocol], Interference):
+    if PROTOCOLS[planned.design.protocol].gives_overlap:
         return planned.request, planned.design
     settings = experiment.settings
     if settings.evolution.protocol:

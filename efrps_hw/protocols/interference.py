@@ -14,6 +14,8 @@ from efrps_hw.protocols.protocol import Protocol, Score, basis_change
 class Interference(Protocol):
     """A protocol that interferes two branches."""
 
+    gives_overlap = True
+
     @property
     def ancilla(self) -> int:
         """The ancilla's qubit."""

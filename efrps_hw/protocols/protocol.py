@@ -85,6 +85,8 @@ class Protocol(ABC):
     takes_any_time: ClassVar[bool] = True
     # Whether `score` is all that counts of an outcome.
     scores_suffice: ClassVar[bool] = True
+    # Whether a single circuit gives a part of its own state's overlap <φ|U(t)|φ>.
+    gives_overlap: ClassVar[bool] = False
 
     @classmethod
     def obstacle(cls, needs: Needs) -> str | None:
