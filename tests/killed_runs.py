@@ -156,7 +156,11 @@ def _compare(tally, queue, folder, unit, cap):
     with stores.opened(folder) as store:
         names = {circuit.label: circuit.id for circuit in store.circuits()}
         stored = Counter(
-            {(names[r.label], o): n for r in store.results(False) for o, n in r.counts.items()}
+            {
+                (names[r.label], o): n
+                for r in store.results(pilot=False)
+                for o, n in r.counts.items()
+            }
         )
         fetched = store._db.execute("SELECT count(*) FROM journal WHERE state = 'done'").fetchone()
         tally.warned_jobs = len(store.cautions)

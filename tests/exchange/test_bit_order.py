@@ -63,7 +63,9 @@ class Run:
     def stored_rightly(self):
         with store.opened(self.folder) as opened:
             ids = {entry.label: entry.id for entry in opened.circuits()}
-            found = {ids[result.label]: dict(result.counts) for result in opened.results(False)}
+            found = {
+                ids[result.label]: dict(result.counts) for result in opened.results(pilot=False)
+            }
         return len(found) > 9 and all(counts == self.counts[name] for name, counts in found.items())
 
     def warns(self):

@@ -62,7 +62,7 @@ def dressed(gate, methods, scale=1, seed=0, device=None, lines=None):
     target = Target(gate, device, place(hamiltonian, device) if device else ())
     plain = Compiler(test, target).circuit(0, 2)
     plan = MitigationPlan.choose(
-        MitigationSettings(tuple(METHODS[m] for m in methods), gate), type(test)
+        MitigationSettings(methods=tuple(METHODS[m] for m in methods), gate=gate), type(test)
     )
     return plain, plan.apply(plain, Context(device, scale, np.random.default_rng(seed), 2))[0]
 

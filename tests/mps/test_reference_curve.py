@@ -7,8 +7,9 @@ import pytest
 
 import efrps_hw as ef
 from efrps_hw.analysis import reference as module
+from efrps_hw.experiment.planned import request_for
 from efrps_hw.simulators import exact
-from efrps_hw.thermo.microcanonical import estimate
+from efrps_hw.thermo.estimators import estimator_for
 
 CHAIN = {"sites": 10, "lattice": "chain"}
 # Two chains of four sites, each of which keeps its own number.
@@ -18,7 +19,8 @@ PAIR = {"terms": [f"0.5 {p}{a} {p}{a + 1}" for a in (0, 1, 2, 4, 5, 6) for p in 
 def reference(model, seconds, kind="qsim", filters=()):
     tables = {"model": model, "backend": {"kind": kind}, "filters": list(filters)}
     experiment = ef.Experiment.from_dict(tables)
-    campaign = SimpleNamespace(experiment=experiment, backend=experiment.backend)
+    request = request_for(experiment, experiment.backend)
+    campaign = SimpleNamespace(experiment=experiment, backend=experiment.backend, request=request)
     return module.reference(campaign, experiment.problem, seconds), experiment.problem
 
 
@@ -37,7 +39,9 @@ def test_each_engine_agrees_with_the_spectrum(kind, method, filters, monkeypatch
     found, _ = reference(PAIR, 60, kind, filters)
     assert (truth.method, found.method) == ("exact", method)
     for point in problem.points:
-        ours, right = (estimate(r.source, *point, problem.meaning)[0] for r in (found, truth))
+        ours, right = (
+            estimator_for(r.source, problem.facts).at_energy(*point).point for r in (found, truth)
+        )
         assert abs(ours.entropy - right.entropy) < 4 * ours.entropy_error + 1e-3
     times = np.linspace(0, 1.5, 7)
     np.testing.assert_allclose(found.signal(times), truth.signal(times), atol=0.03)

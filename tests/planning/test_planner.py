@@ -217,10 +217,10 @@ def test_raising_the_budget_runs_only_what_is_missing(tmp_path):
     tables = {**SMALL, "states": {"kind": "zz", "samples": 128}}
     first = ef.run({**tables, "budget": {"shots": 20_000}}, tmp_path, report=False)
     with store.opened(tmp_path) as opened:
-        before = {result.label: result.counts for result in opened.results(False)}
+        before = {result.label: result.counts for result in opened.results(pilot=False)}
     second = ef.run({**tables, "budget": {"shots": 200_000}}, tmp_path, report=False)
     with store.opened(tmp_path) as opened:
-        after = {result.label: result.counts for result in opened.results(False)}
+        after = {result.label: result.counts for result in opened.results(pilot=False)}
     assert (first.shots, second.shots) == (20_000, 200_000)
     assert all(after[spec][o] >= n for spec, counts in before.items() for o, n in counts.items())
     assert second.points[0].beta_error < 0.5 * first.points[0].beta_error

@@ -33,7 +33,15 @@ def ring(sites, **tables):
 def circuits_for(sites, stride, register=3, step=0.15, target=None, **tables):
     problem = ef.Experiment.from_dict(ring(sites, **tables)).problem
     options = {"register": register, "taper": 1.5}
-    design = Design("phase_estimation", 2, step, stride, 2**register - 1, "zz", 2, options=options)
+    design = Design(
+        protocol="phase_estimation",
+        step=step,
+        stride=stride,
+        last=2**register - 1,
+        kind="zz",
+        samples=2,
+        options=options,
+    )
     layout = Layout(problem, design)
     return layout, Circuits.of(layout, target or Target())
 
@@ -107,14 +115,13 @@ def test_the_estimator_gives_each_time_and_the_covariance_of_its_shots():
         for state in (0, 1)
     ]
     tables = [literal_distribution(circuits.build("c", label)[0], 1) for label in labels]
-    blank = Signal(layout.grid, layout.columns, np.zeros(0))
 
     def signal(shots, draw):
         results = [
             CircuitCounts(label, 1.0, shots, dict(enumerate(draw(table / table.sum()))))
             for label, table in zip(labels, tables, strict=True)
         ]
-        return EnergyCombiner(layout, results, 2).mitigated(blank)
+        return Signal(layout.grid, layout.columns, EnergyCombiner(layout, results, 2).mitigated())
 
     exact, hamiltonian = signal(0, lambda p: p), dense(swap_terms(4, ring=True), 4)
     states = [circuits.protocol.states.vector(i) for i in (0, 1)]
@@ -122,11 +129,11 @@ def test_the_estimator_gives_each_time_and_the_covariance_of_its_shots():
         step = expm(-0.24j * d * hamiltonian)
         wanted = np.mean([np.vdot(state, step @ state) for state in states])
         assert exact.series[0, d] == pytest.approx(wanted, abs=5e-3)
-    assert not exact.shot_covariance.any()
+    assert not exact.sample.shot_covariance.any()
 
     random = np.random.default_rng(1)
-    runs = [signal(500, lambda p: random.multinomial(500, p)) for _ in range(150)]
-    weights = random.normal(size=(6, len(exact.mean))) * (layout.columns.time < 5)
+    runs = [signal(500, lambda p: random.multinomial(500, p)).sample for _ in range(150)]
+    weights = random.normal(size=(6, len(exact.sample.mean))) * (layout.columns.time < 5)
     seen = np.var([weights @ run.mean for run in runs], axis=0)
     stated = np.mean([np.diag(weights @ run.shot_covariance @ weights.T) for run in runs], axis=0)
     assert seen / stated == pytest.approx(1, abs=0.3)

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -9,8 +11,9 @@ from efrps_hw.forecast.problem import Problem
 from efrps_hw.hamiltonians.text import parse_terms
 from efrps_hw.measurement.design import Design
 from efrps_hw.measurement.layout import Layout
+from efrps_hw.thermo.estimators.fourier_sum import FourierSum
 from efrps_hw.thermo.kernels import window_kernel
-from efrps_hw.thermo.microcanonical import estimate
+from efrps_hw.thermo.sample import Sample
 from efrps_hw.thermo.signal import Signal
 from efrps_hw.thermo.windows import Gaussian, Kaiser, Rectangle, Window
 
@@ -28,15 +31,22 @@ def ring(sites=6, **tables):
     return {"model": {"sites": sites}, "ensemble": {"energy": [1.0, 4.0], "tau": 0.7}, **tables}
 
 
-def signal_of(lines, qubits, step, last, rows):
-    """A signal whose rows are spectral weights over the eigenstates."""
+def sums_of(lines, qubits, step, last, rows):
+    """The Fourier sum of a signal whose rows are spectral weights over the eigenstates."""
     hamiltonian = parse_terms(lines, qubits, where="test")
     problem = Problem(hamiltonian, ())
-    layout = Layout(problem, Design("hadamard", 2, step, 1, last, "zz", len(rows)))
+    layout = Layout(
+        problem, Design(protocol="hadamard", step=step, last=last, kind="zz", samples=len(rows))
+    )
     energies = np.linalg.eigvalsh(dense(lines, qubits))
     series = rows @ np.exp(-1j * np.outer(energies - hamiltonian.constant, layout.grid.times))
     values = np.stack([series.real, series.imag], axis=-1).reshape(len(rows), -1)
-    return Signal(layout.grid, layout.plain_columns, values), problem, energies
+    signal = Signal(layout.grid, layout.plain_columns, Sample(values))
+    return FourierSum(signal, problem.facts), energies
+
+
+def with_sample(sums, values, **errors):
+    return replace(sums, signal=replace(sums.signal, sample=Sample(values, **errors)))
 
 
 @pytest.mark.parametrize("row", PUBLISHED)
@@ -51,17 +61,17 @@ def test_exact_matches_published_values(row):
 @settings(max_examples=25, derandomize=True, deadline=None)
 @given(st.integers(0, 10**6), st.floats(0.4, 2), st.floats(0.1, 1.5), st.integers(2, 40))
 def test_the_bounds_on_aliasing_and_truncation_hold(seed, tau, step, last):
-    signal, _, energies = signal_of(random_terms(seed, 4), 4, step, last, np.full((2, 16), 1 / 16))
+    sums, energies = sums_of(random_terms(seed, 4), 4, step, last, np.full((2, 16), 1 / 16))
     for window in (Gaussian(tau), Rectangle(tau), Kaiser(tau)):
         kernel = window_kernel(window, energies[seed % 16])
-        bound = signal.errors(kernel, np.eye(4)[:2, None]).bias
+        bound = sums.errors(kernel, np.eye(4)[:2, None]).bias
         truth = kernel.energy(energies).mean(axis=1)
-        assert np.all(np.abs(signal.means(kernel)[0] - truth)[:2] <= 1.05 * bound + 1e-12)
+        assert np.all(np.abs(sums.means(kernel)[0] - truth)[:2] <= 1.05 * bound + 1e-12)
 
 
 def test_a_complete_signal_gives_every_quantity():
-    signal, problem, energies = signal_of(random_terms(3, 4), 4, 0.1, 120, np.full((2, 16), 1 / 16))
-    point, causes = estimate(signal, 0.4, Gaussian(0.9), problem.meaning)
+    sums, energies = sums_of(random_terms(3, 4), 4, 0.1, 120, np.full((2, 16), 1 / 16))
+    point, causes = sums.at_energy(0.4, Gaussian(0.9))
     assert {name: getattr(point, name) for name in QUANTITIES} == pytest.approx(
         thermodynamics(energies, 0.4, 0.9), abs=1e-9
     )
@@ -74,10 +84,12 @@ def test_error_bars_stay_honest_with_few_states(states, noise):
     rng, found = np.random.default_rng(states), []
     for _ in range(200):
         rows = rng.gamma(60, size=(states, 16)) / 60 / 16
-        signal, problem, energies = signal_of(random_terms(3, 4), 4, 0.3, 14, rows)
-        noisy = signal.values + noise * rng.normal(size=signal.values.shape)
-        signal = Signal(signal.grid, signal.columns, noisy, noise**2)
-        point, _ = estimate(signal, 0.4, Gaussian(0.5), problem.meaning, cumulative=False)
+        sums, energies = sums_of(random_terms(3, 4), 4, 0.3, 14, rows)
+        values = sums.signal.sample.values
+        noisy = with_sample(
+            sums, values + noise * rng.normal(size=values.shape), variances=noise**2
+        )
+        point, _ = noisy.at_energy(0.4, Gaussian(0.5), cumulative=False)
         found += [np.abs(pulls([point], energies))] if point.status == "ok" else []
     assert len(found) > 150
     assert 0.6 <= np.mean(np.array(found) < 1) <= (0.76 if states > 4 else 0.93)
@@ -168,32 +180,29 @@ def test_a_few_states_that_happen_to_agree_do_not_give_a_tiny_error_bar():
 
 def test_states_without_data_do_not_count():
     rows = np.random.default_rng(0).gamma(60, size=(3, 16)) / 60 / 16
-    signal, problem, _ = signal_of(random_terms(3, 4), 4, 0.3, 14, rows)
-    padded = np.vstack([signal.values, np.full((61, signal.values.shape[1]), np.nan)])
-    padded[:, 0] = signal.values[:, 0].mean()  # K(0) needs no circuit
-    padded[:3] = signal.values
-    few, planned = (
-        estimate(Signal(signal.grid, signal.columns, values), 0.4, Gaussian(0.5), problem.meaning)
-        for values in (signal.values, padded)
-    )
+    sums, _ = sums_of(random_terms(3, 4), 4, 0.3, 14, rows)
+    values = sums.signal.sample.values
+    padded = np.vstack([values, np.full((61, values.shape[1]), np.nan)])
+    padded[:, 0] = values[:, 0].mean()  # K(0) needs no circuit
+    padded[:3] = values
+    few, planned = (with_sample(sums, v).at_energy(0.4, Gaussian(0.5)) for v in (values, padded))
     assert few == planned
 
 
 def test_shot_noise_that_columns_share_has_its_own_error():
-    signal, *_ = signal_of(random_terms(3, 4), 4, 0.3, 14, np.full((2, 16), 1 / 16))
+    sums, _ = sums_of(random_terms(3, 4), 4, 0.3, 14, np.full((2, 16), 1 / 16))
     kernel, gradient = window_kernel(Gaussian(0.5), 0.4), np.eye(4)[:1, None]
-    shift = 0.01 * np.cos(np.arange(signal.values.shape[1]))
-    moved = Signal(signal.grid, signal.columns, signal.values + shift)
-    noisy = Signal(
-        signal.grid, signal.columns, signal.values, shot_covariance=np.outer(shift, shift)
-    )
-    change = abs(moved.means(kernel)[0, 0] - signal.means(kernel)[0, 0])
+    values = sums.signal.sample.values
+    shift = 0.01 * np.cos(np.arange(values.shape[1]))
+    moved = with_sample(sums, values + shift)
+    noisy = with_sample(sums, values, shot_covariance=np.outer(shift, shift))
+    change = abs(moved.means(kernel)[0, 0] - sums.means(kernel)[0, 0])
     assert noisy.errors(kernel, gradient).standard[0] == pytest.approx(change, rel=1e-6)
 
 
 def test_a_rectangle_has_exact_derivatives():
-    signal, problem, _ = signal_of(["1 Z0", "1 Z1"], 2, 0.1, 400, np.full((2, 4), 1 / 4))
-    point, _ = estimate(signal, 2.8, Rectangle(0.7), problem.meaning)
+    sums, _ = sums_of(["1 Z0", "1 Z1"], 2, 0.1, 400, np.full((2, 4), 1 / 4))
+    point, _ = sums.at_energy(2.8, Rectangle(0.7))
     assert point.mean_energy == pytest.approx(2, abs=1e-5)
     times = np.linspace(-3, 9, 25)
     np.testing.assert_allclose(
