@@ -28,5 +28,5 @@ from efrps_hw.planning.plan import Plan, PlannedPoint, PlannedTemperature
 from efrps_hw.report.drawing import Drawing
 from efrps_hw.report.results import Results
 from efrps_hw.thermo.canonical import CanonicalPoint
-from efrps_hw.thermo.checks import Check
+from efrps_hw.thermo.check import Check
 from efrps_hw.thermo.microcanonical import Point

@@ -121,6 +121,25 @@ SMALLEST_SIMULATED_ECHO = 1e-3
 LEAST_READOUT_CONTRAST = 0.05
 """Below this difference between prepared 0 and 1, a qubit's readout says nothing. Chosen."""
 
+# The fit
+FIT_ROOM = 4.0
+"""A spectrum agrees with the data if its χ² is within this of the least: two standard errors.
+Chosen."""
+FIT_CHANCE = 2.0
+"""Intervals widen once the least χ² lies this many of its standard deviations above its mean.
+Chosen."""
+FIT_CONTRADICTION = 100.0
+"""Above this χ², the known facts contradict each other. Chosen."""
+FIT_RESOLUTION = 0.05
+"""A weight is resolved if its interval starts above this fraction of where it ends. Chosen."""
+FIT_TROTTER_BEND = 1.0
+"""The standard deviation of the levels' smooth movement, over the estimate of `TROTTER_BEND`. From
+fit_trotter.py."""
+FIT_TROTTER_SCATTER = 2.0
+"""That of a single level's movement, over stretch × σ. From fit_trotter.py."""
+FIT_TROTTER_SMOOTHNESS = 2.0
+"""The smooth movement changes over this many σ. Chosen."""
+
 # Self-checks
 CHECK_SIGNIFICANCE = 3.5
 """A check fails this many errors beyond its tolerance: by chance, one run in a thousand. Chosen."""

@@ -18,8 +18,7 @@ from efrps_hw.measurement.signals import Measured
 from efrps_hw.planning.plan import with_lists
 from efrps_hw.thermo import microcanonical
 from efrps_hw.thermo.canonical import CanonicalPoint
-from efrps_hw.thermo.checks import Check
-from efrps_hw.thermo.estimators import estimator_for
+from efrps_hw.thermo.check import Check
 from efrps_hw.thermo.estimators.estimator import Judged
 from efrps_hw.thermo.estimators.fourier_sum import FourierSum
 from efrps_hw.thermo.microcanonical import Point
@@ -84,7 +83,7 @@ def analyse(campaign: Campaign, ensemble: Ensemble) -> Analysis:
     """Estimate every point from what is stored. What `ensemble` sets replaces the experiment's."""
     experiment, status = campaign.experiment, status_of(campaign)
     asked = experiment.at(ensemble) if ensemble.model_fields_set else experiment
-    problem, name = asked.problem, asked.settings.ensemble.estimator
+    problem = asked.problem
     raw, temperatures = [], []
     if experiment.covariance_form:
         data, points = Measured(None), _covariance_points(campaign, problem)
@@ -92,7 +91,7 @@ def analyse(campaign: Campaign, ensemble: Ensemble) -> Analysis:
         data = campaign.measured()
         if data.source is None:
             raise InputError(f"{campaign.store.directory} has no data yet. {status.advice}")
-        estimator = estimator_for(data.source, problem.facts, name)
+        estimator = problem.estimator_for(data.source)
         points = [estimator.at_energy(*point) for point in problem.points]
         temperatures = [estimator.at_temperature(*point) for point in problem.temperatures]
         if data.raw:  # these are to show what noise does, however much that is

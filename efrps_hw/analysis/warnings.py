@@ -15,7 +15,7 @@ from efrps_hw.forecast.trotter_error import trotter_error
 from efrps_hw.measurement.signals import Measured
 from efrps_hw.planning.advice import REMEDIES, listed, noise_remedy
 from efrps_hw.thermo.canonical import CanonicalPoint
-from efrps_hw.thermo.checks import Check
+from efrps_hw.thermo.check import Check
 from efrps_hw.thermo.estimators.estimator import Judged
 from efrps_hw.thermo.microcanonical import Point
 from efrps_hw.thermo.quantities import MORE_SHOTS, MORE_STATES

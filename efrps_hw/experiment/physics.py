@@ -8,6 +8,7 @@ from efrps_hw import limits
 from efrps_hw.backends import BACKENDS
 from efrps_hw.errors import InputError, shown
 from efrps_hw.experiment.settings import Ensemble, FilterTable, Settings
+from efrps_hw.forecast.moments import MOST_MOMENTS
 from efrps_hw.forecast.problem import Problem
 from efrps_hw.hamiltonians.text import parse_terms
 from efrps_hw.models.algebra import commute
@@ -54,7 +55,14 @@ def points_of(
     )
 
 
-def problem_of(hamiltonian: PauliSum, sites: int, settings: Settings, filters: Filters) -> Problem:
+def problem_of(
+    hamiltonian: PauliSum,
+    sites: int,
+    settings: Settings,
+    filters: Filters,
+    *,
+    bounds: tuple[float, float] | None = None,
+) -> Problem:
     """What is to be known, at which points."""
     qubits, observables = hamiltonian.qubits, []
     for name, terms in settings.observables.items():
@@ -77,6 +85,11 @@ def problem_of(hamiltonian: PauliSum, sites: int, settings: Settings, filters: F
         temperatures=temperatures,
         seed=settings.seed,
         phase_levels=settings.states.levels,
+        estimator=settings.ensemble.estimator,
+        most_moments=MOST_MOMENTS
+        if settings.ensemble.moments is None
+        else settings.ensemble.moments,
+        given_bounds=bounds,
         dense_filters=filters.dense is not None,
         only_temperatures=bool(temperatures)
         and not (settings.ensemble.energy or settings.ensemble.energy_per_site),

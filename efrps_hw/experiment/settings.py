@@ -12,6 +12,7 @@ from efrps_hw import limits
 from efrps_hw.backends import BACKENDS, DEFAULT_BACKEND
 from efrps_hw.errors import InputError, shown, suggest
 from efrps_hw.experiment.ranges import with_ranges
+from efrps_hw.forecast.moments import MOST_MOMENTS
 from efrps_hw.mitigation import METHODS
 from efrps_hw.protocols import PROTOCOLS
 from efrps_hw.protocols.trotter import ORDERS
@@ -87,6 +88,7 @@ class Ensemble(Table):
     sharpness: Annotated[Positive, Field(ge=1, le=1000)] | None = None
     alpha: Annotated[Positive, Field(le=50)] | None = None
     estimator: Annotated[str, _one_of(ESTIMATORS.keys), Word] = DEFAULT_ESTIMATOR
+    moments: Annotated[Whole, Field(ge=0, le=MOST_MOMENTS)] | None = None
     correlation: Annotated[list[Numbers], Many] | None = None
     filtered_state: bool = False
 

@@ -9,7 +9,7 @@ import numpy as np
 from efrps_hw.models.pauli import PauliSum, Term, bits, from_letters, letters, support
 from efrps_hw.thermo.bounds import SpectralBounds
 
-_CLUSTER_QUBITS = 6
+CLUSTER_QUBITS = 6
 # Only the largest terms join clusters, which bounds the time for a long sum.
 _CLUSTERED_TERMS = 5_000
 
@@ -76,9 +76,9 @@ def bounds_of(hamiltonian: PauliSum) -> SpectralBounds:
 
     layers: list[tuple[int, list[np.ndarray]]] = []
     wide = 0.0
-    for terms in clusters(hamiltonian, _CLUSTER_QUBITS):
+    for terms in clusters(hamiltonian, CLUSTER_QUBITS):
         mask = sum(1 << qubit for qubit in support(terms))
-        if mask.bit_count() > _CLUSTER_QUBITS:
+        if mask.bit_count() > CLUSTER_QUBITS:
             wide += sum(abs(value) for _, value in terms)
             continue
         energies = cluster_levels(terms)

@@ -1,12 +1,14 @@
 """The physics of an experiment, with what can be forecast of it."""
 
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from efrps_hw.forecast.bounds import bounds_of
 from efrps_hw.forecast.envelope import envelope_of
+from efrps_hw.forecast.exact_facts import exact_facts
+from efrps_hw.forecast.moments import MOST_MOMENTS
 from efrps_hw.forecast.spectrum import Forecast
 from efrps_hw.forecast.spread import Spread
 from efrps_hw.forecast.trotter_error import trotter_error
@@ -14,8 +16,13 @@ from efrps_hw.models.pauli import PauliSum
 from efrps_hw.models.sector import Sector
 from efrps_hw.states import STATES
 from efrps_hw.states.kind import RandomStates
+from efrps_hw.thermo.estimators import DEFAULT_ESTIMATOR, ESTIMATORS
+from efrps_hw.thermo.estimators.estimator import Estimator
+from efrps_hw.thermo.estimators.level_sum import LevelSum
 from efrps_hw.thermo.facts import Facts, SeriesMeaning
 from efrps_hw.thermo.grid import Grid
+from efrps_hw.thermo.signal import Signal
+from efrps_hw.thermo.traces import Levels
 from efrps_hw.thermo.trotter_bias import Distortion
 from efrps_hw.thermo.windows import Window
 
@@ -35,6 +42,9 @@ class Problem:
     phase_levels: int | None = None
     only_temperatures: bool = False  # whether temperatures were asked for, and no energies
     unfiltered: bool = False  # whether the energy window is the only filter
+    estimator: str = DEFAULT_ESTIMATOR
+    most_moments: int = MOST_MOMENTS  # that an estimator may use
+    given_bounds: tuple[float, float] | None = None  # the user's own, on the spectrum
     dense_filters: bool = False  # whether filters need matrices, so that no moment is known
     # The filter, if states can be drawn inside it. `number_weights` is then a projector that holds
     # the sector, and says all only if the sector is `plain`.
@@ -77,6 +87,21 @@ class Problem:
     def facts(self) -> Facts:
         """What the estimators know before any measurement."""
         return Facts(self.meaning, None if self.dense_filters else self.forecast.levels)
+
+    @cached_property
+    def full_facts(self) -> Facts:
+        """The same with the exact facts, which may take seconds."""
+        found = exact_facts(
+            self.forecast, len(self.observables), self.most_moments, self.given_bounds
+        )
+        return replace(self.facts, exact=found)
+
+    def estimator_for(self, data: Signal | Levels) -> Estimator:
+        """The problem's estimator for a signal. A known spectrum needs none but a sum."""
+        if isinstance(data, Levels):
+            return LevelSum(data, self.facts)
+        kind = ESTIMATORS[self.estimator]
+        return kind(data, self.full_facts if kind.uses_exact_facts else self.facts)
 
     @cached_property
     def spread(self) -> Spread:

@@ -30,7 +30,8 @@ class Forecast:
     sector: Sector | None = None
 
     @cached_property
-    def _filter(self) -> Sector | None:
+    def filter(self) -> Sector | None:
+        """The filter, in whichever form it was given."""
         if self.sector or self.number_weights is None:
             return self.sector
         qubits = self.hamiltonian.qubits
@@ -39,15 +40,15 @@ class Forecast:
     @property
     def fraction(self) -> float:
         """The fraction of all states that the filter on particle numbers keeps."""
-        return self._filter.fraction if self._filter else 1.0
+        return self.filter.fraction if self.filter else 1.0
 
     @cached_property
     def moments(self) -> np.ndarray:
         """Moments 1, 2, … of (H - constant) / σ; an even number of them."""
         known = powers(self.hamiltonian)
-        if self._filter and len(known) > 1:
+        if self.filter and len(known) > 1:
             even = known[: len(known) // 2 * 2]
-            return np.array([self._filter.trace(power) for power in even]) / self.fraction
+            return np.array([self.filter.trace(power) for power in even]) / self.fraction
         orders = range(2, 2 * len(known) + 1)
         return np.array([0, *(known[m // 2 - 1].overlap(known[(m - 1) // 2]) for m in orders)])
 

@@ -17,9 +17,10 @@ from efrps_hw.measurement.ways import measurement_for, workload_of
 from efrps_hw.measurement.workload import Workload
 from efrps_hw.models.algebra import powers
 from efrps_hw.protocols.labels import Group
-from efrps_hw.thermo.checks import Check, KnownMoments, checked
+from efrps_hw.thermo.check import Check
 from efrps_hw.thermo.grid import Columns
 from efrps_hw.thermo.sample import Sample
+from efrps_hw.thermo.self_checks import KnownMoments, checked
 from efrps_hw.thermo.signal import Signal
 from efrps_hw.thermo.systematics import ColumnError
 from efrps_hw.thermo.traces import Levels

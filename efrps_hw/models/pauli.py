@@ -10,6 +10,7 @@ import cmath
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -70,11 +71,25 @@ def support(terms: Iterable[Term]) -> tuple[int, ...]:
     return bits(mask)
 
 
-def local_matrix(terms: Iterable[Term], qubits: tuple[int, ...]) -> np.ndarray:
-    """The terms as a dense matrix on `qubits`, the first of which is the most significant."""
+def _on(terms: Iterable[Term], qubits: tuple[int, ...]) -> PauliSum:
     place = {qubit: len(qubits) - 1 - i for i, qubit in enumerate(qubits)}
     moved = tuple((from_letters((place[q], p) for q, p in letters(s)), c) for s, c in terms)
-    return PauliSum(len(qubits), moved).matrix()
+    return PauliSum(len(qubits), moved)
+
+
+def local_matrix(terms: Iterable[Term], qubits: tuple[int, ...]) -> np.ndarray:
+    """The terms as a dense matrix on `qubits`, the first of which is the most significant."""
+    return _on(terms, qubits).matrix()
+
+
+def sparse_matrix(terms: Iterable[Term], qubits: tuple[int, ...]) -> Any:
+    """The same as a SciPy `coo_array`, without zeros."""
+    from scipy.sparse import coo_array
+
+    index = np.arange(2 ** len(qubits))
+    flips, columns = map(np.array, zip(*_on(terms, qubits)._columns(index), strict=True))
+    flip, column = np.nonzero(columns)
+    return coo_array((columns[flip, column], (column ^ flips[flip], column)), (len(index),) * 2)
 
 
 @dataclass(frozen=True)

@@ -13,8 +13,9 @@ from efrps_hw.analysis.results import Analysis
 from efrps_hw.forecast.bounds import bounds_of
 from efrps_hw.protocols.labels import ECHO, SIGNAL
 from efrps_hw.thermo.canonical import CanonicalPoint
-from efrps_hw.thermo.estimators import estimator_for
 from efrps_hw.thermo.estimators.estimator import Estimator
+from efrps_hw.thermo.estimators.fourier_sum import FourierSum
+from efrps_hw.thermo.estimators.level_sum import LevelSum
 from efrps_hw.thermo.facts import Facts
 from efrps_hw.thermo.microcanonical import Point
 from efrps_hw.thermo.signal import Signal
@@ -68,8 +69,12 @@ class Curves:
         return np.geomspace(low / margin, high * margin, _TEMPERATURES)
 
     def _estimator(self, traces: Traces) -> Estimator:
-        own = traces is self.data.source
-        return estimator_for(traces, self.problem.facts if own else Facts(self.problem.meaning))
+        if isinstance(traces, Levels):
+            return LevelSum(traces, self.problem.facts)
+        return FourierSum(
+            traces,
+            self.problem.facts if traces is self.data.source else Facts(self.problem.meaning),
+        )
 
     def at(self, traces: Traces, energy: float, window: Window) -> Point:
         """One microcanonical point of these traces."""

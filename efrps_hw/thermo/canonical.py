@@ -26,6 +26,11 @@ class CanonicalPoint:
     Each `…_error` is one standard error, and each `…_bias` adds up the estimated systematic
     errors. A `…_tau` value is the paper's τ-dependent one, with the same error and bias.
     `observables` maps each name to its `value`, `error` and `bias`.
+
+    The fit adds the interval `…_low` to `…_high`, which holds the systematic errors, so that the
+    bias is 0 and the error is half of its longer arm. `known_alone` has each quantity's interval
+    without any data, and `…_gain` is the ratio of the widths. An observable gets `low`, `high`,
+    `gain`, `known_low` and `known_high`.
     """
 
     beta: float
@@ -48,6 +53,19 @@ class CanonicalPoint:
     entropy_bias: float | None = None
     heat_capacity_bias: float | None = None
     observables: dict[str, dict[str, float | None]] = field(default_factory=dict)
+    log_z_low: float | None = None
+    log_z_high: float | None = None
+    log_z_gain: float | None = None
+    energy_low: float | None = None
+    energy_high: float | None = None
+    energy_gain: float | None = None
+    entropy_low: float | None = None
+    entropy_high: float | None = None
+    entropy_gain: float | None = None
+    heat_capacity_low: float | None = None
+    heat_capacity_high: float | None = None
+    heat_capacity_gain: float | None = None
+    known_alone: dict[str, list[float]] = field(default_factory=dict)
 
     @property
     def temperature(self) -> float:
@@ -76,6 +94,16 @@ def linearise(
     } | quantities.observables(means, meaning)
 
 
+def smoothing(beta: float, tau: float) -> dict[str, float]:
+    """What the window adds to each τ-dependent quantity."""
+    return {
+        "log_z": beta**2 / (4 * tau**2),
+        "energy": -beta / (2 * tau**2),
+        "entropy": -(beta**2) / (4 * tau**2),
+        "heat_capacity": beta**2 / (2 * tau**2),
+    }
+
+
 def unresolved(beta: float, tau: float, meaning: SeriesMeaning) -> CanonicalPoint:
     """A point without values."""
     return CanonicalPoint(beta, tau, observables=quantities.observable_fields(meaning, {}))
@@ -88,14 +116,8 @@ def point_of(
     one of its error bars."""
     variance = quantities.variance_estimate(found.pop("variance"), found["energy"])
     found["heat_capacity"] = variance.scaled(beta**2 * variance.value, beta**2)
-    smoothing = {
-        "log_z": beta**2 / (4 * tau**2),
-        "energy": -beta / (2 * tau**2),
-        "entropy": -(beta**2) / (4 * tau**2),
-        "heat_capacity": beta**2 / (2 * tau**2),
-    }
     fields: dict[str, Any] = {"observables": quantities.observable_fields(meaning, found)}
-    for name, shift in smoothing.items():
+    for name, shift in smoothing(beta, tau).items():
         fields |= found[name].fields(name)
         fields |= {name: found[name].value - shift, f"{name}_tau": found[name].value}
     causes = [

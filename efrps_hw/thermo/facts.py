@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
+from efrps_hw.thermo.bounds import SpectralBounds
 from efrps_hw.thermo.traces import Levels
 
 
@@ -19,9 +22,38 @@ class SeriesMeaning:
     measures_hamiltonian: bool = False
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ExactFacts:
+    """What is rigorously known of the spectrum within the filters F.
+
+    Attributes:
+        bounds: Its range; and bounds on the tails of all states.
+        fraction: Tr F / 2^N.
+        moments: For O = 1 and then for each observable without its constant, Tr[F O x^k] / Tr F for
+            k = 0, 1, …, where x = (H - constant) / σ.
+        ranges: Bounds on the lowest and the highest value of each such observable.
+        mirrored: Whether a Pauli string turns x into -x, so that the spectrum is even.
+        parities: For each observable, the signs that this string gives its terms.
+    """
+
+    bounds: SpectralBounds
+    fraction: float
+    moments: tuple[np.ndarray, ...]
+    ranges: tuple[tuple[float, float], ...]
+    mirrored: bool
+    parities: tuple[frozenset[int], ...]
+
+    @property
+    def count(self) -> int:
+        """The number of moments of H."""
+        return len(self.moments[0]) - 1
+
+
 @dataclass(frozen=True, eq=False)
 class Facts:
-    """The `meaning` of the series, and the `forecast` spectrum where the filters allow one."""
+    """The `meaning` of the series, the `forecast` spectrum where the filters allow one, and the
+    `exact` facts for an estimator that asks for them."""
 
     meaning: SeriesMeaning
     forecast: Levels | None = None
+    exact: ExactFacts | None = None

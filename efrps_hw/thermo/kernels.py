@@ -9,7 +9,7 @@ import numpy as np
 
 from efrps_hw.thermo.windows import ROOT_PI, Gaussian, Window, rounded_box, rounded_box_transform
 
-Rows = Callable[[np.ndarray], np.ndarray]
+Functions = Callable[[np.ndarray], np.ndarray]
 
 # Rows of a window's kernel, with x = H - E: g, ∂g/∂E, x g and x² g.
 COUNT, SLOPE, FIRST, SECOND = range(4)
@@ -23,11 +23,11 @@ class Kernel:
     `ideal` is the function that is wanted, where f is only a stand-in of finite extent.
     """
 
-    energy: Rows
-    time: Rows
+    energy: Functions
+    time: Functions
     centre: float
     window: Window
-    ideal: Rows | None = None
+    ideal: Functions | None = None
 
     def distorted(self, pivot: float, stretch: float, shift: float) -> Kernel:
         """The rows as seen by a spectrum that is stretched about `pivot` and then shifted."""

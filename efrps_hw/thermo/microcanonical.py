@@ -35,6 +35,11 @@ class Point:
 
     Each `…_error` is one standard error, and each `…_bias` adds up the estimated systematic
     errors. `observables` maps each name to its `value`, `error` and `bias`.
+
+    The fit adds the interval `…_low` to `…_high`, which holds the systematic errors, so that the
+    bias is 0 and the error is half of its longer arm. `known_alone` has each quantity's interval
+    without any data, and `…_gain` is the ratio of the widths. An observable gets `low`, `high`,
+    `gain`, `known_low` and `known_high`.
     """
 
     energy: float
@@ -59,6 +64,25 @@ class Point:
     mean_energy_bias: float | None = None
     energy_width_bias: float | None = None
     cumulative_bias: float | None = None
+    dos_low: float | None = None
+    dos_high: float | None = None
+    dos_gain: float | None = None
+    entropy_low: float | None = None
+    entropy_high: float | None = None
+    entropy_gain: float | None = None
+    beta_low: float | None = None
+    beta_high: float | None = None
+    beta_gain: float | None = None
+    mean_energy_low: float | None = None
+    mean_energy_high: float | None = None
+    mean_energy_gain: float | None = None
+    energy_width_low: float | None = None
+    energy_width_high: float | None = None
+    energy_width_gain: float | None = None
+    cumulative_low: float | None = None
+    cumulative_high: float | None = None
+    cumulative_gain: float | None = None
+    known_alone: dict[str, list[float]] = field(default_factory=dict)
 
 
 def linearise(

@@ -7,7 +7,7 @@ import numpy as np
 
 from efrps_hw import allowances
 from efrps_hw.thermo.controls import Controls, coefficients
-from efrps_hw.thermo.error_bars import variance_of_mean
+from efrps_hw.thermo.error_bars import student_factor, variance_of_mean
 from efrps_hw.thermo.state_spread import StateSpread
 from efrps_hw.thermo.traces import Errors
 
@@ -193,3 +193,45 @@ class Sample:
     def sum_of(self, weights: np.ndarray, coefficient: float) -> np.ndarray:
         """[quantity] sums of the columns' means, at this coefficient of the control variate."""
         return weights @ (self.mean - coefficient * self.model_excess)
+
+    def mean_and_covariance(
+        self, weights: np.ndarray, forecast: np.ndarray, floor: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Sums with these [row, column] weights, less any control variates, and their covariance.
+
+        Few states cannot show a covariance, and may miss the rare ones that matter. So it is at
+        least that of the shots and of the `forecast` for one state, with the [row] variances
+        `floor`. The scatter that the states show counts in each direction where it is larger.
+        """
+        from scipy.linalg import solve_triangular
+
+        weights, count = weights * (self.counts > 0), self.states
+        if self.twirl_variance is not None:
+            forecast = forecast + (weights * self.twirl_variance) @ weights.T
+        if count == 1:
+            forecast = allowances.SPREAD_OF_ONE_STATE**2 * forecast
+        # A row that only some states have shares less of its error with the others.
+        having = np.where(np.abs(weights) > 1e-9, self.counts, count).min(axis=1, initial=count)
+        floor = (
+            floor
+            + np.diag(forecast) * (1 / having - 1 / count)
+            + self.rounding_errors(weights) ** 2
+        )
+        least = forecast / count + (weights * self._shot_variance) @ weights.T + np.diag(floor)
+        if self.shot_covariance is not None:
+            least += weights @ self.shot_covariance @ weights.T
+        coefficient, root = float(self.controlled), np.linalg.cholesky(least)
+        scatter = self._scatter(weights, np.full(count, coefficient))
+        scatter *= student_factor(count + allowances.STATES_OF_A_FORECAST)
+        axes, sizes, _ = np.linalg.svd(
+            solve_triangular(root, scatter, lower=True), full_matrices=False
+        )
+        modes = [(root @ axes * np.sqrt(np.maximum(sizes**2 - 1, 0))).T]
+        if self.shared is not None:
+            modes.append(self.shared @ weights.T)
+        if self.controls is not None and self.controlled:
+            untested = (
+                allowances.CONTROL_MODEL_ERROR * self.model_excess * (not self.controls.exact)
+            )
+            modes.append(np.vstack([self.controls.mean_errors, untested]) @ weights.T)
+        return self.sum_of(weights, coefficient), least + sum(each.T @ each for each in modes)

@@ -1,11 +1,12 @@
 """The forecast spread between random states in any trace, as data."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from efrps_hw import allowances
 from efrps_hw.thermo.kernels import Kernel
+from efrps_hw.thermo.rows import Rows
 from efrps_hw.thermo.traces import Levels
 
 
@@ -39,6 +40,7 @@ class StateSpread:
         real: Whether the states' phases are 0 or π.
         confined: Whether the states lie inside the filters' sector.
         diagonal: Whether H is, so that no phase matters.
+        kept_is_known: Whether the part of each state that the filters keep has been taken out.
     """
 
     forecast: Levels
@@ -54,6 +56,7 @@ class StateSpread:
     real: bool
     confined: bool
     diagonal: bool
+    kept_is_known: bool = False
 
     def _variance(self, functions: np.ndarray, weight: np.ndarray | None = None) -> np.ndarray:
         """The variance of <f> for [quantity, node] functions f; after the control variate, if the
@@ -121,3 +124,39 @@ class StateSpread:
             return found[1:] * scale
         relative = max(min(found[0] / expected, allowances.WIDEST_SPREAD), 1)
         return found[1:] * min(scale, abs(weight) / found[0] * relative)
+
+    def after_controls(self) -> "StateSpread":
+        """What is left of the spread once each state's model is subtracted whole."""
+        trials = self.trials
+        left = TrialSpectra(
+            trials.spectra - trials.models, 0 * trials.models, trials.further, trials.kept
+        )
+        return self if self.entangled else replace(self, trials=left, kept_is_known=True)
+
+    def covariance(self, rows: Rows) -> np.ndarray:
+        """[row, row] covariance of one state's values."""
+        waves, density = rows.waves(self.whole.energies), self.whole.weights[0]
+        functions = (waves * np.vstack([np.ones(len(density)), self.regressions])[rows.series]).real
+        alone = np.sqrt(np.append(0, self.unexplained))[rows.series, None] * waves
+        others, means = (
+            rows.of_random_levels(alone * np.sqrt(self.filtered)),
+            functions @ self.filtered,
+        )
+        if self.entangled:
+            inside = (functions * self.filtered) @ functions.T - np.outer(means, means)
+            return (1 + self.real) * 2.0**-self.qubits / self.fraction * (inside + others)
+        if not self.confined:  # a filter moves the weight to other energies
+            functions = functions * np.sqrt(
+                np.minimum(self.filtered / (density + 1e-300), 1 / self.fraction)
+            )
+        weighted, further = functions * self.polynomials[0], self.trials.further
+        parts, values = weighted @ self.polynomials.T, self.trials.spectra @ functions.T
+        values -= values.mean(axis=0)
+        covariance = values.T @ values / len(values) + further[-1] * weighted @ weighted.T
+        covariance += (parts * (further[:-1] - further[-1])) @ parts.T
+        covariance += allowances.OBSERVABLE_SPREAD * others / self.qubits**2
+        if self.confined:
+            return covariance
+        kept = self.trials.kept / self.fraction
+        outside = 0 if self.kept_is_known else kept.var() * np.outer(means, means)
+        return max(np.mean(kept**2), 1) * covariance + outside

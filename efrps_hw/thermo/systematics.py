@@ -1,4 +1,6 @@
-"""Systematic errors of a signal. Each says how far it may move a weighted sum of the data."""
+"""Systematic errors of a signal. Each says how far it may move a weighted sum of the data,
+and what it adds to their covariance in a fit.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,6 +10,7 @@ import numpy as np
 
 from efrps_hw import allowances
 from efrps_hw.thermo.kernels import Kernel
+from efrps_hw.thermo.rows import Rows
 from efrps_hw.thermo.sample import Sample
 
 Means = Callable[[Kernel], np.ndarray]
@@ -29,6 +32,22 @@ class Sensitivity(NamedTuple):
     by_column: np.ndarray
 
 
+class Density(NamedTuple):
+    """A smooth guess at the spectrum within the filters, which sizes errors and enters no value.
+
+    Attributes:
+        energies: [node].
+        weights: [series, node] Tr[F O] / Tr F, node by node.
+        level: The weight of one level, 1 / Tr F.
+        stray: [node] the weight of one further level in each σ, which a smooth guess may miss.
+    """
+
+    energies: np.ndarray
+    weights: np.ndarray
+    level: float
+    stray: np.ndarray
+
+
 class Systematic(Protocol):
     """A way in which the mean of infinitely many shots and states differs from the truth."""
 
@@ -38,6 +57,9 @@ class Systematic(Protocol):
     def bias(self, sensitivity: Sensitivity, traces: Means) -> np.ndarray:
         """[quantity] size of its effect, in each quantity's unit. `traces` gives the signal's
         [series, row] traces for any kernel."""
+
+    def covariance(self, rows: Rows, density: Density) -> np.ndarray:
+        """[row, row] the error as a random one, whose standard deviation is its estimated size."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +78,10 @@ class ColumnError:
     def bias(self, sensitivity: Sensitivity, traces: Means) -> np.ndarray:
         return self.of_sums(sensitivity.by_column)
 
+    def covariance(self, rows: Rows, density: Density) -> np.ndarray:
+        shifts = np.reshape(self.shifts, (-1, len(self.sizes))) @ rows.weights.T
+        return shifts.T @ shifts + rows.of_unknown_errors(np.abs(rows.weights) @ self.sizes)
+
 
 @dataclass(frozen=True, eq=False)
 class SeriesError:
@@ -66,6 +92,9 @@ class SeriesError:
 
     def bias(self, sensitivity: Sensitivity, traces: Means) -> np.ndarray:
         return (np.abs(sensitivity.by_time) * self.sizes).sum(axis=(1, 2))
+
+    def covariance(self, rows: Rows, density: Density) -> np.ndarray:
+        return rows.of_unknown_errors(self.sizes[rows.series, rows.index] / rows.fraction)
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,7 +15,8 @@ from efrps_hw import allowances
 from efrps_hw.thermo.bounds import SpectralBounds
 from efrps_hw.thermo.grid import Grid
 from efrps_hw.thermo.kernels import Kernel
-from efrps_hw.thermo.systematics import Means, Sensitivity
+from efrps_hw.thermo.rows import Rows
+from efrps_hw.thermo.systematics import Density, Means, Sensitivity
 
 # The power of energy that each row of a window's kernel carries.
 _POWERS = np.array([0.0, -1.0, 1.0, 2.0])
@@ -46,6 +47,41 @@ class TrotterBias(ABC):
     def bias_from(self, sensitivities: np.ndarray) -> np.ndarray:
         """[quantity] bias."""
 
+    @abstractmethod
+    def _at(self, index: np.ndarray) -> tuple["Distortion", np.ndarray, np.ndarray | None]:
+        """The distortion of the longest step; and for the times with these indices the stretches,
+        and frequency × step if they are corrected."""
+
+    def covariance(self, rows: Rows, density: Density) -> np.ndarray:
+        """The formula moves a level by δ, and so adds -i t δ times its wave to the series.
+
+        One part of δ is a smooth random function of the energy, which grows towards the edges. The
+        other is independent from level to level. An observable's values move in the same two ways.
+        """
+        longest, stretches, phases = self._at(rows.index)
+        sigma, waves = longest.bounds.deviation, rows.waves(density.energies)
+        x = (density.energies - longest.bounds.mean) / sigma
+        depth, per_shift = 1 + np.abs(x), -1j * (rows.times * stretches * sigma)[:, None] * waves
+        if phases is not None:
+            left = _uncorrected(longest.frequency, depth / sigma, phases[:, None])
+            depth = allowances.FIT_TROTTER_BEND * depth * left
+        turns = (
+            np.append(0, longest.observable_shifts)[rows.series]
+            * stretches
+            / (longest.stretch or 1)
+        )
+        smooth = [
+            (per_shift * depth * density.weights[rows.series]).real,
+            (turns[:, None] * waves * density.weights[0]).real,
+        ]
+        alike = np.exp(-(((x[:, None] - x) / allowances.FIT_TROTTER_SMOOTHNESS) ** 2) / 2)
+        spread = np.sqrt((density.weights[0] + density.stray) * density.level)
+        single = per_shift * np.hypot(allowances.FIT_TROTTER_SCATTER, depth) * rows.sizes[:, None]
+        covariance = sum(effects @ alike @ effects.T for effects in smooth)
+        return covariance + sum(
+            rows.of_random_levels(e * spread) for e in (single, turns[:, None] * waves)
+        )
+
     def bias(self, sensitivity: Sensitivity, traces: Means) -> np.ndarray:
         return self.bias_from(self.sensitivities(traces, sensitivity.kernel, sensitivity.gradients))
 
@@ -62,6 +98,10 @@ class Distortion(TrotterBias):
     dimension: float
     frequency: float = 0.0
     corrected_phase: float | None = None
+
+    def _at(self, index: np.ndarray) -> tuple["Distortion", np.ndarray, np.ndarray | None]:
+        each, phase = np.ones(len(index)), self.corrected_phase
+        return self, self.stretch * each, None if phase is None else phase * each
 
     def sensitivities(self, means: Means, kernel: Kernel, gradients: np.ndarray) -> np.ndarray:
         """[quantity, 3 + observable] for [quantity, series, row] gradients: the bias for each unit
@@ -114,6 +154,10 @@ class UnevenDistortion(TrotterBias):
     def stretch(self) -> float:
         """The largest stretch."""
         return self.longest.stretch
+
+    def _at(self, index: np.ndarray) -> tuple[Distortion, np.ndarray, np.ndarray | None]:
+        corrected = self.longest.corrected_phase is not None
+        return self.longest, self.stretches[index], self.phases[index] if corrected else None
 
     def sensitivities(self, means: Means, kernel: Kernel, gradients: np.ndarray) -> np.ndarray:
         """[quantity, series, time] sizes of the weights, for [quantity, series, row] gradients."""

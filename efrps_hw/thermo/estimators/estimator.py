@@ -1,9 +1,10 @@
 """What an estimator is."""
 
 from abc import ABC, abstractmethod
-from typing import Generic, NamedTuple, TypeVar
+from typing import ClassVar, Generic, NamedTuple, TypeVar
 
 from efrps_hw.thermo.canonical import CanonicalPoint
+from efrps_hw.thermo.check import Check
 from efrps_hw.thermo.microcanonical import Point
 from efrps_hw.thermo.windows import Window
 
@@ -21,7 +22,16 @@ class Estimator(ABC):
     """Thermodynamics from data on the traces Tr[O f(H)] / D, and from the known `Facts`.
 
     Energies are in the unit of H, and β and τ in its inverse. Values are totals, not per site.
+    One that is listed in `ESTIMATORS` is made from a `Signal` and the `Facts`.
     """
+
+    # Whether its facts must hold the exact ones, which take time to find.
+    uses_exact_facts: ClassVar[bool] = False
+
+    @property
+    def checks(self) -> tuple[Check, ...]:
+        """Its own tests of the data."""
+        return ()
 
     @abstractmethod
     def at_energy(self, energy: float, window: Window, *, cumulative: bool = True) -> Judged[Point]:

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from efrps_hw import allowances
+from efrps_hw.thermo.check import Check
 from efrps_hw.thermo.estimators.fourier_sum import FourierSum
 from efrps_hw.thermo.facts import Facts
 from efrps_hw.thermo.kernels import Kernel, window_kernel
@@ -22,40 +23,6 @@ from efrps_hw.thermo.windows import Gaussian
 _RIDGE = 0.01
 # A window this many 1 / τ beyond a bound sees exp(-9) of a level there, which its tolerance holds.
 _CLEAR = 3
-
-
-@dataclass(frozen=True)
-class Check:
-    """One test of the measured signal.
-
-    Attributes:
-        name: "mean" or "variance" of the spectrum, in the units of H and H²; or "bounds", the
-            share of all states that a window finds where there are none.
-        expected: The exact value.
-        measured: The signal's value. Those of the mean and the variance are linear in its
-            departure from the exact signal, so they are rough where that is large.
-        error: One standard error of `measured`.
-        tolerance: What the time grid, the Trotter step and unknown higher moments can explain.
-        passed: Whether the two differ by less than the tolerance and 3.5 errors.
-    """
-
-    name: str
-    expected: float
-    measured: float
-    error: float
-    tolerance: float
-    passed: bool
-
-    @staticmethod
-    def of(name: str, expected: float, measured: float, error: float, tolerance: float) -> "Check":
-        """The check with its verdict."""
-        passed = bool(abs(measured - expected) <= tolerance + allowances.CHECK_SIGNIFICANCE * error)
-        return Check(name, float(expected), float(measured), float(error), float(tolerance), passed)
-
-    @property
-    def unexplained(self) -> float:
-        """The departure beyond the tolerance."""
-        return max(abs(self.measured - self.expected) - self.tolerance, 0.0)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,208 @@
+"""The fit: each quantity's range over every spectrum that agrees with all that is known.
+
+With y the measured parts of K(t), C their covariance and A the Fourier matrix, a spectrum ρ has
+
+    χ²(ρ) = (Aρ - y)ᵀ C⁻¹ (Aρ - y).
+
+A quantity's interval is its range over all ρ ≥ 0 that lie within the bounds, have the exact moments
+and have χ² ≤ χ²_min + 4. There is no prior and no smoothing. C holds the systematic errors too, and
+times that were not measured simply have no row. The same range without any data is that of the
+known facts alone, and the ratio of the two widths is the gain.
+"""
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from efrps_hw import allowances
+from efrps_hw.errors import InputError
+from efrps_hw.thermo import canonical, quantities
+from efrps_hw.thermo.canonical import CanonicalPoint
+from efrps_hw.thermo.check import Check
+from efrps_hw.thermo.estimators.estimator import Estimator, Judged
+from efrps_hw.thermo.estimators.fit.intervals import Intervals
+from efrps_hw.thermo.estimators.fit.spectra import Observations, Spectra
+from efrps_hw.thermo.facts import Facts
+from efrps_hw.thermo.kernels import cumulative_kernel
+from efrps_hw.thermo.microcanonical import Point
+from efrps_hw.thermo.quantities import MORE_SHOTS, TINY
+from efrps_hw.thermo.signal import Signal
+from efrps_hw.thermo.windows import ROOT_PI, Window
+
+Range = tuple[float, float]
+FITTED_ENDINGS = ("error", "bias", "low", "high", "gain")
+# The solver holds the weights to their sum of one within this.
+_ROUNDING = 1e-6
+
+
+class Interval(NamedTuple):
+    """A value with its range, and the range of the known facts alone."""
+
+    value: float
+    low: float
+    high: float
+    known_low: float
+    known_high: float
+
+    @staticmethod
+    def of(value: float, fitted: Range, known: Range, margin: float = 0.0) -> "Interval":
+        """Both ranges are widened by the `margin`, and the known one holds the other."""
+        low, high = min(fitted[0], value) - margin, max(fitted[1], value) + margin
+        return Interval(
+            *map(
+                float, (value, low, high, min(known[0] - margin, low), max(known[1] + margin, high))
+            )
+        )
+
+    def mapped(self, function: Callable[[float], float]) -> "Interval":
+        """The interval of a rising function of the quantity."""
+        return Interval(*(float(function(each)) for each in self))
+
+    @property
+    def reading(self) -> dict[str, float]:
+        """As an observable's entry. The interval holds the biases."""
+        value, low, high, known_low, known_high = self
+        gain = (known_high - known_low) / (high - low) if high > low else 1.0
+        return self._asdict() | {
+            "error": max(high - value, value - low) / 2,
+            "bias": 0.0,
+            "gain": gain,
+        }
+
+
+def _fields(found: dict[str, Interval]) -> dict[str, Any]:
+    """A point's fields for these quantities."""
+    fields: dict[str, Any] = {
+        "known_alone": {n: [i.known_low, i.known_high] for n, i in found.items()}
+    }
+    for name, interval in found.items():
+        reading = interval.reading
+        fields |= {name: interval.value} | {f"{name}_{key}": reading[key] for key in FITTED_ENDINGS}
+    return fields
+
+
+class Fit(Estimator):
+    """Each observable is fitted together with K, and the other quantities to K alone."""
+
+    uses_exact_facts = True
+
+    def __init__(self, signal: Signal, facts: Facts) -> None:
+        assert facts.exact is not None
+        self.signal, self.facts, self._exact = signal, facts, facts.exact
+        self._log_states = facts.meaning.qubits * math.log(2) + math.log(facts.exact.fraction)
+        series = range(len(facts.meaning.observables) + 1)
+        self._known = [Spectra(facts, each) for each in series]
+        if self._known[0].convex.least > allowances.FIT_CONTRADICTION:
+            bounds = facts.exact.bounds
+            raise InputError(
+                f"model.bounds: no spectrum from {bounds.low:.6g} to {bounds.high:.6g} has the "
+                "moments of H; widen the bounds or remove them."
+            )
+        self._fitted = [
+            Spectra(facts, each, Observations.of(signal, facts, each)) for each in series
+        ]
+
+    @cached_property
+    def checks(self) -> tuple[Check, ...]:
+        return (
+            max(
+                (spectra.check for spectra in self._fitted),
+                key=lambda c: (not c.passed, c.unexplained),
+            ),
+        )
+
+    def _both(self, weight: np.ndarray, series: int = 0) -> tuple[Intervals, Intervals] | None:
+        """The intervals with the data and without, if the weight can be told from zero."""
+        fitted = Intervals(self._fitted[series], weight, outer=True)
+        low, high = fitted.weight
+        if not low > max(allowances.FIT_RESOLUTION * high, TINY):
+            return None
+        return fitted, Intervals(self._known[series], weight, outer=False, start=fitted.found)
+
+    def _observables(self, weight: np.ndarray, margin: float) -> dict[str, dict[str, float | None]]:
+        table = quantities.observable_fields(self.facts.meaning, {})
+        for series, (name, constant) in enumerate(self.facts.meaning.observables, 1):
+            if both := self._both(weight, series):
+                fitted, known = (each.ratio("observable", weight, observed=True) for each in both)
+                value = both[0].central(weight, observed=True) / both[0].central(weight)
+                least, most = self._exact.ranges[series - 1]
+                found = Interval.of(value, fitted, known, margin * (most - least))
+                table[name] = dict(
+                    found.mapped(
+                        lambda o, a=least, b=most, c=constant: np.clip(o, a, b) + c
+                    ).reading
+                )  # type: ignore[misc]
+        return table
+
+    def _log_weight(
+        self, both: tuple[Intervals, Intervals], weight: np.ndarray, margin: float
+    ) -> Interval:
+        """ln Tr[F f(H)]. Where the facts allow less than one state, their range starts there."""
+        fitted, known = both
+        least = max(known.weight[0], min(fitted.weight[0], math.exp(-self._log_states)))
+        found = Interval.of(fitted.central(weight), fitted.weight, (least, known.weight[1]))
+        found = found.mapped(lambda n: math.log(n) + self._log_states)
+        return Interval.of(found.value, found[1:3], found[3:], margin)
+
+    def at_temperature(self, beta: float, tau: float) -> Judged[CanonicalPoint]:
+        spectra, meaning = self._fitted[0], self.facts.meaning
+        edge = spectra.energies[-1 if beta < 0 else 0]
+        x = spectra.energies - edge
+        weight, margin = np.exp(-beta * x), (beta * spectra.spacing) ** 2 / 8 + _ROUNDING
+        if (both := self._both(weight)) is None:
+            return Judged(canonical.unresolved(beta, tau, meaning), {MORE_SHOTS})
+        means = [each.ratio("energy", weight * x) for each in both]
+        variances = [each.variance(x, own) for each, own in zip(both, means, strict=True)]
+        entropies = [each.entropy(beta * x) for each in both]
+        n, first, second = (both[0].central(weight * x**k) for k in range(3))
+        mean, variance = first / n, second / n - (first / n) ** 2
+        step = spectra.spacing**2 / 4  # the most variance that two nodes add to a level
+        found = {
+            "log_z": self._log_weight(both, weight, margin).mapped(lambda v: v - beta * edge),
+            "energy": Interval.of(
+                mean, *means, abs(beta) * step + _ROUNDING * self._exact.bounds.deviation
+            ).mapped(lambda e: e + edge),
+            "entropy": Interval.of(math.log(n) + beta * mean, *entropies, margin).mapped(
+                lambda s: s + self._log_states
+            ),
+            "heat_capacity": Interval.of(variance, *variances, step).mapped(
+                lambda v: beta**2 * max(v, 0)
+            ),
+        }
+        fields = _fields(found) | {"observables": self._observables(weight, margin)}
+        for name, shift in canonical.smoothing(beta, tau).items():
+            fields[f"{name}_tau"] = found[name].value + shift
+        return Judged(CanonicalPoint(beta, tau, "ok", **fields), set())
+
+    def at_energy(self, energy: float, window: Window, *, cumulative: bool = True) -> Judged[Point]:
+        spectra, tau = self._fitted[0], window.tau
+        x = spectra.energies - energy
+        weight, slope = window.shape(x), -window.slope(x)
+        # Relative to a Gaussian, its curvature is below 8τ² wherever it exceeds a twelfth of its peak.
+        margin, found = (window.sharpest * spectra.spacing) ** 2 + _ROUNDING, {}
+        below = cumulative_kernel(tau, energy, energy, energy).ideal
+        if cumulative and below and (both := self._both(steps := below(spectra.energies)[0])):
+            found["cumulative"] = self._log_weight(both, steps, margin).mapped(math.exp)
+        if (both := self._both(weight)) is None:
+            absent = quantities.observable_fields(self.facts.meaning, {})
+            return Judged(Point(energy, tau, observables=absent, **_fields(found)), {MORE_SHOTS})
+        slopes = [each.ratio("beta", slope) for each in both]
+        if window.positive:
+            means = [each.ratio("mean", weight * x) for each in both]
+            variances = [each.variance(x, own) for each, own in zip(both, means, strict=True)]
+            n, first, second = (both[0].central(weight * x**k) for k in range(3))
+            found["mean_energy"] = Interval.of(first / n, *means, margin / tau).mapped(
+                lambda e: e + energy
+            )
+            variance = Interval.of(second / n - (first / n) ** 2, *variances, margin / tau**2)
+            found["energy_width"] = variance.mapped(lambda v: max(v, 0) ** 0.5)
+        found["beta"] = Interval.of(
+            both[0].central(slope) / both[0].central(weight), *slopes, margin * tau
+        )
+        found["entropy"] = self._log_weight(both, weight, margin)
+        found["dos"] = found["entropy"].mapped(lambda s: math.exp(s) * tau / ROOT_PI)
+        fields = _fields(found) | {"observables": self._observables(weight, margin)}
+        return Judged(Point(energy, tau, "ok", **fields), set())
