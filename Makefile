@@ -4,8 +4,10 @@ PYTHON ?= $(shell for p in python3 python3.12 python3.11; do \
 	&& echo $$p && break; done)
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+# Every file there that is a script.
+BENCHMARKS := $(shell grep -l '^if __name__ == "__main__"' benchmarks/*.py)
 
-.PHONY: install demo test lint benchmarks paper
+.PHONY: install demo test lint benchmarks benchmarks-quick paper
 
 install: .venv/installed
 
@@ -21,9 +23,12 @@ lint: .venv/installed-test
 	$(BIN)/mypy
 
 benchmarks: .venv/installed-benchmarks
-	for name in headline mps circuits depth biases scaling classical mitigation error_bars trust spread \
-		noise_allowance direct kills mps_libraries; do \
-		$(BIN)/python benchmarks/$$name.py || exit 1; done
+	for script in $(BENCHMARKS); do echo "== $$script"; \
+		$(BIN)/python $$script $(SIZE) || exit 1; done
+
+# It shows that every script runs. Its figures mean little.
+benchmarks-quick: SIZE := --quick
+benchmarks-quick: benchmarks
 
 paper: .venv/installed
 	$(BIN)/python experiments/paper/redraw.py $(ARGS)

@@ -1,15 +1,16 @@
 """The planner's estimates of truncation and Trotter error, against dense matrices.
 
-The constants of `thermo/trotter_bias.py` and `planning/trotter_error.py` are fitted on one set of
-models, as the smallest that cover 95% of the true biases, and those in use are checked on another.
+The allowances for Trotter error are fitted on one set of models, as the smallest that cover 95% of
+the true biases, and those in use are checked on another.
 """
 
 from itertools import combinations, product
 
 import numpy as np
+from common import QUICK
 from scipy.linalg import expm
 
-from efrps_hw import Experiment
+from efrps_hw import Experiment, allowances
 from efrps_hw.forecast import trotter_error as errors
 from efrps_hw.forecast.envelope import envelope_of
 from efrps_hw.ir.circuit import runs
@@ -17,7 +18,6 @@ from efrps_hw.measurement.design import Design
 from efrps_hw.measurement.goals import Goals, point_goal
 from efrps_hw.models.pauli import local_matrix, support
 from efrps_hw.protocols.trotter import Formula
-from efrps_hw.thermo import trotter_bias
 from efrps_hw.thermo.kernels import window_kernel
 
 
@@ -57,6 +57,8 @@ LARGE = [
     disordered(10, 2),
     disordered(10, 3, reach=2),
 ]
+if QUICK:
+    FITTED, CHECKED, LARGE = FITTED[1:2], CHECKED[3:4], [disordered(6, 2)]
 
 
 def problem_of(model, tau_sigma):
@@ -112,7 +114,12 @@ def trotter_cases(models):
         for (kind, (order, rho)), step in product(kinds.items(), (longest / 2.5, longest)):
             phases = np.linalg.eigvals(one_step(Formula(hamiltonian, order, step, rho)))
             design = Design(
-                "hadamard", order, step, 1, int(28 / sigma / step), "zz", 1, contraction=rho
+                protocol="hadamard",
+                order=order,
+                step=step,
+                last=int(28 / sigma / step),
+                kind="zz",
+                contraction=rho,
             )
             counts = np.arange(design.last + 1)[:, None]
             signal = (phases**counts).mean(axis=1) * np.exp(
@@ -128,7 +135,13 @@ def trotter_cases(models):
                 )
         for stride in (0.4, 0.7, 1.3):
             design = Design(
-                "hadamard", 2, 1 / sigma / stride, stride, 6, "zz", 1, contraction=known
+                protocol="hadamard",
+                step=1 / sigma / stride,
+                stride=stride,
+                equal_steps=False,
+                last=6,
+                kind="zz",
+                contraction=known,
             )
             if design.step > errors.trotter_error(hamiltonian).longest_step:
                 continue
@@ -158,17 +171,17 @@ def ratios(cases, kinds):
     return np.concatenate([true / g.trotter(d) for kind, g, d, true in cases if kind in kinds])
 
 
-def fit(cases, kinds, module, grids):
+def fit(cases, kinds, grids):
     """The constants with the least typical overestimate that cover 95%."""
-    before, best = {name: getattr(module, name) for name in grids}, (0.0, {})
+    before, best = {name: getattr(allowances, name) for name in grids}, (0.0, {})
     for values in product(*grids.values()):
-        vars(module).update(zip(grids, values, strict=True))
+        vars(allowances).update(zip(grids, values, strict=True))
         found = ratios(cases, kinds)
         if np.mean(found <= 1) >= 0.95:
             best = max(
                 best, (np.median(found), dict(zip(grids, values, strict=True))), key=lambda b: b[0]
             )
-    vars(module).update(before)
+    vars(allowances).update(before)
     print(f"fitted {best[1]}, in use {before}")
 
 
@@ -191,13 +204,13 @@ def early_errors(models):
 
 
 def trotter():
-    print(f"In use: BEND {trotter_bias.BEND}, FOURTH_ORDER {errors.FOURTH_ORDER}")
+    print(f"In use: BEND {allowances.TROTTER_BEND}, FOURTH_ORDER {allowances.TROTTER_FOURTH_ORDER}")
     early_errors(FITTED)
     early_errors(CHECKED)
     cases = list(trotter_cases(FITTED))
-    fit(cases, ["plain", "corrected"], trotter_bias, {"SCATTER": (1, 1.5, 2, 3, 4, 5, 6)})
-    late = {"LATE": (0.1, 0.2, 0.3, 0.5, 0.7, 1.0, 1.5)}
-    fit(cases, ["a step for each time"], trotter_bias, late)
+    fit(cases, ["plain", "corrected"], {"TROTTER_SCATTER": (1, 1.5, 2, 3, 4, 5, 6)})
+    late = {"TROTTER_LATE": (0.1, 0.2, 0.3, 0.5, 0.7, 1.0, 1.5)}
+    fit(cases, ["a step for each time"], late)
     cases = list(trotter_cases(CHECKED))
     print(
         "True Trotter bias in S and beta over its estimate, on other models: median, 95%, largest"

@@ -6,7 +6,7 @@ import cirq
 import cirq_google
 import networkx
 import numpy as np
-from common import ROOT, ring, row, seconds, timed
+from common import ROOT, ring, row, seconds, sized, timed
 from qiskit import QuantumCircuit, transpile
 from qiskit.circuit.library import PauliEvolutionGate
 from qiskit.quantum_info import SparsePauliOp
@@ -22,8 +22,8 @@ from efrps_hw.protocols import PROTOCOLS
 from efrps_hw.protocols.trotter import Formula
 from efrps_hw.states import STATES
 
-SITES, STEPS, STEP = 12, 10, 0.2
-QISKIT_SEEDS = 8
+SITES, STEPS, STEP = 12, sized(10, 1), 0.2
+QISKIT_SEEDS = sized(8, 1)
 BONDS = [(i, (i + 1) % SITES) for parity in (0, 1) for i in range(parity, SITES, 2)]
 ANGLES = STATES["product"](SITES, 0).draw(0)
 
@@ -89,18 +89,20 @@ def main() -> None:
         "efrps directional, order 2": lambda d: ours("directional", 2, d),
         "efrps reference": lambda d: ours("reference", 1, d),
     }
-    row("12-site ring, 10 steps: CZ count / depth", "all-to-all", "Willow")
+    row(f"{SITES}-site ring, {STEPS} steps: CZ count / depth", "all-to-all", "Willow")
     for name, route in routes.items():
         row(name, *("{:,} / {:,}".format(*route(device)) for device in (None, willow)))
     heavy_hex = load_device("heavy_hex", ROOT)
 
+    sites = sized(100, 20)
+
     def first() -> Compiler:
-        built = compiler(ring(100, "chain"), "reference", 1, heavy_hex)
+        built = compiler(ring(sites, "chain"), "reference", 1, heavy_hex)
         built.circuit(0, 20)
         return built
 
     taken, built = timed(first)
-    row("100-site chain, 20 steps, heavy-hex: place and compile", f"{taken:.2f} s")
+    row(f"{sites}-site chain, 20 steps, heavy-hex: place and compile", f"{taken:.2f} s")
     row(
         "  each further state",
         f"{seconds(lambda: [built.circuit(s, 20) for s in range(50)]) * 20:.1f} ms",

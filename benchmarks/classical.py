@@ -19,7 +19,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from common import ring, row, seconds
+from common import ring, row, seconds, sized
 
 from efrps_hw.models.pauli import PauliSum
 from efrps_hw.simulators.chebyshev import apply_function, interval, signals
@@ -184,6 +184,7 @@ def main() -> None:
     parser.add_argument("--max-time", type=float, default=MAX_TIME, help="for --large")
     parser.add_argument("--sites", type=int, choices=range(12, 33, 2), help="in place of 24 or 28")
     parser.add_argument("--threads", type=int, default=Team().size)
+    parser.add_argument("--quick", action="store_true", help="12 sites")
     arguments = parser.parse_args()
     # QuSpin reads this when it is imported.
     os.environ["OMP_NUM_THREADS"] = str(arguments.threads)
@@ -191,10 +192,15 @@ def main() -> None:
     for precision in PRECISIONS:
         ring_signals(4, 1, TIMES[:2], precision=precision)  # Compiles or loads the kernel.
     if arguments.large:
-        large(arguments.sites or 28, arguments.max_time, arguments.precision, arguments.threads)
+        large(
+            arguments.sites or sized(28, 12),
+            arguments.max_time,
+            arguments.precision,
+            arguments.threads,
+        )
     else:
-        against_quspin(min(arguments.sites or 20, 20), arguments.threads)
-        against_qsim(arguments.sites or 24, arguments.threads)
+        against_quspin(min(arguments.sites or sized(20, 12), 20), arguments.threads)
+        against_qsim(arguments.sites or sized(24, 12), arguments.threads)
 
 
 if __name__ == "__main__":

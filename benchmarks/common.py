@@ -1,14 +1,24 @@
 """What the benchmarks share."""
 
+import sys
 import time
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from efrps_hw.hamiltonians.spec import build_model
 from efrps_hw.models.pauli import PauliSum
 
 ROOT = Path(__file__).parents[1]
+# With --quick, a script runs each of its parts on a small case, only to show that it can.
+QUICK = "--quick" in sys.argv
+ARGUMENTS = [word for word in sys.argv[1:] if word != "--quick"]
+_Size = TypeVar("_Size")
+
+
+def sized(full: _Size, quick: _Size) -> _Size:
+    """The size for this run."""
+    return quick if QUICK else full
 
 
 def ring(sites: int, lattice: str = "ring") -> PauliSum:

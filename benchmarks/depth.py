@@ -4,12 +4,11 @@
 device's noise, and are compared with the ideal `mps` trace.
 """
 
-import sys
 import time
 from dataclasses import replace
 
 import numpy as np
-from common import row
+from common import ARGUMENTS, QUICK, row, sized
 
 import efrps_hw as ef
 from efrps_hw.experiment.planned import make_plan
@@ -29,7 +28,9 @@ CHAINS = [
     ("Critical Ising", ISING, 50, "heavy_hex", 2 * 10**6),
     ("Critical Ising", ISING, 100, "heavy_hex", 10**7),
 ]
-SEEDS = (7, 8, 9)
+if QUICK:
+    CHAINS = [("Heisenberg", HEISENBERG, 4, "willow_pink", 20_000)]
+SEEDS = sized((7, 8, 9), (7,))
 
 
 def tables_of(model, sites, device, shots, seed=0):
@@ -95,11 +96,12 @@ def workload_of(model, sites, device, shots):
 
 def twirls():
     print("The variance between twirls at the first time, over C |K|²; mean of the parts")
-    for name, model, sites in (
+    cases = [
         ("Heisenberg", HEISENBERG, 8),
         ("Heisenberg", HEISENBERG, 20),
         ("Critical Ising", ISING, 16),
-    ):
+    ]
+    for name, model, sites in sized(cases, [("Heisenberg", HEISENBERG, 4)]):
         workload = workload_of(model, sites, "willow_pink", 10**6)
         circuits = circuits_of(workload)
         groups = [Group(SIGNAL, 1, part) for part in circuits.protocol.parts]
@@ -133,5 +135,5 @@ def verification():
 
 if __name__ == "__main__":
     for part in (chains, verification, twirls):
-        if part.__name__ in sys.argv or len(sys.argv) == 1:
+        if part.__name__ in ARGUMENTS or not ARGUMENTS:
             part()

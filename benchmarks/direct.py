@@ -3,13 +3,12 @@
 python benchmarks/direct.py [name ...]
 """
 
-import sys
 import time
 from collections.abc import Callable
 from typing import Any
 from unittest import mock
 
-from common import row
+from common import ARGUMENTS, row, sized
 
 import efrps_hw as ef
 from efrps_hw.backends.remote import service_for
@@ -17,8 +16,8 @@ from efrps_hw.backends.remote import service_for
 TABLES = {
     "model": {"sites": 4, "lattice": "chain"},
     "ensemble": {"energy": [0.5, 2.0], "tau": 0.5},
-    "states": {"samples": 32},
-    "budget": {"shots": 200_000},
+    "states": {"samples": sized(32, 2)},
+    "budget": {"shots": sized(200_000, 4_000)},
 }
 
 
@@ -83,5 +82,5 @@ if __name__ == "__main__":
     ef.plan(TABLES)  # the planner's imports are no cost of a circuit
     deviations = (f"{key} at {e:g}, σ" for e in TABLES["ensemble"]["energy"] for key in "Sβ")
     row("CPU time, and deviations from exact", "circuits", "ours, ms", "SDK's, ms", *deviations)
-    for chosen in sys.argv[1:] or SOURCES:
+    for chosen in ARGUMENTS or SOURCES:
         measure(chosen, levels)

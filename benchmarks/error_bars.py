@@ -3,11 +3,13 @@
 from typing import Any
 
 import numpy as np
-from common import row
+from common import row, sized
 
 import efrps_hw as ef
 
 NAMES = ("entropy", "beta")
+COVERAGE_SEEDS, TARGET_SEEDS = sized((200, 100), (2, 1))
+SITES, STATES = sized((10, 1024), (5, 16))
 
 
 def values(points: Any, suffix: str = "") -> np.ndarray:
@@ -29,7 +31,9 @@ def repeat(tables: dict, seeds: int) -> tuple[np.ndarray, np.ndarray, np.ndarray
 
 
 def coverage() -> None:
-    row("Coverage, 8-site ring, 3 energies, 200 seeds", "S 1σ", "S 2σ", "β 1σ", "β 2σ")
+    row(
+        f"Coverage, 8-site ring, 3 energies, {COVERAGE_SEEDS} seeds", "S 1σ", "S 2σ", "β 1σ", "β 2σ"
+    )
     for kind, samples, shots in [
         ("zz", 32, 0),
         ("zz", 32, 200_000),
@@ -45,7 +49,7 @@ def coverage() -> None:
             "states": {"kind": kind, "samples": samples},
             "budget": {"shots": shots} if shots else {},
         }
-        found, errors, _ = repeat(tables, 200)
+        found, errors, _ = repeat(tables, COVERAGE_SEEDS)
         resolved = ~np.isnan(found[..., 0])
         pulls = np.abs(found / errors)[resolved]
         cells = [f"{np.mean(pulls[:, q] < k):.1%}" for q in (0, 1) for k in (1, 2)]
@@ -53,11 +57,12 @@ def coverage() -> None:
 
 
 def target() -> None:
-    tables = {"model": {"sites": 12}, "ensemble": {"energy": 1.5, "tau": 1.0}}
+    sites = sized(12, 6)
+    tables = {"model": {"sites": sites}, "ensemble": {"energy": 1.5, "tau": 1.0}}
     tables |= {"states": {"kind": "zz", "samples": 64}, "budget": {"beta_error": 0.02}}
-    found, _, shots = repeat(tables, 100)
+    found, _, shots = repeat(tables, TARGET_SEEDS)
     row(
-        "β to 0.02, 12-site ring, E = 1.5, τ = 1, 100 seeds",
+        f"β to 0.02, {sites}-site ring, E = 1.5, τ = 1, {TARGET_SEEDS} seeds",
         "planned shots",
         "mean shots",
         "rms error",
@@ -76,15 +81,15 @@ def target() -> None:
 def forecasts() -> None:
     """One run on 1,024 states, with 16 times the shots, shows the errors of 16 runs on 64."""
     models = {
-        "heisenberg": {"sites": 10},
-        "ising": {"kind": "ising", "sites": 10, "hx": 1.0, "hz": 0.5},
-        "xxz": {"kind": "xxz", "sites": 10, "lattice": "chain", "delta": 0.5},
+        "heisenberg": {"sites": SITES},
+        "ising": {"kind": "ising", "sites": SITES, "hx": 1.0, "hz": 0.5},
+        "xxz": {"kind": "xxz", "sites": SITES, "lattice": "chain", "delta": 0.5},
     }
     sharpness = (1.5, 3.0, 5.0)
-    for shots in (10**5, 10**6, 0):
+    for shots in sized((10**5, 10**6, 0), (10**5,)):
         amount = f"{shots:,} shots for 64 states" if shots else "no shot noise"
-        row(f"Forecast / found, 10 sites, {amount}", *(f"τσ = {s:g}" for s in sharpness))
-        for kind in ("product", "basis", "zz", "full"):
+        row(f"Forecast / found, {SITES} sites, {amount}", *(f"τσ = {s:g}" for s in sharpness))
+        for kind in sized(("product", "basis", "zz", "full"), ("zz",)):
             ratios: list[list[float]] = [[] for _ in sharpness]
             for model in models.values():
                 h = ef.Experiment.from_dict({"model": model}).hamiltonian
@@ -96,7 +101,7 @@ def forecasts() -> None:
                 tables = {
                     "model": model,
                     "ensemble": ensemble,
-                    "states": {"kind": kind, "samples": 1024},
+                    "states": {"kind": kind, "samples": STATES},
                 }
                 tables |= {
                     "budget": {"shots": 16 * shots} if shots else {},
@@ -105,7 +110,7 @@ def forecasts() -> None:
                 points = ef.run(tables).points
                 each = values(ef.plan(tables).points, "_error") / values(points, "_error")
                 for i, point in enumerate(points):
-                    if point.entropy and np.exp(point.entropy) >= 0.02 * 2**10:
+                    if point.entropy and np.exp(point.entropy) >= 0.02 * 2**SITES:
                         ratios[i % len(sharpness)] += list(each[i])
             row(kind, *(f"{min(found):.2f}-{max(found):.2f}" for found in ratios))
 

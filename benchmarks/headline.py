@@ -3,21 +3,20 @@
 python benchmarks/headline.py [SEEDS]
 """
 
-import sys
 import time
 import tomllib
 import warnings
 
 import numpy as np
-from common import ROOT
+from common import ARGUMENTS, QUICK, ROOT, sized
 
 import efrps_hw as ef
 from circuits import QISKIT_SEEDS, by_qiskit, ours
 from efrps_hw.devices.load import load_device
-from efrps_hw.thermo.microcanonical import estimate
+from efrps_hw.thermo.estimators.level_sum import LevelSum
 
 RING = {
-    "model": {"sites": 12},
+    "model": {"sites": sized(12, 6)},
     "ensemble": {"energy": 1.5, "tau": 1.0},
     "budget": {"beta_error": 0.02},
 }
@@ -35,7 +34,8 @@ def classical(tables: dict, name: str) -> tuple[np.ndarray, str]:
     seconds = time.process_time() - start
     exact = np.array([getattr(point, name) for point in points])
     problem = ef.Experiment.from_dict(physics).problem
-    guesses = (estimate(problem.forecast.levels, *at, problem.meaning)[0] for at in problem.points)
+    forecast = LevelSum(problem.forecast.levels, problem.facts)
+    guesses = (forecast.at_energy(*at).point for at in problem.points)
     miss = rms([getattr(guess, name) for guess in guesses] - exact)
     return exact, f"`exact` takes {seconds:.1g} s; the moments alone are off by {miss:.1g}"
 
@@ -65,6 +65,8 @@ def shots(seeds: int) -> list[str]:
 
 def mitigation(seeds: int) -> list[str]:
     tables = tomllib.loads((ROOT / "experiments" / "willow-6.toml").read_text())
+    if QUICK:
+        tables["model"]["sites"], tables["states"]["samples"] = 4, 4
     exact, beside = classical(tables, "entropy")
     runs = [ef.run({**tables, "seed": seed}) for seed in range(seeds)]
     raw = rms([[point.entropy for point in run.raw] - exact for run in runs])
@@ -82,10 +84,10 @@ def mitigation(seeds: int) -> list[str]:
 
 def main() -> None:
     warnings.simplefilter("ignore")
-    seeds = int(sys.argv[1]) if len(sys.argv) > 1 else 10
+    seeds = int(ARGUMENTS[0]) if ARGUMENTS else sized(10, 1)
     ef.run({"model": {"sites": 4}, "backend": {"kind": "exact"}})  # so that no import is timed
     print("| Task | Result | Beside it |\n|---|---|---|")
-    for measure in (gates, lambda: shots(3 * seeds), lambda: mitigation(seeds)):
+    for measure in (gates, lambda: shots(sized(3, 1) * seeds), lambda: mitigation(seeds)):
         print(f"| {' | '.join(measure())} |", flush=True)
 
 

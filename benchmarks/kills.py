@@ -9,7 +9,7 @@ import tempfile
 from dataclasses import fields
 from pathlib import Path
 
-from common import ROOT, row
+from common import ARGUMENTS, ROOT, row, sized
 
 sys.path.append(str(ROOT / "tests"))
 
@@ -31,4 +31,4 @@ def main(campaigns: int) -> None:
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 50)
+    main(int(ARGUMENTS[0]) if ARGUMENTS else sized(50, 1))

@@ -5,12 +5,14 @@ import warnings
 from typing import Any
 
 import numpy as np
-from common import ROOT, row, timed
+from common import QUICK, ROOT, row, sized, timed
 
 import efrps_hw as ef
 from efrps_hw.compile.to_cirq import MEASUREMENT_KEY
 
 EXAMPLE = tomllib.loads((ROOT / "experiments" / "willow-6.toml").read_text())
+if QUICK:
+    EXAMPLE["model"]["sites"], EXAMPLE["states"]["samples"] = 4, 2
 EXACT_VALUES = {key: value for key, value in EXAMPLE.items() if key != "budget"}
 DEPOLARISING = str(ROOT / "calibration" / "depolarising.json")
 STACKS = [
@@ -57,7 +59,7 @@ def table() -> None:
         "0.4% bias",
         "shots",
     )
-    for stack in STACKS:
+    for stack in sized(STACKS, ["echo"]):
         cells = []
         for device in ("willow_pink", DEPOLARISING):
             tables = with_stack(EXACT_VALUES, device, stack)
@@ -79,11 +81,12 @@ def speed() -> None:
     engine = create_default_noisy_quantum_virtual_machine(
         "willow_pink", simulator_class=qsimcirq.QSimSimulator
     )
+    shots = sized(1000, 100)
     few, many = (
         timed(lambda n=n: engine.get_sampler("willow_pink").run(circuit, repetitions=n))[0]
-        for n in (100, 1100)
+        for n in (100, 100 + shots)
     )
-    each = (many - few) / 1000
+    each = (many - few) / shots
     row("willow-6.toml, 1e6 shots", f"{taken:.1f} s")
     row("Cirq's virtual machine on qsim, a shot at t = 0.75", f"{each * 1e3:.1f} ms")
     row("  times as long for all shots", f"{each * results.shots / taken:.0f}")
@@ -93,12 +96,13 @@ def coverage() -> None:
     """Four sites, with each seed's own states and twirls, against the limit of many of both."""
     tables = {**EXAMPLE, "model": {"sites": 4}, "budget": {"shots": 30_000}}
     tables["evolution"] = {**EXAMPLE["evolution"], "step": 0.45, "time_step": 0.45}
-    tables["states"] = {"kind": "zz", "samples": 16}
+    tables["states"] = {"kind": "zz", "samples": sized(16, 4)}
     limit = ef.run(
-        {**tables, "budget": {}, "seed": 1000, "states": {"kind": "zz", "samples": 1024}}
+        {**tables, "budget": {}, "seed": 1000, "states": {"kind": "zz", "samples": sized(1024, 8)}}
     ).points
-    runs = [ef.run({**tables, "seed": seed}).points for seed in range(100)]
-    row("Coverage of the mitigated limit, 100 seeds", "1σ", "2σ")
+    seeds = sized(100, 1)
+    runs = [ef.run({**tables, "seed": seed}).points for seed in range(seeds)]
+    row(f"Coverage of the mitigated limit, {seeds} seeds", "1σ", "2σ")
     for name in ("entropy", "beta"):
         pulls = [
             abs(getattr(p, name) - getattr(q, name)) / getattr(p, f"{name}_error")

@@ -4,13 +4,12 @@ Name sections to run only those: python benchmarks/mps.py aer scaling. Times are
 """
 
 import resource
-import sys
 import time
 import warnings
 from itertools import pairwise
 
 import numpy as np
-from common import ring, row
+from common import ARGUMENTS, ring, row, sized
 from threadpoolctl import threadpool_limits
 
 import efrps_hw as ef
@@ -52,7 +51,7 @@ def compiled(protocol, sites, steps, device, step=0.25):
     request = request_for(experiment, experiment.backend)
     mitigation = MitigationPlan.choose(request.mitigation, PROTOCOLS[protocol])
     kind = "parity" if protocol == "reversal" else "product"
-    design = Design(protocol, 2, step, steps, 1, kind, 1, mitigation)
+    design = Design(protocol=protocol, step=step, stride=steps, kind=kind, mitigation=mitigation)
     circuits = Circuits.of(Layout(request.problem, design), design.compiler(request).target)
     label = Label(Group(SIGNAL, 1))
     return circuits.build(circuits.identify(label), label)[0], scoring_of(circuits, label.group)
@@ -68,15 +67,16 @@ def free_fermions(modes, energy, tau):
 
 
 def ideal():
-    row("100 sites against free fermions", "seconds", "worst S", "stated bias", "worst beta")
-    bonds = list(pairwise(range(100)))
-    fields = np.random.default_rng(0).uniform(-1, 1, 100)
-    ising = [f"Z{a} Z{b}" for a, b in bonds] + [f"X{site}" for site in range(100)]
+    n = sized(100, 8)
+    row(f"{n} sites against free fermions", "seconds", "worst S", "stated bias", "worst beta")
+    bonds = list(pairwise(range(n)))
+    fields = np.random.default_rng(0).uniform(-1, 1, n)
+    ising = [f"Z{a} Z{b}" for a, b in bonds] + [f"X{site}" for site in range(n)]
     xx = [f"0.5 {p}{a} {p}{b}" for a, b in bonds for p in "XY"]
     xx += [f"{field} Z{site}" for site, field in enumerate(fields)]
-    hopping = np.diag(2 * fields) + np.eye(100, k=1) + np.eye(100, k=-1)
+    hopping = np.diag(2 * fields) + np.eye(n, k=1) + np.eye(n, k=-1)
     for name, terms, modes in [
-        ("critical Ising", ising, np.linalg.svd(np.eye(100) + np.eye(100, k=1), compute_uv=False)),
+        ("critical Ising", ising, np.linalg.svd(np.eye(n) + np.eye(n, k=1), compute_uv=False)),
         ("disordered XX", xx, np.linalg.eigvalsh(hopping) / 2),
     ]:
         tables = {"model": {"terms": terms}, "backend": {"kind": "mps"}}
@@ -89,7 +89,8 @@ def ideal():
 
 
 def ladder():
-    bonds = [(a, a + 2) for a in range(22)] + [(a, a + 1) for a in range(0, 24, 2)]
+    n = sized(24, 6)
+    bonds = [(a, a + 2) for a in range(n - 2)] + [(a, a + 1) for a in range(0, n, 2)]
     model = {"model": {"terms": [f"0.5 {p}{a} {p}{b}" for a, b in bonds for p in "XYZ"]}}
     vectors = {"backend": {"kind": "chebyshev"}, "states": {"kind": "zz", "samples": 4}}
     times, (ours, theirs) = zip(
@@ -99,7 +100,7 @@ def ladder():
         ),
         strict=True,
     )
-    title = "24-site ladder, less chebyshev ({:.0f} s and {:.0f} s)".format(*times)
+    title = "{}-site ladder, less chebyshev ({:.0f} s and {:.0f} s)".format(n, *times)
     row(title, "S", "its error", "mps bias", "beta")
     for a, b in zip(ours.points, theirs.points, strict=True):
         cells = a.entropy - b.entropy, b.entropy_error, a.entropy_bias, a.beta - b.beta
@@ -108,12 +109,14 @@ def ladder():
 
 def scores():
     """The engine itself; at these sizes the backend would take the density matrix."""
-    row("Scores against the density matrix, 6 to 9 sites", "worst", "largest bond")
+    row(f"Scores against the density matrix, {sized('6 to 9', 4)} sites", "worst", "largest bond")
     for shift, protocol in enumerate(["reference", "directional", "hadamard", "reversal"]):
         worst, bond = 0.0, 0
-        for index, name in enumerate(BUILTIN):
+        for index, name in enumerate(sized(BUILTIN, ["line"])):
             device, random = builtin_device(name), np.random.default_rng(0)
-            circuit, scoring = compiled(protocol, 6 + (index + shift) % 4, 2, device, 0.15)
+            circuit, scoring = compiled(
+                protocol, sized(6 + (index + shift) % 4, 4), 2, device, 0.15
+            )
             found = scored_distribution(circuit, device, scoring, 2e-5, random)
             exact, width = noise.probabilities(circuit, device), len(circuit.measured)
             signs = corrected_signs(circuit, device) if scoring.corrected else [[1, -1]] * width
@@ -140,19 +143,20 @@ def aer():
     from qiskit_aer.noise import depolarizing_error
 
     device = builtin_device("willow_pink")
-    row("A million noisy shots on 50 sites", "ours, s", "bond", "Aer, s", "ratio")
-    for steps in (3, 4):
-        circuit, scoring = compiled("reference", 50, steps, device)
+    sites = sized(50, 14)
+    row(f"A million noisy shots on {sites} sites", "ours, s", "bond", "Aer, s", "ratio")
+    for steps in sized((3, 4), (1,)):
+        circuit, scoring = compiled("reference", sites, steps, device)
         seconds, found = shots_of(circuit, device, scoring)
-        place = np.argsort(line_order(circuit.pairs, 51)).tolist()
-        program = QuantumCircuit(51)
+        place = np.argsort(line_order(circuit.pairs, sites + 1)).tolist()
+        program = QuantumCircuit(sites + 1)
         for gate, (a, b) in enumerate(circuit.pairs.tolist()):
             program.unitary(circuit.slots[2 * gate], [place[a]])
             program.unitary(circuit.slots[2 * gate + 1], [place[b]])
             program.cz(place[a], place[b])
             error = device.coupler[circuit.qubits[a], circuit.qubits[b]].error
             program.append(depolarizing_error(error * 16 / 15, 2), [place[a], place[b]])
-        for wire in range(51):
+        for wire in range(sites + 1):
             program.unitary(circuit.slots[circuit.pairs.size + wire], [place[wire]])
         program.measure_all()
         simulator = AerSimulator(
@@ -174,7 +178,7 @@ def scaling():
     data = {"format": 1, "qubits": 201, "couplers": [list(pair) for pair in pairwise(range(201))]}
     data |= {"qubit_defaults": {"error": 2e-4, "misread_0": 0.004, "misread_1": 0.01}}
     device = device_from_dict(data | {"coupler_defaults": {"error": 0.003}}, "a line")
-    sizes = (20, 50, 100, 200)
+    sizes = sized((20, 50, 100, 200), (14,))
     row("Milliseconds for each site, at equal steps", *map(str, sizes))
     for protocol, steps in [("reference", 2), ("reversal", 4)]:
         cells = []
@@ -251,8 +255,8 @@ def libraries():
         ("exp(-iHt)", 20, step.route.places * 3, np.concatenate([step.blocks] * 3), (12, 32, 64)),
     ]:
         start = np.tile(np.array([1, 0, 0, 1], blocks.dtype) / 2**0.5, (sites, 1))
-        best = by_kernel(start, places, blocks, 128)
-        for bond in bonds:
+        best = by_kernel(start, places, blocks, sized(128, 16))
+        for bond in sized(bonds, (4,)):
             times, cells = [], []
             for engine in (by_kernel, by_quimb, by_tenpy):
                 engine(start, places[:3], blocks[:3], bond)
@@ -270,5 +274,5 @@ if __name__ == "__main__":
     import scipy.linalg  # noqa: F401
 
     with threadpool_limits(1):
-        for name in sys.argv[1:] or sections:
+        for name in ARGUMENTS or sections:
             sections[name]()

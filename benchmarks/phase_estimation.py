@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from common import row
+from common import row, sized
 
 import efrps_hw as ef
 
@@ -32,7 +32,7 @@ def ring(sites: int, energy: float) -> Tables:
 
 
 CASES: dict[str, Tables] = {
-    "centre": ring(12, 1.5),
+    "centre": ring(sized(12, 6), 1.5),
     "tail": ring(12, -3.0),
     "large": ring(20, -5.0),
     "hubbard": {
@@ -90,7 +90,7 @@ def noise(seeds: int, shots: int = 100_000) -> None:
     noiseless expectation values. So the spread between states and Trotter error drop out.
     """
     row("CZ error, protocol", "CZs", "fidelity", "rms error in S", "unmitigated", "stated bias")
-    for error in (0.0, 1e-4, 3e-4, 1e-3, 3e-3):
+    for error in sized((0.0, 1e-4, 3e-4, 1e-3, 3e-3), (1e-4,)):
         for protocol in ("reference", "phase_estimation"):
             with tempfile.TemporaryDirectory() as folder:
                 device = Path(folder, "device.json")
@@ -103,10 +103,10 @@ def noise(seeds: int, shots: int = 100_000) -> None:
                         "seed": seed,
                         "model": {"sites": 4, "lattice": "chain"},
                         "ensemble": {"energy": [-1.5, 0.0, 1.5, 3.0], "tau": 0.8},
-                        "states": {"kind": "zz", "samples": 8},
+                        "states": {"kind": "zz", "samples": sized(8, 2)},
                         "evolution": {"protocol": protocol, "order": 2, "step": 0.25},
                     }
-                    tables["evolution"] |= {"time_step": 0.5, "max_time": 5.0}
+                    tables["evolution"] |= {"time_step": 0.5, "max_time": sized(5.0, 3.5)}
                     ideal = ef.run(tables, report=False).points
                     tables |= {"backend": {"device": str(device)}, "budget": {"shots": shots}}
                     results = ef.run(tables, report=False)
@@ -128,17 +128,18 @@ def noise(seeds: int, shots: int = 100_000) -> None:
 
 
 def main() -> None:
-    """Run one of the parts."""
+    """Run one of the parts, or both."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("part", choices=["targets", "noise"])
+    parser.add_argument("part", nargs="?", choices=["targets", "noise"])
     parser.add_argument("--seeds", type=int)
-    parser.add_argument("--cases", default="centre,tail,hubbard")
+    parser.add_argument("--cases", default=sized("centre,tail,hubbard", "centre"))
+    parser.add_argument("--quick", action="store_true", help="one seed of small cases")
     arguments = parser.parse_args()
-    if arguments.part == "noise":
-        noise(arguments.seeds or 5)
-    else:
+    if arguments.part != "noise":
         for name in arguments.cases.split(","):
-            targets(name, arguments.seeds or 100)
+            targets(name, arguments.seeds or sized(100, 1))
+    if arguments.part != "targets":
+        noise(arguments.seeds or sized(5, 1))
 
 
 if __name__ == "__main__":

@@ -179,6 +179,7 @@ def main() -> None:
         "--keep", type=Path, help="keep campaigns here, and only analyse them again"
     )
     parser.add_argument("--worst", type=int, default=5, help="how many of the worst runs to list")
+    parser.add_argument("--quick", action="store_const", const=4, dest="count", help="only four")
     options = parser.parse_args()
     done, families = load(options.results), options.families.split(",")
     wanted = [key for key in schedule(options.first, options.count) if key[0] in families]
