@@ -1,7 +1,5 @@
 """A stretch of a circuit that is compiled once and bound to many sets of angles."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 
@@ -82,10 +80,11 @@ class _Wire:
 
 
 def build_segment(
-    blocks: Iterable[Block],
     gate: str,
     qubits: tuple[int, ...],
     backwards: Callable[[int, int], bool],
+    blocks: Iterable[Block],
+    *,
     recipe: Callable[[Block, str], Recipe] = synthesise,
 ) -> Segment:
     """Synthesise each block. `backwards(a, b)` says that only the order (b, a) is native."""

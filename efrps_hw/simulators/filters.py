@@ -4,8 +4,6 @@ With Δ = (H - E, Q₁ - q₁, …), the filter is G = exp(-Δᵀ Σ⁻¹ Δ / 2
 and Σ is diagonal, it factorises into the energy window and a filter F on the rest.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -72,11 +70,11 @@ class DenseFilters:
         """The spectrum of H weighted by F, where G factorises."""
         energies, vectors = np.linalg.eigh(self.hamiltonian.matrix())
         kept = (self.root @ vectors).T
-        shares = np.array(
+        traces = np.array(
             [np.vecdot(kept, v).real for v in (kept, *(o.apply(kept) for o in observables))]
         )
         # Rounding leaves 1e-30 on levels outside a sharp filter, which a far window would see.
-        return Levels(energies, shares * (shares[0] > 1e-24) / len(energies))
+        return Levels(energies, traces * (traces[0] > 1e-24) / len(energies))
 
     def _form(self, energy: float, tau: float) -> tuple[np.ndarray, list[np.ndarray], np.ndarray]:
         """√G, the operators Δ, and Σ⁻¹."""
