@@ -41,6 +41,21 @@ CIRCUIT_ROUNDING = 1e-06
 epsilon."""
 TENSOR_ROUNDING = 1e-11
 """The same for matrix-product states in double precision. Chosen."""
+SINGLE_TAIL_ROUNDING = 1e-7
+"""Most of a Chebyshev signal's rounding error is a tiny shift of each level, which puts no weight
+into an empty window. This much can appear there in single precision. About its epsilon."""
+DOUBLE_TAIL_ROUNDING = 1e-13
+"""The same in double precision. Chosen."""
+
+# Truncation of matrix-product states
+RUNS_COMPARED = 3
+"""Two bond dimensions can agree by chance, so an error comes from this many. Chosen; mps.py checks
+it."""
+MOST_DISCARDED = 0.5
+"""Once truncation has discarded this much of a state, all runs can agree and be wrong. Chosen."""
+LEAST_DISCARDED_GAIN = 0.03
+"""A larger bond dimension counts as saving at least this fraction of the weight that it still
+discards, so that the change which it brings is not scaled up without limit. Chosen."""
 
 # The spread between states
 SPREAD_PERSISTENCE = 1.5

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from efrps_hw import limits
+from efrps_hw import allowances, limits
 from efrps_hw.backends.backend import TaskResult, Work, chunks
 from efrps_hw.backends.kinds import SignalBackend
 from efrps_hw.forecast.problem import Problem
@@ -30,7 +30,8 @@ def vector_signals(
         transform = sector.root_applied
     found = chebyshev.signals(indices=indices, transform=transform, symmetrised=True, **arguments)
     result = TaskResult.of_signals(indices, found)
-    result.rounding = chebyshev.TAIL_ROUNDING[arguments["precision"]]
+    single = arguments["precision"] == "single"
+    result.rounding = allowances.SINGLE_TAIL_ROUNDING if single else allowances.DOUBLE_TAIL_ROUNDING
     return result
 
 
@@ -54,7 +55,7 @@ class Chebyshev(SignalBackend):
         centred = PauliSum(problem.hamiltonian.qubits, problem.hamiltonian.terms)
         goals = Goals(problem)
         errors = goals.spread(design.kind) / design.samples**0.5
-        safe = np.all(chebyshev.TAIL_ROUNDING["single"] * goals.one_shot < _ROUNDING_SHARE * errors)
+        safe = np.all(allowances.SINGLE_TAIL_ROUNDING * goals.one_shot < _ROUNDING_SHARE * errors)
         single = safe and not problem.temperatures and not work.dense_filters
         task = partial(
             vector_signals,

@@ -1,12 +1,6 @@
 """Signals and functions of H from matrix-free Chebyshev recurrences."""
 
 from efrps_hw.simulators.chebyshev.bounds import interval
-from efrps_hw.simulators.chebyshev.engine import (
-    TAIL_ROUNDING,
-    apply_function,
-    batch_size,
-    memory_needed,
-    signals,
-)
+from efrps_hw.simulators.chebyshev.engine import apply_function, batch_size, memory_needed, signals
 
-__all__ = ["TAIL_ROUNDING", "apply_function", "batch_size", "interval", "memory_needed", "signals"]
+__all__ = ["apply_function", "batch_size", "interval", "memory_needed", "signals"]

@@ -21,10 +21,6 @@ from efrps_hw.simulators.chebyshev.series import Interval, coefficients, moment_
 from efrps_hw.simulators.chebyshev.tables import low_bits, table_bytes
 from efrps_hw.states.kind import RandomStates
 
-# Most of a signal's rounding error is a tiny shift of each level, which puts no weight into an
-# empty window. This much can appear there.
-TAIL_ROUNDING = {"single": 1e-7, "double": 1e-13}
-
 _TRUNCATION = {"single": 1e-8, "double": 1e-15}
 # Moments are checked after this many products, so that a wrong bound fails early. It is even, so
 # that the two vectors are back in their roles.

@@ -6,18 +6,16 @@ from itertools import pairwise
 
 import numpy as np
 
+from efrps_hw import allowances
+
 BONDS = (4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512)
-# Two runs can agree by chance, so an error comes from this many.
-RUNS_COMPARED = 3
-# Once truncation has discarded this much of a state, all runs can agree and be wrong.
-MOST_DISCARDED = 0.5
 
 
 def bonds_to_try(fixed: int | None, largest: int) -> tuple[int, ...]:
     """Rising bond dimensions; for a `fixed` one, smaller ones to compare with and itself."""
     if fixed:
         return fixed // 2, math.floor(fixed / math.sqrt(2)), fixed
-    return tuple(bond for bond in BONDS if bond <= max(largest, BONDS[RUNS_COMPARED]))
+    return tuple(bond for bond in BONDS if bond <= max(largest, BONDS[allowances.RUNS_COMPARED]))
 
 
 def truncation_error(values: Sequence[np.ndarray], discarded: Sequence[np.ndarray]) -> np.ndarray:
@@ -30,7 +28,8 @@ def truncation_error(values: Sequence[np.ndarray], discarded: Sequence[np.ndarra
     if len(values) < 2:
         return np.full(np.shape(values[0]), np.inf)
     error = np.abs(values[-1] - values[-2])
-    for a, b in pairwise(range(len(values))[-RUNS_COMPARED:]):
-        gained = np.maximum(discarded[a] - discarded[b], 0.03 * discarded[b]) + 1e-20
+    for a, b in pairwise(range(len(values))[-allowances.RUNS_COMPARED :]):
+        least = allowances.LEAST_DISCARDED_GAIN * discarded[b]
+        gained = np.maximum(discarded[a] - discarded[b], least) + 1e-20
         error = np.maximum(error, np.abs(values[b] - values[a]) * discarded[-1] / gained)
-    return np.where(discarded[-1] > MOST_DISCARDED, np.inf, error)
+    return np.where(discarded[-1] > allowances.MOST_DISCARDED, np.inf, error)

@@ -12,15 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from efrps_hw import allowances
 from efrps_hw.compile.native import PAULIS
 from efrps_hw.models.pauli import PauliSum, letters
 from efrps_hw.simulators.mps.chain import extend
-from efrps_hw.simulators.mps.convergence import (
-    MOST_DISCARDED,
-    RUNS_COMPARED,
-    bonds_to_try,
-    truncation_error,
-)
+from efrps_hw.simulators.mps.convergence import bonds_to_try, truncation_error
 from efrps_hw.simulators.mps.propagator import ORDER, Propagator, first_substeps, run_seconds
 
 # The shares of the allowed error that go to the product formula, and to times that are left out.
@@ -85,13 +81,16 @@ class Evolution:
         discarded: list[np.ndarray] = []
         for tried in bonds_to_try(bond, 2 ** (self.hamiltonian.qubits + 1)):
             slow = run_seconds(len(propagator.blocks) * needed // 2, tried) > seconds
-            if slow and not bond and len(values) >= RUNS_COMPARED:
+            if slow and not bond and len(values) >= allowances.RUNS_COMPARED:
                 break
-            run = self._run(propagator, tried, needed, MOST_DISCARDED)
+            run = self._run(propagator, tried, needed, allowances.MOST_DISCARDED)
             values.append(run.values)
             discarded.append(run.discarded)
             errors = np.minimum(truncation_error(values, discarded).mean(axis=0), self._sizes)
-            if len(values) >= RUNS_COMPARED and (weights * errors).sum() <= 1 - _FORMULA_SHARE:
+            if (
+                len(values) >= allowances.RUNS_COMPARED
+                and (weights * errors).sum() <= 1 - _FORMULA_SHARE
+            ):
                 break
         return Signals(run.values, np.minimum(errors + formula_error, self._sizes), run.bond)
 

@@ -9,9 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from efrps_hw import allowances
 from efrps_hw.compile.native import NativeCircuit
 from efrps_hw.devices.device import Device
-from efrps_hw.simulators.mps.convergence import RUNS_COMPARED, bonds_to_try, truncation_error
+from efrps_hw.simulators.mps.convergence import bonds_to_try, truncation_error
 from efrps_hw.simulators.mps.density import MOST_BACKWARDS, NoisyCircuit
 from efrps_hw.simulators.mps.scores import Products, Scoring, corrected_signs
 
@@ -82,7 +83,7 @@ def scored_distribution(
         means, weights = means_of(scores, reached, backwards=backwards)
         values.append(means)
         discarded.append(weights)
-        if len(values) >= RUNS_COMPARED:
+        if len(values) >= allowances.RUNS_COMPARED:
             # The state alone gives mean squares well enough for this.
             tolerances = precision * deviations
             mean_squares, _ = means_of(squares, reached, backwards=False)
@@ -182,6 +183,6 @@ def whole_distribution(
         runs.append(found / found.sum())
         discarded.append(weights.max())
         error = truncation_error(runs, discarded).sum()
-        if len(runs) >= RUNS_COMPARED and error <= precision:
+        if len(runs) >= allowances.RUNS_COMPARED and error <= precision:
             break
     return Distribution(list(range(2**width)), runs[-1], np.minimum([error], 1.0), reached)
