@@ -26,9 +26,13 @@ import efrps_hw
 from efrps_hw import allowances
 
 NAMES = [name for name in vars(allowances) if name.isupper() and name != "VERSION"]
-PINS = "tests/test_pinned_results.py::test_"
-TESTS = ["tests/test_allowances.py", f"{PINS}figures", f"{PINS}wording_of_warnings_and_notes"]
-QUICK_NAMES, QUICK_TESTS = ["BAR_REACH", "TROTTER_SCATTER"], [f"{PINS}figures[echo-deep-stored]"]
+PINS = "tests/test_pinned_results.py::test_figures"
+TESTS = [
+    "tests/test_allowances.py",
+    "tests/thermo/test_estimates.py::test_one_state_gets_a_forecast_error_bar_and_a_warning",
+    PINS,
+]
+QUICK_NAMES, QUICK_TESTS = ["BAR_REACH", "TROTTER_SCATTER"], [f"{PINS}[echo-deep-stored]"]
 
 
 @dataclass(eq=False)
