@@ -57,7 +57,7 @@ def coverage() -> None:
 
 
 def target() -> None:
-    sites = sized(12, 6)
+    sites = sized(12, 10)
     tables = {"model": {"sites": sites}, "ensemble": {"energy": 1.5, "tau": 1.0}}
     tables |= {"states": {"kind": "zz", "samples": 64}, "budget": {"beta_error": 0.02}}
     found, _, shots = repeat(tables, TARGET_SEEDS)

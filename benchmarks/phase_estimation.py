@@ -103,10 +103,10 @@ def noise(seeds: int, shots: int = 100_000) -> None:
                         "seed": seed,
                         "model": {"sites": 4, "lattice": "chain"},
                         "ensemble": {"energy": [-1.5, 0.0, 1.5, 3.0], "tau": 0.8},
-                        "states": {"kind": "zz", "samples": sized(8, 2)},
+                        "states": {"kind": "zz", "samples": 8},
                         "evolution": {"protocol": protocol, "order": 2, "step": 0.25},
                     }
-                    tables["evolution"] |= {"time_step": 0.5, "max_time": sized(5.0, 3.5)}
+                    tables["evolution"] |= {"time_step": 0.5, "max_time": 5.0}
                     ideal = ef.run(tables, report=False).points
                     tables |= {"backend": {"device": str(device)}, "budget": {"shots": shots}}
                     results = ef.run(tables, report=False)
