@@ -145,8 +145,15 @@ FIT_CHANCE = 2.0
 Chosen."""
 FIT_CONTRADICTION = 100.0
 """Above this χ², the known facts contradict each other. Chosen."""
-FIT_RESOLUTION = 0.05
-"""A weight is resolved if its interval starts above this fraction of where it ends. Chosen."""
+FIT_RESOLUTION = 0.2
+"""A window is resolved if the interval of its weight starts above this fraction of its end. Then
+three standard errors do not reach zero. Chosen."""
+FIT_RESOLUTION_OF_Z = 1e-3
+"""The same for Z, which is never zero; below this the solver's precision ends. Chosen."""
+FIT_LEAST_GAIN = 1.5
+"""Below this gain, the shots are said to add nothing to the known facts. Chosen."""
+FIT_WORTH_ADVISING = 3.0
+"""The fit is advised where its error is this many times smaller than the sum's. Chosen."""
 FIT_TROTTER_BEND = 1.0
 """The standard deviation of the levels' smooth movement, over the estimate of `TROTTER_BEND`. From
 fit_trotter.py."""

@@ -237,6 +237,8 @@ def analyze(
     tau: Values | None = None,
     beta: Values | None = None,
     temperature: Values | None = None,
+    estimator: str | None = None,
+    moments: int | None = None,
     report: bool = True,
     reference_seconds: float = _REFERENCE_SECONDS,
 ) -> Results:
@@ -251,6 +253,9 @@ def analyze(
         tau: Their filtering times τ, in inverse energy, in place of the file's.
         beta: Inverse temperatures of canonical points, which come before the file's own.
         temperature: Such points, by their temperatures.
+        estimator: "fit" for intervals from all spectra that agree with the data and the exact
+            moments of H, or "k" for the Fourier sum, in place of the file's.
+        moments: The most exact moments that the fit may use; 0 is the device alone.
         report: Whether to write report.html.
         reference_seconds: The figures show the classical answer if it takes less than this;
             0 is none.
@@ -265,7 +270,14 @@ def analyze(
         raise InputError(
             f"reference_seconds: {shown(reference_seconds)} is not allowed; use a number from 0."
         )
-    points = _points(energy=energy, tau=tau, beta=beta, temperature=temperature)
+    points = _points(
+        energy=energy,
+        tau=tau,
+        beta=beta,
+        temperature=temperature,
+        estimator=estimator,
+        moments=moments,
+    )
     with store.locked(Path(directory)) as opened:
         campaign = Campaign(opened)
         if points.beta:

@@ -1,6 +1,6 @@
 """Results from a campaign's stored data."""
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -19,9 +19,13 @@ from efrps_hw.planning.plan import with_lists
 from efrps_hw.thermo import microcanonical
 from efrps_hw.thermo.canonical import CanonicalPoint
 from efrps_hw.thermo.check import Check
+from efrps_hw.thermo.estimators import DEFAULT_ESTIMATOR
 from efrps_hw.thermo.estimators.estimator import Judged
+from efrps_hw.thermo.estimators.fit.comparison import beside_the_sum, without_gain
+from efrps_hw.thermo.estimators.fit.fit import Fit
 from efrps_hw.thermo.estimators.fourier_sum import FourierSum
 from efrps_hw.thermo.microcanonical import Point
+from efrps_hw.thermo.signal import Signal
 from efrps_hw.thermo.traces import Samples
 
 RESULTS = "results.json"
@@ -35,7 +39,8 @@ class Results:
     `filtered_states` names the saved vectors, each with its `energy`, `tau`, `norm` and
     `mean_energy`. `directory` is None after a run that kept no folder. `checks` are the tests of
     the signal against the known mean, variance and bounds of the spectrum. `release` is the version
-    of this package, and `allowances` that of the numbers behind its errors and biases.
+    of this package, and `allowances` that of the numbers behind its errors and biases. `moments` is
+    the number of exact moments of H that the `estimator` used, and `notes` are advice.
     """
 
     points: tuple[Point, ...]
@@ -48,6 +53,9 @@ class Results:
     checks: tuple[Check, ...] = ()
     release: str | None = None
     allowances: int | None = None
+    estimator: str = DEFAULT_ESTIMATOR
+    moments: int | None = None
+    notes: tuple[str, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
         """The results as JSON data."""
@@ -84,7 +92,12 @@ def analyse(campaign: Campaign, ensemble: Ensemble) -> Analysis:
     experiment, status = campaign.experiment, status_of(campaign)
     asked = experiment.at(ensemble) if ensemble.model_fields_set else experiment
     problem = asked.problem
-    raw, temperatures = [], []
+    raw, temperatures, notes, moments = [], [], [], None
+    if problem.measures_hamiltonian and not experiment.problem.measures_hamiltonian:
+        raise InputError(
+            f"estimator: {problem.estimator!r} needs the series L, which this campaign did not "
+            f"measure; use {DEFAULT_ESTIMATOR!r} or 'fit'."
+        )
     if experiment.covariance_form:
         data, points = Measured(None), _covariance_points(campaign, problem)
     else:
@@ -94,23 +107,32 @@ def analyse(campaign: Campaign, ensemble: Ensemble) -> Analysis:
         estimator = problem.estimator_for(data.source)
         points = [estimator.at_energy(*point) for point in problem.points]
         temperatures = [estimator.at_temperature(*point) for point in problem.temperatures]
+        data, moments = replace(data, checks=data.checks + estimator.checks), estimator.moments
+        if status.shots and temperatures and moments is None and isinstance(data.source, Signal):
+            fit = Fit(data.source, problem.full_facts, observables=False)
+            notes = beside_the_sum(fit, [point for point, _ in temperatures])
         if data.raw:  # these are to show what noise does, however much that is
             sums = FourierSum(data.raw, problem.facts, despite=("noise", "checks"))
             raw = [sums.at_energy(*point).point for point in problem.points]
+    at_energies, at_temperatures = tuple(p for p, _ in points), tuple(p for p, _ in temperatures)
     warnings = (
         *data_warnings(campaign, data, status),
         *point_warnings(campaign, data, [*points, *temperatures]),
+        *(() if moments is None else without_gain(at_energies, at_temperatures, moments)),
         *version_warnings(campaign.store.directory / RESULTS),
     )
     results = Results(
-        points=tuple(point for point, _ in points),
+        points=at_energies,
         shots=status.shots,
         warnings=warnings,
-        canonical=tuple(point for point, _ in temperatures),
+        canonical=at_temperatures,
         raw=tuple(raw),
         directory=campaign.store.directory,
         checks=data.checks,
         release=metadata.version("efrps-hw"),
         allowances=allowances.VERSION,
+        estimator=problem.estimator,
+        moments=moments,
+        notes=tuple(notes),
     )
     return Analysis(campaign, problem, data, results)

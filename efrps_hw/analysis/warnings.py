@@ -53,6 +53,10 @@ def _remedy(campaign: Campaign, cause: str) -> tuple[str, str]:
 
 def _failed(check: Check) -> str:
     found = f"{check.measured:.3g} ± {check.error:.1g}"
+    if check.name == "fit":
+        return (
+            f"χ² = {check.measured:.3g} from the best fit, where {check.expected:.3g} is expected"
+        )
     if check.name == "bounds":
         return f"a share {found} of the states where there are none"
     if check.name == "mean":  # as a difference, whose digits a large constant cannot swallow
@@ -176,6 +180,15 @@ def point_warnings(campaign: Campaign, data: Measured, judged: list[Judged]) -> 
             f"The data do not reach {_places([each.point for each in cold])} at every tau, so it "
             f"is unresolved there{_against(cold)}."
         )
+    thermal = [each.point for each in judged if isinstance(each.point, CanonicalPoint)]
+    for aim in campaign.request.budget.aims:
+        own: Sequence[Point | CanonicalPoint] = thermal if aim.thermal else points
+        missed = zip(own, aim.misses(points, thermal), strict=True)
+        if places := _places([point for point, miss in missed if miss > 1]):
+            found.append(
+                f"The target {aim.key} = {aim.error:g} is not met at {places}; it needs another "
+                "round, a higher cap, or smaller systematic errors."
+            )
     for name, target in campaign.request.budget.targets.items():
         errors = [(point, getattr(point, f"{name}_error") or np.inf) for point in points]
         if places := _places([point for point, error in errors if error > target]):

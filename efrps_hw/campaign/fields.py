@@ -80,6 +80,7 @@ class Fields(ABC):
     measured_channels: Field[list[int] | None] = Field("kept")  # None where there are no circuits
     rounding: Field[float | None] = Field("rounding")
     rounds: Field[int] = Field("rounds", 0)
+    last_miss: Field[float | None] = Field("last_miss")  # see `aims.next_shots`
     overhead_money: Field[float] = Field("overhead_money", 0.0)  # the pilot, and circuits resent
     overhead_seconds: Field[float] = Field("overhead_seconds", 0.0)  # the pilot, and past jobs
 

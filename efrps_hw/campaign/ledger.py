@@ -12,7 +12,7 @@ from efrps_hw.measurement.prices import Spent, job_overhead
 from efrps_hw.measurement.stored import PlannedCircuit
 from efrps_hw.measurement.workload import Workload
 from efrps_hw.planning import equal_shots, rounds, spending
-from efrps_hw.planning.candidate import Candidate
+from efrps_hw.planning.aims import next_shots, worst_miss
 from efrps_hw.planning.length import overrun
 from efrps_hw.planning.reach import require_reachable
 from efrps_hw.planning.search import search, space_for
@@ -117,6 +117,9 @@ def rebudget(campaign: Campaign) -> None:
     """
     design, request, current = campaign.store.design, campaign.request, campaign.workload()
     _require_within_cap(campaign, current)
+    if request.budget.aims:  # rounds take it from here
+        campaign.store.rounds, campaign.store.last_miss = 0, None
+        return
     space = space_for(request, existing=design)
     candidate = search(space)
     if request.budget.targets:
@@ -141,8 +144,9 @@ def rebudget(campaign: Campaign) -> None:
         least = np.maximum(np.where(stateful, each, have), workload.least_shots)
         if have.any() and spending.affordable(workload, least, spent):
             if not request.budget.targets:  # else rounds take it from here
-                least = spending.for_budget(workload, least, spent)
-                candidate = Candidate(workload, least)
+                candidate = space.split(workload, least, spent)
+                assert candidate.shots is not None
+                least = candidate.shots
             assign(campaign, workload, least)
             plan = summarise(campaign.backend.name, candidate)
             campaign.store.plan = with_notes(plan, campaign.experiment)
@@ -165,20 +169,33 @@ def _require_within_cap(campaign: Campaign, workload: Workload) -> None:
         )
 
 
+def _measured_miss(campaign: Campaign, signal: Signal) -> float:
+    """The largest ratio of a measured error to its aim."""
+    problem, aims = campaign.request.problem, campaign.request.budget.aims
+    estimator = problem.estimator_for(signal)
+    energies = () if all(aim.thermal for aim in aims) else problem.points
+    points = [estimator.at_energy(*point, cumulative=False).point for point in energies]
+    canonical = [estimator.at_temperature(*point).point for point in problem.temperatures]
+    return worst_miss(aims, points, canonical)[0]
+
+
 def next_round(campaign: Campaign) -> bool:
     """Plan another round towards the target errors, if there is one to plan."""
     store = campaign.store
     if not store.sampled or store.rounds >= MOST_ROUNDS:
         return False
     only_pilot = not any(e.label.group.has_state and not e.label.pilot for e in store.circuits())
-    targets = campaign.request.budget.targets
-    if not (targets or only_pilot):
+    targets, aims = campaign.request.budget.targets, campaign.request.budget.aims
+    if not (targets or aims or only_pilot):
         return False
     signal, workload = campaign.measured().source, campaign.workload()
     assert isinstance(signal, Signal)
     have, spent = committed(campaign, workload)
     found: tuple[Workload, np.ndarray] | None
-    if not targets:  # the pilot of a target that was given up
+    if aims and not only_pilot:
+        miss = _measured_miss(campaign, signal)
+        found = next_shots(workload, have, spent, miss, store.last_miss)
+    elif not targets:  # the pilot of a target that was given up
         found = workload, spending.for_budget(workload, workload.least_shots, spent)
     elif only_pilot:
         found = workload, rounds.after_pilot(workload, signal, spent)
@@ -189,4 +206,6 @@ def next_round(campaign: Campaign) -> bool:
     with store.transaction():
         assign(campaign, *found)
         store.rounds += 1
+        if aims and not only_pilot:
+            store.last_miss = miss if np.isfinite(miss) else None
     return any(entry.missing for entry in store.circuits())

@@ -27,6 +27,9 @@ from efrps_hw.planning.summary import Planned
 
 _PACKAGES = ("efrps-hw", "numpy", "scipy", "numba", "cirq-core", "cirq-google", "qsimcirq", "mitiq")
 
+# These change no circuit, so a campaign that is resumed takes their new values.
+_OF_THE_ANALYSIS = ("bounds", "ensemble.moments")
+
 
 def _fill(experiment: Experiment, backend: Backend, planned: Planned, store: Store) -> None:
     """Write a new campaign: what it is, and its first circuits."""
@@ -61,7 +64,7 @@ def _difference(old: Any, new: Any, place: str = "") -> str | None:
     if isinstance(old, dict) and isinstance(new, dict) and place != "device":
         for key in {**old, **new}:
             where = key if place in ("", "settings") else f"{place}.{key}"
-            free = where in ("budget", "backend.threads", "backend.device")
+            free = where in ("budget", "backend.threads", "backend.device", *_OF_THE_ANALYSIS)
             # These are compared by their meaning, not their spelling.
             free |= where in ("observables", "filters")
             if not free and (found := _difference(old.get(key), new.get(key), where)):
@@ -104,9 +107,12 @@ def _resume(store: Store, experiment: Experiment, backend: Backend) -> Campaign:
             f"{store.directory} holds another experiment: {difference}; use a new folder"
             f"{hint * difference.startswith('ensemble')}."
         )
-    if changed:
+    if changed or (earlier.bounds, earlier.settings.ensemble) != (
+        experiment.bounds,
+        experiment.settings.ensemble,
+    ):
         with store.transaction():
-            if store.sampled:
+            if changed and store.sampled:
                 ledger.rebudget(campaign)
             store.experiment = stored
     return campaign

@@ -104,7 +104,7 @@ def status_of(campaign: Campaign) -> Status:
             if backend.deferred
             else _advice_on_jobs(store.unsettled_jobs()) or resume
         )
-    elif backend.deferred and campaign.request.budget.targets:
+    elif backend.deferred and campaign.request.budget.aimed:
         advice = "This round is complete. Export with --next for another, if the target needs one."
     return Status(
         mode,

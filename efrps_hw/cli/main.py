@@ -204,6 +204,12 @@ def analyze(
     temperature: Annotated[
         list[float] | None, typer.Option(metavar="T", help="Add a temperature; may be repeated.")
     ] = None,
+    estimator: Annotated[
+        str | None, typer.Option(metavar="NAME", help="'fit', or 'k' for the Fourier sum.")
+    ] = None,
+    moments: Annotated[
+        int | None, typer.Option(metavar="K", help="The most exact moments that the fit may use.")
+    ] = None,
     reference_seconds: Annotated[
         float, typer.Option(metavar="S", help="The time allowed for the report's classical answer.")
     ] = 60,
@@ -215,6 +221,8 @@ def analyze(
         tau=tau or None,
         beta=beta or None,
         temperature=temperature or None,
+        estimator=estimator,
+        moments=moments,
         reference_seconds=reference_seconds,
     )
     _show(found)

@@ -168,7 +168,7 @@ def _names(store: Store, batches: list[list[str]], shots: int) -> list[str]:
 
 
 def _plan_round(campaign: Campaign) -> None:
-    if not campaign.request.budget.targets:
+    if not campaign.request.budget.aimed:
         raise InputError(
             "--next: rounds need a target; give budget.beta_error or entropy_error, or raise "
             "budget.shots and export again."

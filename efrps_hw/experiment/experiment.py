@@ -24,7 +24,7 @@ from efrps_hw.experiment.settings import Ensemble, Settings, lower_keys, parse_s
 from efrps_hw.forecast.problem import Problem
 from efrps_hw.hamiltonians.convert import sdk_reader
 from efrps_hw.hamiltonians.keys import ModelTable
-from efrps_hw.hamiltonians.spec import count_sites, read_model
+from efrps_hw.hamiltonians.spec import count_sites, given_bounds, read_model
 from efrps_hw.hamiltonians.text import parse_terms
 from efrps_hw.models.pauli import PauliSum
 from efrps_hw.simulators.filters import DenseFilters
@@ -43,6 +43,7 @@ class Experiment:
     settings: Settings
     device: Device | None = None
     notes: tuple[str, ...] = ()
+    bounds: tuple[float, float] | None = None  # `model.bounds`
 
     @cached_property
     def filters(self) -> Filters:
@@ -58,7 +59,9 @@ class Experiment:
     @cached_property
     def problem(self) -> Problem:
         """The physics at the experiment's points."""
-        return problem_of(self.hamiltonian, self.sites, self.settings, self.filters)
+        return problem_of(
+            self.hamiltonian, self.sites, self.settings, self.filters, bounds=self.bounds
+        )
 
     def at(self, ensemble: Ensemble) -> Experiment:
         """The same experiment, with the keys that this `[ensemble]` table sets."""
@@ -128,7 +131,7 @@ class Experiment:
         device = load_device(name, Path(base)) if name else None
         notes = (*reading.notes, *operator_notes)
         sites = count_sites(model, hamiltonian)
-        experiment = Experiment(hamiltonian, sites, settings, device, notes)
+        experiment = Experiment(hamiltonian, sites, settings, device, notes, given_bounds(model))
         _ = experiment.problem  # observables and filters are checked against the model
         return experiment
 
@@ -152,11 +155,12 @@ def to_stored(experiment: Experiment) -> dict[str, Any]:
         "sites": experiment.sites,
         "settings": experiment.settings.model_dump(exclude_none=True),
         "device": device_to_dict(device) if device else None,
-    }
+    } | ({"bounds": list(experiment.bounds)} if experiment.bounds else {})
 
 
 def from_stored(data: Mapping[str, Any]) -> Experiment:
     """The inverse of `to_stored`."""
     hamiltonian = parse_terms(data["terms"], data["qubits"], where="the stored model")
     device = device_from_dict(data["device"], "the stored device") if data["device"] else None
-    return Experiment(hamiltonian, data["sites"], parse_settings(data["settings"]), device)
+    settings, bounds = parse_settings(data["settings"]), data.get("bounds")
+    return Experiment(hamiltonian, data["sites"], settings, device, bounds=bounds and tuple(bounds))

@@ -17,6 +17,7 @@ from efrps_hw.models.sector import Sector
 from efrps_hw.protocols import PROTOCOLS
 from efrps_hw.simulators.filters import MAX_QUBITS, DenseFilters, Filter
 from efrps_hw.states import STATES
+from efrps_hw.thermo.estimators import DEFAULT_ESTIMATOR, ESTIMATORS
 from efrps_hw.thermo.windows import WINDOWS, Window
 
 # The named operators, and what each one adds for a qubit that turns from 0 to 1.
@@ -70,6 +71,11 @@ def problem_of(
         if not operator.terms:
             raise InputError(f"observables.{shown(name)[1:-1]} is a constant; add a Pauli term.")
         observables.append((name, operator))
+    if filters.dense and ESTIMATORS[settings.ensemble.estimator].uses_exact_facts:
+        raise InputError(
+            f"ensemble.estimator: {settings.ensemble.estimator!r} knows the moments of H only "
+            f"within filters on conserved numbers; use {DEFAULT_ESTIMATOR!r}."
+        )
     points = points_of(hamiltonian, sites, settings.ensemble)
     every_tau = dict.fromkeys(window.tau for _, window in points)
     temperatures = tuple((beta, tau) for beta in settings.ensemble.beta or () for tau in every_tau)

@@ -8,12 +8,23 @@ from efrps_hw.backends.backend import Backend
 from efrps_hw.compile.compiler import Target
 from efrps_hw.errors import shown
 from efrps_hw.experiment.experiment import Experiment
-from efrps_hw.measurement.request import Budget, Choices, Request
+from efrps_hw.experiment.settings import Settings
+from efrps_hw.measurement.request import Aim, Budget, Choices, Request
 from efrps_hw.mitigation import METHODS
 from efrps_hw.mitigation.method import MitigationSettings
 from efrps_hw.models.pauli import support
 from efrps_hw.planning.plan import Plan
 from efrps_hw.planning.summary import Planned
+from efrps_hw.thermo.estimators import ESTIMATORS
+
+
+def _budget(settings: Settings) -> Budget:
+    table = settings.budget.model_dump()
+    aims = [Aim(name, error, True) for name, error in (table.pop("thermal_errors") or {}).items()]
+    if aims or ESTIMATORS[settings.ensemble.estimator].uses_exact_facts:
+        given = {name: table.pop(f"{name}_error") for name in ("entropy", "beta")}
+        aims += [Aim(name, error, False) for name, error in given.items() if error]
+    return Budget(**table, aims=tuple(aims))
 
 
 def request_for(experiment: Experiment, backend: Backend) -> Request:
@@ -26,7 +37,7 @@ def request_for(experiment: Experiment, backend: Backend) -> Request:
         choices=Choices(
             **settings.evolution.model_dump(), kind=states.kind, samples=states.samples
         ),
-        budget=Budget(**settings.budget.model_dump()),
+        budget=_budget(settings),
         target=Target(device=device),
         noisy=noisy,
         mitigation=MitigationSettings(

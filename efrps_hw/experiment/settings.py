@@ -13,6 +13,7 @@ from efrps_hw.backends import BACKENDS, DEFAULT_BACKEND
 from efrps_hw.errors import InputError, shown, suggest
 from efrps_hw.experiment.ranges import with_ranges
 from efrps_hw.forecast.moments import MOST_MOMENTS
+from efrps_hw.measurement.request import THERMAL_QUANTITIES
 from efrps_hw.mitigation import METHODS
 from efrps_hw.protocols import PROTOCOLS
 from efrps_hw.protocols.trotter import ORDERS
@@ -141,6 +142,7 @@ class BudgetTable(Table):
     seconds: Positive | None = None
     entropy_error: Positive | None = None
     beta_error: Positive | None = None
+    thermal_errors: Annotated[dict[str, Positive], Field(min_length=1)] | None = None
     pilot: Annotated[Number, Field(ge=0, le=0.25)] | None = None
 
 
@@ -196,7 +198,7 @@ def parse_settings(data: Mapping[str, Any]) -> Settings:
         raise InputError(_message(faults[0])) from None
     for broken, message in _joint_rules(settings):
         if broken:
-            raise InputError(message + ".")
+            raise InputError(message + "." * (not message.endswith("?")))
     if temperatures := settings.ensemble.temperature:
         beta = [*(settings.ensemble.beta or ()), *(1 / value for value in temperatures)]
         ensemble = settings.ensemble.model_copy(update={"beta": beta, "temperature": None})
@@ -234,6 +236,19 @@ def _joint_rules(settings: Settings) -> list[tuple[object, str]]:
         (
             ensemble.estimator == "kl" and not gaussian,
             "ensemble.estimator: 'kl' holds for the Gaussian window alone; use 'k'",
+        ),
+        (
+            settings.budget.thermal_errors and not (ensemble.beta or ensemble.temperature),
+            "budget.thermal_errors needs temperatures; add ensemble.temperature",
+        ),
+        *(
+            (
+                name not in known,
+                f"budget.thermal_errors: {shown(name)} is not known; "
+                f"{suggest(name, known).rstrip('.')}",
+            )
+            for known in [(*THERMAL_QUANTITIES, *settings.observables)]
+            for name in settings.budget.thermal_errors or ()
         ),
         (
             ensemble.filtered_state and not (gaussian and kind.holds_vectors),

@@ -4,6 +4,7 @@ import numpy as np
 
 from efrps_hw.errors import InputError, shown
 from efrps_hw.forecast.bounds import CLUSTER_QUBITS, bounds_of
+from efrps_hw.forecast.largest_entropy import largest_entropy
 from efrps_hw.forecast.moments import exact_moments
 from efrps_hw.forecast.overlapping_bounds import overlapping_bounds
 from efrps_hw.forecast.spectrum import Forecast
@@ -11,6 +12,9 @@ from efrps_hw.models.pauli import PauliSum, multiply
 from efrps_hw.models.symmetry import reversing_string
 from efrps_hw.thermo.bounds import SpectralBounds
 from efrps_hw.thermo.facts import ExactFacts
+from efrps_hw.thermo.traces import Levels
+
+_NODES = 1025
 
 
 def exact_facts(
@@ -76,3 +80,22 @@ def _require_possible(
             f"or beyond {nodes[0]:.6g} and {nodes[-1]:.6g}; give bounds on the total energy, with "
             "the constant of H."
         )
+
+
+def likely_spectrum(forecast: Forecast, facts: ExactFacts) -> Levels:
+    """The spectrum of largest entropy among those that the facts allow. Each observable is the
+    polynomial in the energy that has its moments."""
+    bounds, moments = facts.bounds, facts.moments[0]
+    energies = np.linspace(bounds.low, bounds.high, _NODES)
+    x = (energies - bounds.mean) / bounds.deviation
+    tails = bounds.log_moments[:, None] - np.outer(bounds.rates, energies - bounds.mean)
+    prior = np.exp(np.minimum(-((x - moments[1]) ** 2) / 2, tails.min(axis=0)))
+    weights = [largest_entropy(x, prior, moments[None, 1:], 1e-9)[0]]
+    for own, (least, most) in zip(facts.moments[1:], facts.ranges, strict=True):
+        powers = x ** np.arange(len(own))[:, None]
+        factors = np.linalg.lstsq(powers * weights[0] @ powers.T, own, rcond=1e-12)[0]
+        weights.append(weights[0] * np.clip(factors @ powers, least, most))
+    itself = [weights[0] * (energies - bounds.mean)] * (
+        len(forecast.observables) + 1 - len(weights)
+    )
+    return Levels(energies, np.array(weights + itself))

@@ -7,7 +7,7 @@ import numpy as np
 
 from efrps_hw.forecast.bounds import bounds_of
 from efrps_hw.forecast.envelope import envelope_of
-from efrps_hw.forecast.exact_facts import exact_facts
+from efrps_hw.forecast.exact_facts import exact_facts, likely_spectrum
 from efrps_hw.forecast.moments import MOST_MOMENTS
 from efrps_hw.forecast.spectrum import Forecast
 from efrps_hw.forecast.spread import Spread
@@ -96,12 +96,24 @@ class Problem:
         )
         return replace(self.facts, exact=found)
 
+    @cached_property
+    def likely_spectrum(self) -> Levels:
+        """A spectrum for which to plan a fit, with weights that add up to one."""
+        return likely_spectrum(
+            self.forecast,
+            exact_facts(self.forecast, len(self.observables), MOST_MOMENTS, self.given_bounds),
+        )
+
+    @property
+    def fitted(self) -> bool:
+        """Whether the estimator uses the exact facts, and so gives intervals and gains."""
+        return bool(ESTIMATORS[self.estimator].uses_exact_facts)
+
     def estimator_for(self, data: Signal | Levels) -> Estimator:
         """The problem's estimator for a signal. A known spectrum needs none but a sum."""
         if isinstance(data, Levels):
             return LevelSum(data, self.facts)
-        kind = ESTIMATORS[self.estimator]
-        return kind(data, self.full_facts if kind.uses_exact_facts else self.facts)
+        return ESTIMATORS[self.estimator](data, self.full_facts if self.fitted else self.facts)
 
     @cached_property
     def spread(self) -> Spread:

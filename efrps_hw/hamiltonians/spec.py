@@ -15,7 +15,7 @@ from efrps_hw.hamiltonians.reading import LEFTMOST, QUBIT_ORDERS, Reading, ReadO
 from efrps_hw.models.named import MODELS, Model
 from efrps_hw.models.pauli import PauliSum
 
-_PAULI_KEYS = ("kind", "terms", "file", "dataset", "sites", "qubit_order")
+_PAULI_KEYS = ("kind", "terms", "file", "dataset", "sites", "qubit_order", "bounds")
 
 
 def read_model(table: Mapping[str, Any], base: Path) -> Reading:
@@ -48,6 +48,18 @@ def count_sites(table: Mapping[str, Any], hamiltonian: PauliSum) -> int:
     return hamiltonian.qubits // (model.qubits_per_site if model else 1)
 
 
+def given_bounds(table: Mapping[str, Any]) -> tuple[float, float] | None:
+    """The user's own bounds on the spectrum, if there are any."""
+    keys = ModelTable(table)
+    if (given := keys.get("bounds")) is None:
+        return None
+    if is_list(given) and len(given) == 2:
+        low, high = (as_number(value, "model.bounds") for value in given)
+        if low < high:
+            return low, high
+    raise keys.refuse("bounds", "is not a rising pair of energies", "write it like [-5.2, 2.8]")
+
+
 def _kind(keys: ModelTable) -> str:
     default = "pauli" if "terms" in keys or "file" in keys else "heisenberg"
     return keys.word("kind", [*MODELS, "pauli"], default)
@@ -58,7 +70,15 @@ def _keys_of(kind: str) -> tuple[str, ...]:
         return _PAULI_KEYS
     model = MODELS[kind]
     further = ("next_edges",) if model.next_nearest else ()
-    return ("kind", *model.couplings, *model.fields, *LATTICE_KEYS, *further, "qubit_order")
+    return (
+        "kind",
+        *model.couplings,
+        *model.fields,
+        *LATTICE_KEYS,
+        *further,
+        "qubit_order",
+        "bounds",
+    )
 
 
 def _named_model(keys: ModelTable, model: Model) -> PauliSum:

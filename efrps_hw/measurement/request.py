@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,10 +12,40 @@ from efrps_hw.devices.device import Device, JobLimits, Prices
 from efrps_hw.forecast.problem import Problem
 from efrps_hw.mitigation.method import MitigationSettings
 
+THERMAL_QUANTITIES = ("energy", "entropy", "heat_capacity")
+
+
+class Aim(NamedTuple):
+    """A target `error` for a quantity or an observable, at every temperature or every energy."""
+
+    name: str
+    error: float
+    thermal: bool
+
+    @property
+    def key(self) -> str:
+        """Its key under `[budget]`."""
+        return f"thermal_errors.{self.name}" if self.thermal else f"{self.name}_error"
+
+    def misses(self, points: Sequence[Any], canonical: Sequence[Any]) -> np.ndarray:
+        """[point] error over target, in planned or measured points; infinite where there is
+        none."""
+        errors = (
+            p.observables[self.name]["error"]
+            if self.thermal and self.name not in THERMAL_QUANTITIES
+            else getattr(p, f"{self.name}_error")
+            for p in (canonical if self.thermal else points)
+        )
+        return np.array([np.inf if error is None else error / self.error for error in errors])
+
 
 @dataclass(frozen=True, kw_only=True)
 class Budget:
-    """Shots, money and seconds are what to spend; beside a target error they are caps."""
+    """Shots, money and seconds are what to spend; beside a target error they are caps.
+
+    The planner solves for `entropy_error` and `beta_error`, which the Fourier sum makes linear. Any
+    other target is one of the `aims`, which it approaches by trial.
+    """
 
     shots: int | None = None
     money: float | None = None
@@ -23,6 +54,7 @@ class Budget:
     pilot: float | None = None  # the fraction of the forecast shots that a first look may take
     reserve: int = 0  # shots kept back for a check circuit
     seconds: float | None = None  # device time, as the vendor bills it
+    aims: tuple[Aim, ...] = ()
     by_default: bool = False  # whether the backend gave these shots, as the user gave none
 
     def allows(self, shots: float, money: float, seconds: float) -> bool:
@@ -42,9 +74,14 @@ class Budget:
         return {name: error for name, error in given.items() if error}
 
     @property
+    def aimed(self) -> bool:
+        """Whether it has a target of any kind."""
+        return bool(self.targets or self.aims)
+
+    @property
     def given(self) -> bool:
         """False where simulators return exact expectation values."""
-        return bool(self.capped or self.targets)
+        return bool(self.capped or self.aimed)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -112,7 +112,7 @@ def _errors_by_group(stored: Stored, *, pilot: bool) -> dict[Group, np.ndarray]:
     return means
 
 
-def _with_noise(signal: Signal, workload: Workload, *, corrected: bool) -> Signal:
+def with_noise(signal: Signal, workload: Workload, *, corrected: bool) -> Signal:
     """The signal with what noise is expected to leave in it."""
     layout, facts = workload.layout, workload.request.problem.facts
     sizes = signal.envelope(facts)[0, layout.columns.time] / signal.grid.sizes[0]
@@ -154,8 +154,8 @@ def from_counts(
                 workload.cost.fidelity, np.where(echoes.lost, np.nan, echoes.fidelity[0])
             )
             workload = replace(workload, cost=replace(workload.cost, fidelity=seen))
-        signal = _with_noise(signal, workload, corrected=True)
-        raw = raw and _with_noise(raw, workload, corrected=False)
+        signal = with_noise(signal, workload, corrected=True)
+        raw = raw and with_noise(raw, workload, corrected=False)
     signal, checks = _checked(request.problem, signal)
     return Measured(
         signal,

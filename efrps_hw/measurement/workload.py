@@ -61,6 +61,7 @@ class Workload(ABC):
     layout: Layout
     cost: CircuitCost
     measured: np.ndarray
+    own_weights: np.ndarray | None = None  # in place of the goals'
 
     # How the shots for a given relative error grow with the weight of a window.
     shots_grow_as: ClassVar[str]
@@ -107,7 +108,7 @@ class Workload(ABC):
     @cached_property
     def weights(self) -> np.ndarray:
         """[quantity, column] weights."""
-        return self.goals.weights(self.layout)
+        return self.goals.weights(self.layout) if self.own_weights is None else self.own_weights
 
     @cached_property
     def _signal(self) -> np.ndarray:

@@ -63,6 +63,8 @@ def plan_notes(candidate: Candidate, points: tuple[PlannedPoint, ...]) -> list[s
         notes += [f"The protocol {reason}." for reason in reasons]
     if budget.by_default:
         notes.append(f"The experiment has no budget, so it gets {budget.shots:,} shots.")
+    if request.problem.fitted:  # all else is the Fourier sum's
+        return notes + workload.notes()
     if budget.given and np.median(workload.state_variances / candidate.errors**2) > 0.8:
         notes.append(
             "The spread between states limits the errors: more states would help, and more shots "

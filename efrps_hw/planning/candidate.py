@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
@@ -17,8 +18,8 @@ _BIAS_WEIGHT = 1.5
 _UNSTATED_NOISE = 0.02
 _ENOUGH_STATES = 16  # with this many, a spread counts double, as its error bar is rough and wide
 # Among designs that the prices do not tell apart, fewer circuits and fewer gates win: a circuit
-# counts as this many shots, and a shot counts double at this many gates.
-_SHOTS_PER_CIRCUIT, _GATES_PER_SHOT = 100, 20_000
+# counts as `shots_per_circuit`, and a shot counts double at this many gates.
+_GATES_PER_SHOT = 20_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +28,7 @@ class Candidate:
 
     workload: Workload
     shots: np.ndarray | None
+    shots_per_circuit: ClassVar[int] = 100
 
     @property
     def errors(self) -> np.ndarray:
@@ -66,6 +68,19 @@ class Candidate:
             return "states"
         return None if spending.affordable(workload, self.shots) else "cap"
 
+    @property
+    def cost(self) -> float:
+        """Its price in the unit that the plan saves, with a little for circuits and gates."""
+        workload = self.workload
+        if self.shots is None:
+            return float(1 + workload.gates.max() / _GATES_PER_SHOT)
+        costs = workload.shot_costs
+        cost = (costs * (1 + workload.gates / _GATES_PER_SHOT)) @ self.shots
+        return float(
+            cost
+            + np.maximum(self.shots_per_circuit * costs, workload.charge) @ workload.base_circuits
+        )
+
     @cached_property
     def score(self) -> tuple[bool, float]:
         """Lower is better: cost for a target, and else cost times the typical squared error."""
@@ -73,10 +88,8 @@ class Candidate:
         if shots is None:  # only gates and noise tell designs apart
             squares = self.errors**2 + sum(workload.biases.values()) ** 2
             size = np.exp(np.log(squares + 1e-300).mean()) if workload.request.noisy else 1.0
-            return False, float(size * (1 + workload.gates.max() / _GATES_PER_SHOT))
-        fault, costs = self.fault, workload.shot_costs
-        cost = (costs * (1 + workload.gates / _GATES_PER_SHOT)) @ shots
-        cost += np.maximum(_SHOTS_PER_CIRCUIT * costs, workload.charge) @ workload.base_circuits
+            return False, float(size * self.cost)
+        fault, cost = self.fault, self.cost
         if workload.request.budget.targets:
             squares = self.errors**2 + workload.biases["noise"] ** 2
             cost *= max(np.max(squares / spending.target_errors(workload) ** 2), 1)

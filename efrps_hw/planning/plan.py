@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from efrps_hw.sheets import Sheet, Tabular, frame, size, temperature_of
@@ -18,7 +18,8 @@ class PlannedPoint:
     """The forecast at one point.
 
     `share` is the share of all states in the window. `uncertainty` is the factor by which the
-    forecast errors may be off; it grows in the tails of the spectrum.
+    forecast errors may be off; it grows in the tails of the spectrum. For the fit, an interval is
+    about four errors wide, and a gain is its width without data over its width with them.
     """
 
     energy: float
@@ -29,13 +30,16 @@ class PlannedPoint:
     entropy_bias: float
     beta_bias: float
     uncertainty: float
+    entropy_gain: float | None = None
+    beta_gain: float | None = None
 
 
 @dataclass(frozen=True)
 class PlannedTemperature:
     """The forecast at one canonical point: a standard error for each quantity.
 
-    Where it is not `reachable`, expect the result to be `unresolved`.
+    Where it is not `reachable`, expect the result to be `unresolved`. `observables` maps each name
+    to its `error` and `gain`. Only the fit has gains, as in `PlannedPoint`.
     """
 
     beta: float
@@ -45,6 +49,11 @@ class PlannedTemperature:
     entropy_error: float
     heat_capacity_error: float
     reachable: bool
+    log_z_gain: float | None = None
+    energy_gain: float | None = None
+    entropy_gain: float | None = None
+    heat_capacity_gain: float | None = None
+    observables: dict[str, dict[str, float | None]] = field(default_factory=dict, hash=False)
 
 
 @dataclass(frozen=True)
@@ -54,7 +63,8 @@ class Plan(Tabular):
     `fidelity` is the share of the signal that the deepest circuit is expected to keep.
     `seconds` is the device's running time, without queueing. `canonical` forecasts the
     temperatures that were asked for, and `coldest_temperature` is the lowest that the budget
-    reaches. What does not apply is None.
+    reaches. `moments` is the number of exact moments that the fit uses. What does not apply is
+    None.
     """
 
     backend: str
@@ -81,6 +91,7 @@ class Plan(Tabular):
     warnings: tuple[str, ...] = ()
     canonical: tuple[PlannedTemperature, ...] = ()
     coldest_temperature: float | None = None
+    moments: int | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """The plan as JSON data."""
@@ -89,12 +100,18 @@ class Plan(Tabular):
     def to_frame(self, table: str = "points") -> pandas.DataFrame:
         """The forecast of `"points"` or of `"canonical"`, with a row for each point."""
         canonical = [{"temperature": temperature_of(p.beta), **asdict(p)} for p in self.canonical]
+        for row in canonical:
+            observables: Any = row.pop("observables")
+            row |= {
+                f"observable_{k}:{n}": v for n, own in observables.items() for k, v in own.items()
+            }
         return frame({"points": [asdict(p) for p in self.points], "canonical": canonical}, table)
 
     def sheets(self) -> list[Sheet]:
         """The costs, and the errors to expect."""
         found = [cost_sheet(self), _energy_sheet(self.points)]
-        return found + [_temperature_sheet(self.canonical)] * bool(self.canonical)
+        found += [_temperature_sheet(self.canonical)] * bool(self.canonical)
+        return found + [_interval_sheet(self)] * (self.moments is not None)
 
     def remarks(self) -> list[str]:
         """Its notes and warnings."""
@@ -168,6 +185,30 @@ def _temperature_sheet(points: tuple[PlannedTemperature, ...]) -> Sheet:
         for p in points
     ]
     return Sheet("Forecast by temperature", header, rows)
+
+
+def _interval_sheet(plan: Plan) -> Sheet:
+    """Each interval of the fit: at the temperatures, or else at the energies."""
+
+    def cells(error: float | None, gain: float | None) -> list[str]:
+        return [size(None if error is None or gain is None else 4 * error), size(gain)]
+
+    names = (
+        {"E": "energy", "S": "entropy", "C": "heat_capacity"}
+        if plan.canonical
+        else {"S": "entropy", "beta": "beta"}
+    )
+    observables, rows = plan.canonical[0].observables if plan.canonical else {}, []
+    for p in plan.canonical or plan.points:
+        row = [f"{temperature_of(p.beta) if isinstance(p, PlannedTemperature) else p.energy:.4g}"]
+        for name in names.values():
+            row += cells(getattr(p, f"{name}_error"), getattr(p, f"{name}_gain"))
+        rows.append(
+            row + [c for own in getattr(p, "observables", {}).values() for c in cells(**own)]
+        )
+    header = [text for name in (*names, *observables) for text in (f"{name} width", "gain")]
+    title = f"Intervals of the fit, and gains over {plan.moments} moments and the bounds alone"
+    return Sheet(title, ["T" if plan.canonical else "energy", *header], rows)
 
 
 def with_lists(fields: dict[str, Any]) -> dict[str, Any]:

@@ -89,10 +89,13 @@ def _may_be_uneven(request: Request) -> bool:
     return bool(request.noisy and trotter_error(request.problem.hamiltonian).rate)
 
 
-def _fewest_steps(goals: Goals, tolerance: np.ndarray, grid: Design, most: int) -> Design | None:
+def _fewest_steps(
+    goals: Goals, tolerance: np.ndarray, grid: Design, most: int, cap: float
+) -> Design | None:
     """The grid's times, each with a step of its own, if the last then takes under `most` steps."""
     unit = PROTOCOLS[grid.protocol].stride_unit(True)
     end, top = grid.last * grid.time_step, trotter_error(goals.problem.hamiltonian).longest_step
+    top = min(top, cap)
     for steps in range(unit * max(math.ceil(end / top / unit), 1), min(most, _MOST_UNEVEN), unit):
         design = replace(grid, step=end / steps, stride=steps / grid.last, equal_steps=False)
         if np.all(goals.trotter(design) <= tolerance):
@@ -118,9 +121,16 @@ def extended(request: Request, goals: Goals, tolerance: np.ndarray, design: Desi
     return _up_to_last(request, goals, _grid_tolerance(request, goals, tolerance), design)
 
 
-def schedule(request: Request, goals: Goals, tolerance: np.ndarray, design: Design) -> Design:
+def schedule(
+    request: Request,
+    goals: Goals,
+    tolerance: np.ndarray,
+    design: Design,
+    *,
+    longest: float = np.inf,
+) -> Design:
     """The design with its step, stride and last time, such that each bias of each [quantity]
-    stays within the tolerance."""
+    stays within the tolerance, and no step is above the `longest`."""
     fixed, hamiltonian = request.choices, request.problem.hamiltonian
     unit = PROTOCOLS[design.protocol].stride_unit(bool(request.problem.operators))
     grid_tolerance = _grid_tolerance(request, goals, tolerance)
@@ -142,10 +152,10 @@ def schedule(request: Request, goals: Goals, tolerance: np.ndarray, design: Desi
         return extended(
             request, goals, tolerance, replace(design, step=step, stride=stride, equal_steps=True)
         )
-    longest, free = np.inf, not (fixed.time_step or fixed.max_time)
+    cap, free = longest, not (fixed.time_step or fixed.max_time)
     if request.circuits:
         design = replace(design, contraction=contraction(hamiltonian, design.order))
-        longest = _longest_step(goals, tolerance, design)
+        longest = min(_longest_step(goals, tolerance, design), cap)
     stride = unit * max(math.ceil(time_step / longest / unit), 1)
     step = time_step / stride
     if free and request.noisy and stride > unit:  # depth matters more than the number of circuits
@@ -160,4 +170,4 @@ def schedule(request: Request, goals: Goals, tolerance: np.ndarray, design: Desi
         design, step=_round_down(time_step) if free else time_step, stride=1, equal_steps=True
     )
     grid = extended(request, goals, tolerance, grid)
-    return _fewest_steps(goals, tolerance, grid, round(even.last * even.stride)) or even
+    return _fewest_steps(goals, tolerance, grid, round(even.last * even.stride), cap) or even

@@ -3,20 +3,27 @@
 from efrps_hw.measurement.design import Design
 from efrps_hw.measurement.request import Request
 from efrps_hw.planning.candidate import Candidate
+from efrps_hw.planning.fit_grids import FitGrids
 from efrps_hw.planning.registers import Registers
 from efrps_hw.planning.space import DesignSpace
 from efrps_hw.planning.time_grids import TimeGrids
 from efrps_hw.protocols import DEFAULT_PROTOCOL, PROTOCOLS
 
-# By a protocol's `measures_by`. The planner's own choice of protocol measures by time.
-SPACES: dict[str, type[DesignSpace]] = {"time": TimeGrids, "energy": Registers}
+# By a protocol's `measures_by`, and by whether the estimator `uses_exact_facts`. A register that
+# suits the Fourier sum measures all that a fit needs.
+SPACES: dict[tuple[str, bool], type[DesignSpace]] = {
+    ("time", False): TimeGrids,
+    ("time", True): FitGrids,
+    ("energy", False): Registers,
+    ("energy", True): Registers,
+}
 _WORTH_MORE = 0.9  # more states must lower the score to this fraction
 
 
 def space_for(request: Request, *, existing: Design | None = None) -> DesignSpace:
     """The designs for a request, or for more of an `existing` design."""
     name = existing.protocol if existing else request.choices.protocol or DEFAULT_PROTOCOL
-    return SPACES[PROTOCOLS[name].measures_by](request, existing=existing)
+    return SPACES[PROTOCOLS[name].measures_by, request.problem.fitted](request, existing=existing)
 
 
 def best_count(space: DesignSpace, start: Design) -> Candidate:

@@ -53,6 +53,8 @@ def _longest_that_fits(space: DesignSpace, design: Design) -> Design | None:
 
 def _badness(candidate: Candidate) -> tuple[bool, float]:
     """Whether it has a fault, and the mean over quantities of ln(error² + bias²)."""
+    if candidate.workload.request.problem.fitted:  # its score holds the biases
+        return candidate.score
     bias = sum(candidate.workload.biases.values())
     return candidate.fault is not None, float(np.log(candidate.errors**2 + bias**2 + 1e-300).mean())
 

@@ -11,12 +11,14 @@ import numpy as np
 from efrps_hw.measurement.design import Design
 from efrps_hw.measurement.goals import Goals
 from efrps_hw.measurement.measurement import Measurement
+from efrps_hw.measurement.prices import Spent
 from efrps_hw.measurement.request import Request
 from efrps_hw.measurement.workload import Workload
 from efrps_hw.mitigation.plan import MitigationPlan
 from efrps_hw.planning import spending
 from efrps_hw.planning.candidate import Candidate
 from efrps_hw.planning.schemes import Scheme
+from efrps_hw.planning.spending import NOTHING
 
 # Each bias is kept below this share of the statistical error.
 BIAS_SHARE = 0.2
@@ -77,6 +79,10 @@ class DesignSpace(ABC):
         """The design with the shots that the budget asks for."""
         workload = self.workload(design)
         return Candidate(workload, spending.spend(workload) if self.request.budget.given else None)
+
+    def split(self, workload: Workload, least: np.ndarray, spent: Spent = NOTHING) -> Candidate:
+        """The workload with the whole budget, less what was `spent`, and at `least` these shots."""
+        return Candidate(workload, spending.for_budget(workload, least, spent))
 
     @cached_property
     def _targets(self) -> np.ndarray:

@@ -91,6 +91,12 @@ def for_budget(workload: Workload, least: np.ndarray, spent: Spent = NOTHING) ->
         total,
         workload.goals.importance,
     )
+    return filled(workload, shape, least, spent)
+
+
+def filled(workload: Workload, shape: np.ndarray, least: np.ndarray, spent: Spent) -> np.ndarray:
+    """The whole budget, split in this shape."""
+    budget = workload.request.budget
     shots = fill(shape, least, lambda split: affordable(workload, split, spent))
     if budget.shots and not (
         budget.money or budget.seconds

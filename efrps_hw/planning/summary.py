@@ -12,18 +12,22 @@ from efrps_hw.measurement.request import Request
 from efrps_hw.measurement.workload import Workload
 from efrps_hw.planning import equal_shots, rounds, spending
 from efrps_hw.planning.advice import plan_notes, plan_warnings, temperature_warnings
+from efrps_hw.planning.aims import for_aims
 from efrps_hw.planning.candidate import Candidate
+from efrps_hw.planning.expected import blank_of_circuits, blank_of_signals, expected_signal
+from efrps_hw.planning.fit_forecast import fit_fields
 from efrps_hw.planning.length import overrun
-from efrps_hw.planning.plan import Plan, PlannedPoint
+from efrps_hw.planning.plan import Plan
 from efrps_hw.planning.reach import require_feasible, require_reachable, require_signal_fits
 from efrps_hw.planning.search import search, space_for
 from efrps_hw.planning.shorten import shortened
-from efrps_hw.planning.temperatures import TemperatureForecast
+from efrps_hw.planning.sum_forecast import TemperatureForecast, planned_points
 from efrps_hw.planning.time_grids import TimeGrids
 from efrps_hw.protocols.labels import ECHO
-
-# Below this share of all states, a forecast from a few moments is only a guide.
-_TRUSTED_SHARE = 0.02
+from efrps_hw.thermo.estimators.fit.comparison import beside_the_sum, without_gain
+from efrps_hw.thermo.estimators.fit.fit import Fit
+from efrps_hw.thermo.estimators.fourier_sum import FourierSum
+from efrps_hw.thermo.signal import Signal
 
 
 class Round(NamedTuple):
@@ -47,21 +51,6 @@ class Planned:
     first_round: Round | None = None
 
 
-def _points(goals: Goals, errors: np.ndarray, bias: np.ndarray) -> tuple[PlannedPoint, ...]:
-    problem, points = goals.problem, []
-    for i, (energy, window) in enumerate(problem.points):
-        goal, first = goals.goals[i], int(np.searchsorted(goals.owners, i))
-        share = max(goal.weight, 0.0)
-        other = max(problem.forecast.fewer_moments.means(goal.kernel)[0, 0], 0.0)
-        drift = min(max(share, other) / max(min(share, other), 1e-300), 1e6)
-        uncertainty = max(
-            drift, 1.25 if share >= _TRUSTED_SHARE * problem.forecast.fraction else 2.0
-        )
-        pairs = (*errors[first : first + 2], *bias[first : first + 2])
-        points.append(PlannedPoint(energy, window.tau, share, *map(float, (*pairs, uncertainty))))
-    return tuple(points)
-
-
 def _design_fields(design: Design) -> dict[str, Any]:
     return {
         "states": design.kind,
@@ -71,11 +60,23 @@ def _design_fields(design: Design) -> dict[str, Any]:
     }
 
 
+def _forecast(
+    request: Request, design: Design, blank: Signal, workload: Workload | None = None
+) -> dict[str, Any]:
+    """The fields of a plan that come from trying its estimator on a signal like the `blank`."""
+    problem = request.problem
+    if problem.fitted:
+        return fit_fields(problem, expected_signal(request, design, blank, workload))
+    samples = None if request.whole_trace else design.samples
+    sums = FourierSum(blank, problem.facts)
+    return TemperatureForecast(problem, sums, design.kind, samples).plan_fields()
+
+
 def plan_levels(backend: str, request: Request) -> Planned:
     """The plan of a backend that gives the whole spectrum."""
     goals = Goals(request.problem)
     zeros = np.zeros(len(goals.names))
-    return Planned(Plan(backend, _points(goals, zeros, zeros)), request)
+    return Planned(Plan(backend, planned_points(goals, zeros, zeros)), request)
 
 
 def plan_signals(backend: str, request: Request) -> Planned:
@@ -88,14 +89,16 @@ def plan_signals(backend: str, request: Request) -> Planned:
     fields: dict[str, Any] = _design_fields(design) | (
         {"states": None, "samples": None} if trace else {}
     )
-    fields |= TemperatureForecast.of_signals(goals.problem, design, trace=trace).plan_fields()
-    return Planned(Plan(backend, _points(goals, errors, bias), **fields), request, design=design)
+    fields["points"] = planned_points(goals, errors, bias)
+    fields |= _forecast(request, design, blank_of_signals(request, design))
+    return Planned(Plan(backend, **fields), request, design=design)
 
 
 def plan_circuits(backend: str, request: Request) -> Planned:
     """The plan of a backend that runs circuits."""
-    space = space_for(request)
-    wanted = search(space)
+    space, wanted = (
+        for_aims(request) if request.budget.aims else (space := space_for(request), search(space))
+    )
     candidate = shortened(space, wanted)
     workload, shots = candidate.workload, candidate.shots
     require_reachable(candidate)
@@ -143,19 +146,30 @@ def summarise(
     """The plan of a campaign of circuits."""
     workload, shots, errors = candidate.workload, candidate.shots, candidate.errors
     request, design, goals = workload.request, workload.design, workload.goals
-    points = _points(goals, errors, sum(workload.biases.values(), np.zeros(len(errors))))
+    bias = sum(workload.biases.values(), np.zeros(len(errors)))
+    forecast: dict[str, Any] = {"points": planned_points(goals, errors, bias)}
+    problem, blank = request.problem, None
+    if problem.temperatures or problem.fitted:
+        forecast |= _forecast(
+            request, design, blank := blank_of_circuits(workload, shots), workload
+        )
+    points = forecast["points"]
     costs: dict[str, Any] = {"circuits": int(workload.base_circuits.sum())}
     notes = plan_notes(candidate, points)
     if shots is not None:
         costs, more = _costs(candidate, pilot)
         notes += more
     gates, depth = _deepest(candidate)
-    temperatures = {}
-    if request.problem.temperatures:
-        temperatures = TemperatureForecast.of_circuits(workload, shots).plan_fields()
+    if problem.fitted:
+        warnings = without_gain(points, forecast["canonical"], forecast["moments"])
+    else:
+        warnings = plan_warnings(candidate, points)
+        if blank and shots is not None:
+            signal = expected_signal(request, design, blank, workload)
+            fit = Fit(signal, problem.full_facts, widens=False, observables=False)
+            notes += beside_the_sum(fit, forecast["canonical"])
     return Plan(
         backend,
-        points,
         protocol=design.protocol,
         order=design.order,
         step=design.step,
@@ -169,13 +183,13 @@ def summarise(
         else None,
         notes=tuple(notes),
         warnings=(
-            *plan_warnings(candidate, points),
-            *temperature_warnings(temperatures),
+            *warnings,
+            *temperature_warnings(forecast),
             *timing_warnings(request.device),
         ),
         **_design_fields(design),
         **costs,
-        **temperatures,
+        **forecast,
     )
 
 

@@ -22,7 +22,7 @@ from efrps_hw.states import DEFAULT_STATES
 
 _MOST_LOOSENINGS = 16
 _SAMPLES = (16, 32, 64, 128, 256, 512, 1024, 4096, 16384)
-_FEW_SAMPLES = (8, 4)  # these give wide error bars, so they serve only where no more fit
+FEW_SAMPLES = (8, 4)  # these give wide error bars, so they serve only where no more fit
 _SECTOR_SPREAD_SHARE = 1 / 3  # of a target's variance
 
 
@@ -57,8 +57,8 @@ class TimeGrids(DesignSpace):
 
     def state_counts(self, start: Design, tried: list[Candidate]) -> Iterator[int]:
         yield _SAMPLES[0]
-        for samples in _FEW_SAMPLES if tried[0].fault == "least" else _SAMPLES[1:]:
-            if not _has_room(tried[-1].workload, samples):
+        for samples in FEW_SAMPLES if tried[0].fault == "least" else _SAMPLES[1:]:
+            if not has_room(tried[-1].workload, samples):
                 break
             yield samples
 
@@ -170,7 +170,7 @@ class TimeGrids(DesignSpace):
             return best
         spread = np.max(workload.state_variances / self._targets**2)
         samples = 16 * int(np.ceil(workload.design.samples * spread / _SECTOR_SPREAD_SHARE / 16))
-        if samples <= workload.design.samples or not _has_room(workload, samples):
+        if samples <= workload.design.samples or not has_room(workload, samples):
             return best
         larger = self.with_states(workload.design, samples)
         return best if larger.fault else larger
@@ -184,7 +184,7 @@ class TimeGrids(DesignSpace):
         return bool(few and np.all(candidate.workload.state_variances < 0.02 * candidate.errors**2))
 
 
-def _has_room(workload: Workload, samples: int) -> bool:
+def has_room(workload: Workload, samples: int) -> bool:
     """Whether so many states leave room for further rounds within the limit on circuits."""
     circuits = workload.base_circuits.sum() * samples / workload.design.samples
     return bool(1.5 * circuits <= limits.MAX_CIRCUITS)

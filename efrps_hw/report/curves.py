@@ -46,8 +46,10 @@ class Curves:
 
     @cached_property
     def moments(self) -> Levels | None:
-        """The spectrum that the moments of H alone suggest, to set beside a measured signal."""
-        return self.problem.forecast.levels if isinstance(self.data.source, Signal) else None
+        """The spectrum that the moments of H alone suggest, to set beside a measured signal.
+        The fit has their whole band instead."""
+        guessed = isinstance(self.data.source, Signal) and not self.problem.fitted
+        return self.problem.forecast.levels if guessed else None
 
     @cached_property
     def energies(self) -> np.ndarray:

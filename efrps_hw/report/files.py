@@ -23,10 +23,13 @@ def write_results(analysis: Analysis, report: bool, reference_seconds: float) ->
         analysis = replace(analysis, results=replace(analysis.results, filtered_states=saved))
     curves, directory = Curves(analysis, reference_seconds), analysis.campaign.store.directory
     results = Results.of(analysis.results, curves)
+    fitted = results.moments is not None
     files.write_json(directory / RESULTS, results.to_dict())
-    files.write_whole(directory / "results.csv", tables.as_csv(results.points))
+    files.write_whole(directory / "results.csv", tables.as_csv(results.points, fitted=fitted))
     if results.canonical:
-        files.write_whole(directory / "canonical.csv", tables.as_csv(results.canonical))
+        files.write_whole(
+            directory / "canonical.csv", tables.as_csv(results.canonical, fitted=fitted)
+        )
     else:  # an earlier analysis may have added temperatures
         (directory / "canonical.csv").unlink(missing_ok=True)
     if report:

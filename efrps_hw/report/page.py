@@ -50,9 +50,15 @@ def _plots(results: Results, against: str, caption: str) -> str:
     return _figure(pictures, caption)
 
 
-def _key(curves: Curves) -> str:
+def _key(results: Results, curves: Curves) -> str:
     """How to read the plots."""
     text = "A thin bar is one standard error, and a pale one adds the bias."
+    if results.moments is not None:
+        text = (
+            f"The grey band holds every spectrum with the first {results.moments} exact moments "
+            "of H and its bounds, which need no measurement. The coloured band holds those that "
+            "also agree with the data, systematic errors included."
+        )
     if curves.reference:
         text += (
             f" The dashed line is the classical answer, from the {curves.reference.method} backend."
@@ -141,13 +147,17 @@ def page(campaign: Campaign, results: Results, curves: Curves) -> str:
     if results.warnings:
         items = "".join(f"<li>{escape(warning)}</li>" for warning in results.warnings)
         parts.append(f'<ul class="warnings">{items}</ul>')
-    key = _key(curves)
+    parts += map(_paragraph, results.notes)
+    key = _key(results, curves)
     if results.canonical:
         parts += ["<h2>Against temperature</h2>", _plots(results, TEMPERATURE, key)]
         parts += html(tables.temperature_sheets(results))
     key = "" if results.canonical else key
     band = " A band is one standard error, and ends where the data no longer resolve the window."
-    parts += ["<h2>Against energy</h2>", _plots(results, ENERGY, (key + band).strip())]
+    parts += [
+        "<h2>Against energy</h2>",
+        _plots(results, ENERGY, (key + band * (results.moments is None)).strip()),
+    ]
     parts += html(tables.energy_sheets(results))
     if plan.time_step:
         parts += ["<h2>How far to trust it</h2>", *_by_time(curves)]

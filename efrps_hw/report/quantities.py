@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from efrps_hw.analysis.results import Results
-from efrps_hw.report.tables import AnyPoint, reading
+from efrps_hw.report.tables import AnyPoint, interval, reading
 
 ENERGY, TEMPERATURE = "energy", "temperature"
 _LABELS = {
@@ -36,13 +36,16 @@ class Quantity:
     label: str
     observable: bool = False
 
-    def table(self, points: Sequence[AnyPoint]) -> np.ndarray:
-        """[3, point] value, error and bias; NaN where there is none."""
+    def table(
+        self, points: Sequence[AnyPoint], keys: Sequence[str] = ("value", "error", "bias")
+    ) -> np.ndarray:
+        """[key, point] entries, named as an observable's are; NaN where there is none."""
         found = [
-            point.observables.get(self.name, {}) if self.observable else reading(point, self.name)
+            point.observables.get(self.name, {})
+            if self.observable
+            else reading(point, self.name) | interval(point, self.name)
             for point in points
         ]
-        keys = ("value", "error", "bias")
         return np.array([[each.get(key) for each in found] for key in keys], float)
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import fields
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from efrps_hw.analysis import results as analysis
@@ -53,8 +54,8 @@ class Results(analysis.Results, Tabular):
         return [sheet for part in parts for sheet in part(self)]
 
     def remarks(self) -> list[str]:
-        """Its warnings."""
-        return [f"Warning: {warning}" for warning in self.warnings]
+        """Its notes and warnings."""
+        return [*(f"Note: {n}" for n in self.notes), *(f"Warning: {w}" for w in self.warnings)]
 
     def to_frame(self, table: str = "points") -> pandas.DataFrame:
         """`"points"`, `"canonical"` or `"raw"`, with the columns of the CSV files."""
@@ -63,7 +64,8 @@ class Results(analysis.Results, Tabular):
             "canonical": self.canonical,
             "raw": self.raw,
         }
-        return frame({name: [*map(tables.row_of, own)] for name, own in groups.items()}, table)
+        row_of = partial(tables.row_of, fitted=self.moments is not None and table != "raw")
+        return frame({name: [*map(row_of, own)] for name, own in groups.items()}, table)
 
     def plot(self, quantity: str, against: str | None = None, *, ax: Axes | None = None) -> Figure:
         """A figure of one quantity, such as "entropy", "heat_capacity" or an observable's name.

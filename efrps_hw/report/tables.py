@@ -20,6 +20,7 @@ _CHECKS = {
     "mean": "mean of H",
     "variance": "variance of H",
     "bounds": "weight outside the spectrum",
+    "fit": "χ² of the best fit",
 }
 
 
@@ -27,6 +28,13 @@ def reading(point: AnyPoint, name: str) -> Reading:
     """The `value`, `error` and `bias` of one of a point's own quantities."""
     endings = {"value": "", "error": "_error", "bias": "_bias"}
     return {key: getattr(point, name + ending) for key, ending in endings.items()}
+
+
+def interval(point: AnyPoint, name: str) -> Reading:
+    """What the fit adds to that, with the keys of an observable's entry."""
+    known: Sequence[float | None] = point.known_alone.get(name, [None, None])
+    found = {key: getattr(point, f"{name}_{key}") for key in ("low", "high", "gain")}
+    return found | {"known_low": known[0], "known_high": known[1]}
 
 
 def measure(value: float | None, error: float | None = None, bias: float | None = None) -> str:
@@ -65,11 +73,40 @@ def _sheet(
     for heading, column in columns.items():
         header += [heading] + ["bias"] * biased
         for row, found in zip(rows, column, strict=True):
-            row += [measure(**found)] + [size(found["bias"])] * biased
+            row += [measure(found["value"], found["error"], found["bias"])] + [
+                size(found["bias"])
+            ] * biased
     if status:
         header.append("status")
         rows = [[*row, point.status] for row, point in zip(rows, points, strict=True)]
     return Sheet(title, header, rows)
+
+
+def _interval_sheets(
+    results: Results, points: Sequence[AnyPoint], names: dict[str, str]
+) -> list[Sheet]:
+    """The fit's intervals inside those of the known facts alone, a row for each quantity."""
+    if results.moments is None:
+        return []
+    rows = []
+    for heading, column in {
+        **{heading: [interval(p, name) for p in points] for name, heading in names.items()},
+        **{name: [p.observables[name] for p in points] for name in points[0].observables},
+    }.items():
+        for point, found in zip(points, column, strict=True):
+            low, high = found["low"], found["high"]
+            if low is not None and high is not None:
+                places = max(1 - math.floor(math.log10(high - low or 1)), 0)
+                spans = (
+                    f"{found[k + 'low']:.{places}f} to {found[k + 'high']:.{places}f}"
+                    for k in ("", "known_")
+                )
+                rows.append(
+                    [printable(heading), *place(point).values(), *spans, size(found["gain"])]
+                )
+    alone = f"{results.moments} moments and bounds alone"
+    header = ["quantity", *place(points[0]), "with the data", alone, "gain"]
+    return [Sheet("Intervals of the fit", header, rows)] if rows else []
 
 
 def _observable_sheets(title: str, points: Sequence[AnyPoint]) -> list[Sheet]:
@@ -86,6 +123,7 @@ def energy_sheets(results: Results) -> list[Sheet]:
         _sheet("Microcanonical results", points, first, status=True),
         _sheet("The states in each window", points, _columns(points, window)),
         *_observable_sheets("Observables by energy", points),
+        *_interval_sheets(results, points, {"entropy": "entropy S", "beta": "beta"}),
     ]
     if results.filtered_states:
         keys = ("energy", "tau", "norm", "mean_energy")
@@ -107,6 +145,7 @@ def temperature_sheets(results: Results) -> list[Sheet]:
     return [
         _sheet("Canonical results", points, columns, status=True),
         *_observable_sheets("Observables by temperature", points),
+        *_interval_sheets(results, points, names),
     ]
 
 
@@ -137,27 +176,32 @@ def trust_sheets(results: Results) -> list[Sheet]:
     return sheets
 
 
-def row_of(point: AnyPoint) -> dict[str, Any]:
-    """A point's fields. An observable's have a prefix, so that no name can start a formula."""
+def row_of(point: AnyPoint, *, fitted: bool) -> dict[str, Any]:
+    """A point's fields, with the intervals last if it was `fitted`. An observable's have a prefix,
+    so that no name can start a formula."""
     row: dict[str, Any] = {}
-    biases = {}
+    biases, intervals = {}, dict[str, Any]()
     for key, value in asdict(point).items():
-        if key != "observables":
+        if key.endswith("_gain"):
+            name = key.removesuffix("_gain")
+            intervals |= {f"{name}_{k}": each for k, each in interval(point, name).items()}
+        elif key == "observables":
+            for name, found in value.items():
+                label = printable(name).replace(";", ",")  # some spreadsheets split on semicolons
+                row[f"observable:{label}"] = found.pop("value")
+                row[f"observable_error:{label}"] = found.pop("error")
+                biases[f"observable_bias:{label}"] = found.pop("bias")
+                intervals |= {f"observable_{k}:{label}": each for k, each in found.items()}
+        elif not key.endswith(("_low", "_high", "known_alone")):
             row[key] = value
-            continue
-        for name, found in value.items():
-            label = printable(name).replace(";", ",")  # some spreadsheets split on semicolons
-            row[f"observable:{label}"] = found["value"]
-            row[f"observable_error:{label}"] = found["error"]
-            biases[f"observable_bias:{label}"] = found["bias"]
     if isinstance(point, CanonicalPoint):
         row["temperature"] = point.temperature
-    return row | biases
+    return row | biases | (intervals if fitted else {})
 
 
-def as_csv(points: Sequence[AnyPoint]) -> str:
+def as_csv(points: Sequence[AnyPoint], *, fitted: bool) -> str:
     """One row a point."""
-    rows, text = [row_of(point) for point in points], io.StringIO()
+    rows, text = [row_of(point, fitted=fitted) for point in points], io.StringIO()
     writer = csv.DictWriter(text, list(rows[0]), lineterminator="\n")
     writer.writeheader()
     writer.writerows(rows)

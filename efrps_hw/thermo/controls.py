@@ -95,6 +95,8 @@ class Controls:
         mean_errors: [batch, column] rows whose outer products add up to the covariance of `mean`.
         fluctuations: The same for the covariance of one state's values.
         exact: Whether all states are eigenstates, for which the model is the truth.
+        paired: [column] whether both parts of its complex value are measured. Where not, the model
+            counts twice, and the right coefficient is ½.
     """
 
     values: np.ndarray
@@ -102,6 +104,7 @@ class Controls:
     mean_errors: np.ndarray
     fluctuations: np.ndarray
     exact: bool
+    paired: np.ndarray
 
     @staticmethod
     def of(grid: Grid, columns: Columns, measured: Moments, trials: Moments) -> Controls:
@@ -117,6 +120,10 @@ class Controls:
         constant = np.exp(-1j * grid.bounds.mean * grid.times[columns.time])
         scale = 2 * constant * columns.coefficient.conj()
         scale /= np.maximum(norms[columns.series, columns.time], 1e-300)
+
+        squares = np.zeros(norms.shape, complex)
+        np.add.at(squares, (columns.series, columns.time), columns.coefficient**2)
+        paired = first | (np.abs(squares) < norms / 2)[columns.series, columns.time]
 
         def in_columns(moments: Moments, groups: int) -> np.ndarray:
             signals = moments.signals(grid.bounds, grid.times, groups)
@@ -137,8 +144,14 @@ class Controls:
         errors = rest / np.sqrt(_BATCHES * (_BATCHES - 3))
         exact = bool(trials.variance.max() < 1e-9 * grid.bounds.deviation**2)
         return Controls(
-            in_columns(measured, len(measured.energy)), mean, errors, fluctuations, exact
+            in_columns(measured, len(measured.energy)), mean, errors, fluctuations, exact, paired
         )
+
+    def whole(self) -> Controls:
+        """The model whose right coefficient is 1 in every column."""
+        arrays = (self.values, self.mean, self.mean_errors, self.fluctuations)
+        values, mean, errors, fluctuations = (each / (2 - self.paired) for each in arrays)
+        return Controls(values, mean, errors, fluctuations, self.exact, self.paired | True)
 
     def variance(
         self, weights: np.ndarray, coefficient: float, excess: np.ndarray, scatter: np.ndarray

@@ -36,7 +36,8 @@ class Rows:
     def of(
         grid: Grid, columns: Columns, values: np.ndarray, series: Sequence[int], fraction: float
     ) -> "Rows":
-        """The parts of these series of which anything was measured, given the [column] `values`, which are NaN elsewhere. K(0) is no row."""
+        """The parts of these series of which anything was measured, given the [column] `values`,
+        which are NaN elsewhere. K(0) is no row."""
         centred = (
             columns.coefficient
             * np.exp(1j * grid.bounds.mean * grid.times[columns.time])

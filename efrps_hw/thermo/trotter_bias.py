@@ -77,10 +77,9 @@ class TrotterBias(ABC):
         alike = np.exp(-(((x[:, None] - x) / allowances.FIT_TROTTER_SMOOTHNESS) ** 2) / 2)
         spread = np.sqrt((density.weights[0] + density.stray) * density.level)
         single = per_shift * np.hypot(allowances.FIT_TROTTER_SCATTER, depth) * rows.sizes[:, None]
-        covariance = sum(effects @ alike @ effects.T for effects in smooth)
-        return covariance + sum(
-            rows.of_random_levels(e * spread) for e in (single, turns[:, None] * waves)
-        )
+        each = [effects @ alike @ effects.T for effects in smooth]
+        each += [rows.of_random_levels(e * spread) for e in (single, turns[:, None] * waves)]
+        return np.sum(each, axis=0)
 
     def bias(self, sensitivity: Sensitivity, traces: Means) -> np.ndarray:
         return self.bias_from(self.sensitivities(traces, sensitivity.kernel, sensitivity.gradients))

@@ -28,6 +28,9 @@ class Estimator(ABC):
     # Whether its facts must hold the exact ones, which take time to find.
     uses_exact_facts: ClassVar[bool] = False
 
+    # How many exact moments of H it uses, if it uses any facts.
+    moments: int | None = None
+
     @property
     def checks(self) -> tuple[Check, ...]:
         """Its own tests of the data."""

@@ -99,6 +99,8 @@ class ConvexSet:
         bottoms: tuple[float, float] | None,
         found: list[Solution],
         key: Hashable,
+        *,
+        relative: bool = False,
     ) -> float:
         """An upper bound on top·x / bottom·x, by Dinkelbach's method.
 
@@ -107,19 +109,25 @@ class ConvexSet:
             bottoms: Bounds on bottom·x over the set. Without them, the result is only an estimate.
             found: Members of the set, to which the one with the largest ratio is added.
             key: Names searches that are alike.
+            relative: Whether the precision must hold beside the ratio's own size too.
         """
         ratios = [x.dot(top) / x.dot(bottom) for x in found]
         attained, lowest, x = max(ratios), min(ratios), found[int(np.argmax(ratios))]
         columns, strength = self._starts.get(key, (self.best.where, self.room))
         resolution = 1e-9 * x.dot(np.abs(top)) / x.dot(bottom) + 1e-300
         pull, bound = strength / max(attained - lowest, 1e6 * resolution), np.inf
+
+        def slack() -> float:
+            width = min(attained - lowest, abs(attained)) if relative else attained - lowest
+            return _PRECISION * max(width, resolution)
+
         for _ in range(_MOST_STEPS):
             # Trying a ratio just beyond the best so far shows that none is larger.
-            tried, scale = attained + _PRECISION * (attained - lowest) / 2, x.dot(bottom)
+            tried, scale = attained + slack() / 2, x.dot(bottom)
             cost = (top - tried * bottom) / scale
             reached = self._minimum(pull * cost, columns)
             member, excess = self._within(reached)
-            effective = pull * (1 - pull * reached.dot(cost) / _FAR**2)
+            effective = pull * max(1 - pull * reached.dot(cost) / _FAR**2, 1e-15)
             beyond = reached.dot(cost) + (self.room - excess) / (2 * effective)
             weight = bottoms[int(beyond < 0)] if bottoms else max(member.dot(bottom), 1e-9 * scale)
             bound = min(bound if bottoms else np.inf, tried + beyond * scale / weight)
@@ -128,14 +136,15 @@ class ConvexSet:
                 and (ratio := member.dot(top) / member.dot(bottom)) > attained
             ):
                 attained, x = ratio, member
-            columns, width = reached.where, max(attained - lowest, resolution)
-            if bound - attained <= _PRECISION * width:
+            columns = reached.where
+            if bound - attained <= slack() and effective > pull / 2:
                 break
             # Where χ² is quadratic, its excess grows as λ²; at a wall it does not grow at all.
-            enough = 4 * self.room / (_PRECISION * width)
+            enough = 4 * self.room / slack() * max(x.dot(bottom) / weight, 1)
             wanted = pull * np.clip(self.room / max(excess, 1e-9), 1e-5, 300) ** 0.6
-            pull = min(wanted, max(enough * scale / weight if beyond > 0 else enough, pull))
-        self._starts[key] = columns, pull * max(attained - lowest, 1e6 * resolution)
+            pull = min(wanted, enough)
+        # A first step from a narrow range must not be so strong that the linear term saturates.
+        self._starts[key] = columns, min(pull * (attained - lowest + resolution), 10 * self.room)
         found.append(x)
         return max(bound, attained)
 

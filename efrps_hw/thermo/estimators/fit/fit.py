@@ -11,7 +11,7 @@ known facts alone, and the ratio of the two widths is the gain.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -19,7 +19,7 @@ import numpy as np
 
 from efrps_hw import allowances
 from efrps_hw.errors import InputError
-from efrps_hw.thermo import canonical, quantities
+from efrps_hw.thermo import canonical
 from efrps_hw.thermo.canonical import CanonicalPoint
 from efrps_hw.thermo.check import Check
 from efrps_hw.thermo.estimators.estimator import Estimator, Judged
@@ -48,8 +48,10 @@ class Interval(NamedTuple):
     known_high: float
 
     @staticmethod
-    def of(value: float, fitted: Range, known: Range, margin: float = 0.0) -> "Interval":
-        """Both ranges are widened by the `margin`, and the known one holds the other."""
+    def of(value: float, ranges: Sequence[Range], margin: float = 0.0) -> "Interval":
+        """From the ranges with the data and without. Both are widened by the `margin`, and the
+        second holds the first."""
+        fitted, known = ranges
         low, high = min(fitted[0], value) - margin, max(fitted[1], value) + margin
         return Interval(
             *map(
@@ -85,15 +87,21 @@ def _fields(found: dict[str, Interval]) -> dict[str, Any]:
 
 
 class Fit(Estimator):
-    """Each observable is fitted together with K, and the other quantities to K alone."""
+    """Each observable is fitted together with K, and the other quantities to K alone.
+
+    Unless it `widens`, as a forecast does not, intervals take no notice of a large χ²_min.
+    """
 
     uses_exact_facts = True
 
-    def __init__(self, signal: Signal, facts: Facts) -> None:
+    def __init__(
+        self, signal: Signal, facts: Facts, *, widens: bool = True, observables: bool = True
+    ) -> None:
         assert facts.exact is not None
-        self.signal, self.facts, self._exact = signal, facts, facts.exact
+        self.facts, self._exact, self.moments = facts, facts.exact, facts.exact.count
+        self._names = facts.meaning.observables if observables else ()
         self._log_states = facts.meaning.qubits * math.log(2) + math.log(facts.exact.fraction)
-        series = range(len(facts.meaning.observables) + 1)
+        series = range(len(self._names) + 1)
         self._known = [Spectra(facts, each) for each in series]
         if self._known[0].convex.least > allowances.FIT_CONTRADICTION:
             bounds = facts.exact.bounds
@@ -105,6 +113,20 @@ class Fit(Estimator):
             Spectra(facts, each, Observations.of(signal, facts, each)) for each in series
         ]
 
+        for spectra in self._fitted if widens else ():
+            # A contradiction would shrink the set. Its size shows an error that nothing has
+            # allowed for, and as much again may lie in a direction that the fit follows.
+            check = spectra.check
+            excess = check.measured - check.expected - allowances.FIT_CHANCE * check.error
+            spectra.convex.room *= 1 + max(excess, 0)
+
+    def log_z_width(self, beta: float) -> float:
+        """The width of the interval of ln Z, at β ≥ 0."""
+        spectra = self._fitted[0]
+        weight = np.exp(-beta * (spectra.energies - spectra.energies[0]))
+        low, high = Intervals(spectra, weight, outer=True).weight
+        return math.log(high / low) if low > TINY else math.inf
+
     @cached_property
     def checks(self) -> tuple[Check, ...]:
         return (
@@ -114,27 +136,32 @@ class Fit(Estimator):
             ),
         )
 
-    def _both(self, weight: np.ndarray, series: int = 0) -> tuple[Intervals, Intervals] | None:
-        """The intervals with the data and without, if the weight can be told from zero."""
+    def _both(
+        self, weight: np.ndarray, resolution: float, series: int = 0
+    ) -> tuple[Intervals, Intervals] | None:
+        """The intervals with the data and without, if the weight's own interval starts above the
+        fraction `resolution` of its end."""
         fitted = Intervals(self._fitted[series], weight, outer=True)
         low, high = fitted.weight
-        if not low > max(allowances.FIT_RESOLUTION * high, TINY):
+        if not low > max(resolution * high, TINY):
             return None
         return fitted, Intervals(self._known[series], weight, outer=False, start=fitted.found)
 
-    def _observables(self, weight: np.ndarray, margin: float) -> dict[str, dict[str, float | None]]:
-        table = quantities.observable_fields(self.facts.meaning, {})
-        for series, (name, constant) in enumerate(self.facts.meaning.observables, 1):
-            if both := self._both(weight, series):
-                fitted, known = (each.ratio("observable", weight, observed=True) for each in both)
-                value = both[0].central(weight, observed=True) / both[0].central(weight)
-                least, most = self._exact.ranges[series - 1]
-                found = Interval.of(value, fitted, known, margin * (most - least))
-                table[name] = dict(
-                    found.mapped(
-                        lambda o, a=least, b=most, c=constant: np.clip(o, a, b) + c
-                    ).reading
-                )  # type: ignore[misc]
+    def _observable(self, series: int, weight: np.ndarray, margin: float) -> Interval | None:
+        if (both := self._both(weight, allowances.FIT_RESOLUTION_OF_Z, series)) is None:
+            return None
+        ranges = [each.ratio("observable", weight, observed=True) for each in both]
+        value = both[0].central(weight, observed=True) / both[0].central(weight)
+        (least, most), (_, constant) = self._exact.ranges[series - 1], self._names[series - 1]
+        found = Interval.of(value, ranges, margin * (most - least))
+        return found.mapped(lambda mean: min(max(mean, least), most) + constant)
+
+    def _observables(self, weight: np.ndarray | None, margin: float = 0.0) -> dict[str, Any]:
+        """A point's `observables`; all None without a weight."""
+        table: dict[str, Any] = {}
+        for series, (name, _) in enumerate(self._names, 1):
+            found = None if weight is None else self._observable(series, weight, margin)
+            table[name] = found.reading if found else dict.fromkeys(Interval(0, 0, 0, 0, 0).reading)
         return table
 
     def _log_weight(
@@ -143,17 +170,19 @@ class Fit(Estimator):
         """ln Tr[F f(H)]. Where the facts allow less than one state, their range starts there."""
         fitted, known = both
         least = max(known.weight[0], min(fitted.weight[0], math.exp(-self._log_states)))
-        found = Interval.of(fitted.central(weight), fitted.weight, (least, known.weight[1]))
+        found = Interval.of(fitted.central(weight), [fitted.weight, (least, known.weight[1])])
         found = found.mapped(lambda n: math.log(n) + self._log_states)
-        return Interval.of(found.value, found[1:3], found[3:], margin)
+        return Interval.of(found.value, [found[1:3], found[3:]], margin)
 
     def at_temperature(self, beta: float, tau: float) -> Judged[CanonicalPoint]:
-        spectra, meaning = self._fitted[0], self.facts.meaning
+        spectra = self._fitted[0]
         edge = spectra.energies[-1 if beta < 0 else 0]
         x = spectra.energies - edge
         weight, margin = np.exp(-beta * x), (beta * spectra.spacing) ** 2 / 8 + _ROUNDING
-        if (both := self._both(weight)) is None:
-            return Judged(canonical.unresolved(beta, tau, meaning), {MORE_SHOTS})
+        if (both := self._both(weight, allowances.FIT_RESOLUTION_OF_Z)) is None:
+            return Judged(
+                CanonicalPoint(beta, tau, observables=self._observables(None)), {MORE_SHOTS}
+            )
         means = [each.ratio("energy", weight * x) for each in both]
         variances = [each.variance(x, own) for each, own in zip(both, means, strict=True)]
         entropies = [each.entropy(beta * x) for each in both]
@@ -163,16 +192,16 @@ class Fit(Estimator):
         found = {
             "log_z": self._log_weight(both, weight, margin).mapped(lambda v: v - beta * edge),
             "energy": Interval.of(
-                mean, *means, abs(beta) * step + _ROUNDING * self._exact.bounds.deviation
+                mean, means, abs(beta) * step + _ROUNDING * self._exact.bounds.deviation
             ).mapped(lambda e: e + edge),
-            "entropy": Interval.of(math.log(n) + beta * mean, *entropies, margin).mapped(
+            "entropy": Interval.of(math.log(n) + beta * mean, entropies, margin).mapped(
                 lambda s: s + self._log_states
             ),
-            "heat_capacity": Interval.of(variance, *variances, step).mapped(
+            "heat_capacity": Interval.of(variance, variances, step).mapped(
                 lambda v: beta**2 * max(v, 0)
             ),
         }
-        fields = _fields(found) | {"observables": self._observables(weight, margin)}
+        fields: dict[str, Any] = _fields(found) | {"observables": self._observables(weight, margin)}
         for name, shift in canonical.smoothing(beta, tau).items():
             fields[f"{name}_tau"] = found[name].value + shift
         return Judged(CanonicalPoint(beta, tau, "ok", **fields), set())
@@ -181,28 +210,33 @@ class Fit(Estimator):
         spectra, tau = self._fitted[0], window.tau
         x = spectra.energies - energy
         weight, slope = window.shape(x), -window.slope(x)
-        # Relative to a Gaussian, its curvature is below 8τ² wherever it exceeds a twelfth of its peak.
+        # Relative to a Gaussian, its curvature is below 8τ² wherever it exceeds a twelfth of its
+        # peak.
         margin, found = (window.sharpest * spectra.spacing) ** 2 + _ROUNDING, {}
         below = cumulative_kernel(tau, energy, energy, energy).ideal
-        if cumulative and below and (both := self._both(steps := below(spectra.energies)[0])):
+        if (
+            cumulative
+            and below
+            and (both := self._both(steps := below(spectra.energies)[0], allowances.FIT_RESOLUTION))
+        ):
             found["cumulative"] = self._log_weight(both, steps, margin).mapped(math.exp)
-        if (both := self._both(weight)) is None:
-            absent = quantities.observable_fields(self.facts.meaning, {})
+        if (both := self._both(weight, allowances.FIT_RESOLUTION)) is None:
+            absent = self._observables(None)
             return Judged(Point(energy, tau, observables=absent, **_fields(found)), {MORE_SHOTS})
         slopes = [each.ratio("beta", slope) for each in both]
         if window.positive:
             means = [each.ratio("mean", weight * x) for each in both]
             variances = [each.variance(x, own) for each, own in zip(both, means, strict=True)]
             n, first, second = (both[0].central(weight * x**k) for k in range(3))
-            found["mean_energy"] = Interval.of(first / n, *means, margin / tau).mapped(
+            found["mean_energy"] = Interval.of(first / n, means, margin / tau).mapped(
                 lambda e: e + energy
             )
-            variance = Interval.of(second / n - (first / n) ** 2, *variances, margin / tau**2)
+            variance = Interval.of(second / n - (first / n) ** 2, variances, margin / tau**2)
             found["energy_width"] = variance.mapped(lambda v: max(v, 0) ** 0.5)
         found["beta"] = Interval.of(
-            both[0].central(slope) / both[0].central(weight), *slopes, margin * tau
+            both[0].central(slope) / both[0].central(weight), slopes, margin * tau
         )
         found["entropy"] = self._log_weight(both, weight, margin)
         found["dos"] = found["entropy"].mapped(lambda s: math.exp(s) * tau / ROOT_PI)
-        fields = _fields(found) | {"observables": self._observables(weight, margin)}
+        fields: dict[str, Any] = _fields(found) | {"observables": self._observables(weight, margin)}
         return Judged(Point(energy, tau, "ok", **fields), set())

@@ -24,7 +24,7 @@ class Intervals:
         self.found = list(start) or [spectra.convex.best]
         self._given, self._weight = len(self.found), spectra.trace(weight)
         self._whole = spectra.trace(np.ones(len(weight)))
-        self.weight = self._range("weight", self._weight, self._whole, (1.0, 1.0))
+        self.weight = self._range("weight", self._weight, self._whole, (1.0, 1.0), relative=True)
         self.found = [x for x in self.found if x.dot(self._weight) > 1e-250]
         self._bottoms = self.weight if outer else None
 
@@ -32,10 +32,19 @@ class Intervals:
         return np.array([x.dot(top) / x.dot(bottom) for x in self.found])
 
     def _range(
-        self, name: str, top: np.ndarray, bottom: np.ndarray, bottoms: tuple[float, float] | None
+        self,
+        name: str,
+        top: np.ndarray,
+        bottom: np.ndarray,
+        bottoms: tuple[float, float] | None,
+        *,
+        relative: bool = False,
     ) -> tuple[float, float]:
         largest = self.spectra.convex.largest
-        high, low = (s * largest(s * top, bottom, bottoms, self.found, (name, s)) for s in (1, -1))
+        high, low = (
+            s * largest(s * top, bottom, bottoms, self.found, (name, s), relative=relative)
+            for s in (1, -1)
+        )
         reached = self._reached(top, bottom)
         return (low, high) if self.outer else (reached.min(), reached.max())
 
@@ -70,7 +79,7 @@ class Intervals:
 
     def entropy(self, exponents: np.ndarray) -> tuple[float, float]:
         """The range of ln n + <βE>, for [node] values of βE."""
-        span = 1 / np.geomspace(*np.maximum(self.weight, 1e-250), _CURVE_POINTS)
+        span = 1 / np.geomspace(max(self.weight[0], 1e-250), self.weight[1], _CURVE_POINTS)
         curve = Curve(lambda u: -np.log(u), lambda u: -1 / u, True, span)
         return self._curved(
             "entropy", self.spectra.trace(self._function * exponents), self._whole, curve

@@ -16,7 +16,7 @@ import numpy as np
 
 from efrps_hw import allowances
 from efrps_hw.thermo.check import Check
-from efrps_hw.thermo.estimators.fit.convex import ConvexSet
+from efrps_hw.thermo.estimators.fit.convex import ConvexSet, Solution
 from efrps_hw.thermo.facts import ExactFacts, Facts
 from efrps_hw.thermo.rows import Rows
 from efrps_hw.thermo.signal import Signal
@@ -40,7 +40,8 @@ class Observations:
     @staticmethod
     def of(signal: Signal, facts: Facts, observable: int) -> "Observations":
         """Those of K, of H if it was measured, and of the series `observable`."""
-        exact, sample = _exact(facts), signal.sample
+        exact, controls = _exact(facts), signal.sample.controls
+        sample = replace(signal.sample, controls=controls and controls.whole())
         own = range(len(facts.meaning.observables) + 1, len(signal.grid.sizes))
         values = np.where(sample.counts > 0, sample.mean, np.nan)
         rows = Rows.of(signal.grid, signal.columns, values, [0, observable, *own], exact.fraction)
@@ -65,8 +66,8 @@ def _exact(facts: Facts) -> ExactFacts:
     return facts.exact
 
 
-def _spacing(exact: ExactFacts) -> float:
-    return (exact.bounds.high - exact.bounds.low) / (_NODES - 1)
+def _spacing(exact: ExactFacts, nodes: int = _NODES) -> float:
+    return (exact.bounds.high - exact.bounds.low) / (nodes - 1)
 
 
 def _density(signal: Signal, facts: Facts) -> Density:
@@ -95,12 +96,19 @@ class Spectra:
         check: Whether χ²_min is as small as the errors of the data explain.
     """
 
-    def __init__(self, facts: Facts, observable: int = 0, data: Observations | None = None) -> None:
+    def __init__(
+        self,
+        facts: Facts,
+        observable: int = 0,
+        data: Observations | None = None,
+        *,
+        nodes: int = _NODES,
+    ) -> None:
         from scipy.linalg import solve_triangular
 
         exact = _exact(facts)
-        self.spacing, self._exact = _spacing(exact), exact
-        self.energies = np.linspace(exact.bounds.low, exact.bounds.high, _NODES)
+        self.spacing, self._exact = _spacing(exact, nodes), exact
+        self.energies = np.linspace(exact.bounds.low, exact.bounds.high, nodes)
         self._lay_out(observable)
         known, targets, slacks = self._facts(observable)
         measured, values = np.zeros((0, known.shape[1])), np.zeros(0)
@@ -125,21 +133,26 @@ class Spectra:
         self.check = Check.of(
             "fit", freedom, max(self.convex.least, freedom), (2 * freedom) ** 0.5, 0.0
         )
-        # A contradiction would shrink the set. Its size shows an error that nothing has allowed
-        # for, and as much again may lie in a direction that the fit follows.
-        excess = self.check.measured - freedom - allowances.FIT_CHANCE * self.check.error
-        self.convex.room *= 1 + max(excess, 0)
-        self.check = replace(self.check, measured=self.convex.least)
+        self.check = replace(self.check, measured=self.convex.least)  # a small χ² is no fault
+
+    def data_weights(self, end: Solution, data: Observations) -> np.ndarray:
+        """[column] how the end of an interval that lies at this spectrum moves with each measured
+        number, in units of its arm. It is the dual solution of that problem."""
+        moved = (self.convex.residual(end) - self.convex.residual(self.convex.best))[
+            -len(data.values) :
+        ]
+        root = np.linalg.cholesky(data.covariance)
+        return np.linalg.solve(root.T, moved) @ data.rows.weights / self.convex.room
 
     def _lay_out(self, observable: int) -> None:
         """Each unknown's [copy, unknown] nodes and values of the observable, and its scale."""
         exact, bounds = self._exact, self._exact.bounds
-        nodes = np.arange(_NODES)[None]
+        nodes, half = np.arange(len(self.energies))[None], len(self.energies) // 2
         variants: list[tuple[float, ...]] = (
             [(o,) for o in exact.ranges[observable - 1]] if observable else [(1.0,)]
         )
         if exact.mirrored:
-            nodes = np.array([nodes[0, : _NODES // 2 + 1], nodes[0, : _NODES // 2 - 1 : -1]])
+            nodes = np.array([nodes[0, : half + 1], nodes[0, : half - 1 : -1]])
             signs = exact.parities[observable - 1] if observable else frozenset([1])
             ends = [value for (value,) in variants]
             variants = (
@@ -168,7 +181,8 @@ class Spectra:
 
     def _facts(self, observable: int) -> tuple[np.ndarray, np.ndarray, int]:
         """Rows and targets: the moments as Hermite polynomials about the mean, and last the
-        bounds on the tails. Then the number of those, each of which needs an unknown as its slack."""
+        bounds on the tails. Then the number of those, each of which needs an unknown as its
+        slack."""
         from numpy.polynomial import HermiteE, Polynomial
         from numpy.polynomial.polynomial import polyval
 
@@ -176,7 +190,7 @@ class Spectra:
         x = (self.energies - bounds.mean) / bounds.deviation
         centred = Polynomial([-exact.moments[0][1] if exact.count else 0.0, 1.0])
         rows, targets = [], []
-        for series in {0, observable}:
+        for series in sorted({0, observable}):
             size = max(np.abs(exact.ranges[series - 1])) if series else 1.0
             for k in range(len(exact.moments[series])):
                 factors = HermiteE.basis(k).convert(kind=Polynomial)(centred).coef
