@@ -5,6 +5,7 @@ orbital p of a molecule is mode 2p with spin up and mode 2p + 1 with spin down, 
 """
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from itertools import product
 
 from efrps_hw import limits
@@ -48,7 +49,8 @@ def jordan_wigner(terms: Iterable[FermionTerm], options: ReadOptions, *, modes: 
             limits.require_at_most(
                 f"{options.where}: terms", len(total), limits.MAX_TERMS, "use fewer orbitals"
             )
-    return hermitian_sum(_without_residue(total), options.with_room_for(modes))
+    reading = hermitian_sum(_without_residue(total), options.with_room_for(modes))
+    return replace(reading, spin_up=sum(1 << q for q in range(0, reading.operator.qubits, 2)))
 
 
 def _without_residue(total: dict[Pauli, complex]) -> Iterator[tuple[Pauli, complex]]:

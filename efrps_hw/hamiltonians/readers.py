@@ -20,6 +20,7 @@ from efrps_hw.hamiltonians.formats import (
     openfermion,
     pytket,
     qiskit,
+    spins,
     sums,
     unread,
 )
@@ -47,6 +48,7 @@ Raises:
 FORMATS: tuple[Format, ...] = (
     hdf5.read,
     fcidump.read,
+    spins.read,
     openfermion.read_saved,
     openfermion.read_print,
     qiskit.read,
@@ -118,7 +120,13 @@ def read_document(document: Document, options: ReadOptions) -> Reading:
             raise InputError(f"{options.where}: there are no terms; write each like 0.5 X0 X1.")
         reading = with_titles(reading, parsed.titles)
     except InputError as error:
-        raise unread.text_refusal(document.text, options.where) or error from None
+        if refusal := unread.text_refusal(document.text, options.where):
+            raise refusal from None
+        if not fcidump.is_fcidump(document.text):
+            spins.require_pauli_meaning(document.text, options.where)
+        raise error from None
+    if reading.spin_up is None:
+        spins.require_pauli_meaning(document.text, options.where)
     reading = replace(reading, qubit_order=reading.qubit_order or options.qubit_order)
     return reading.noting(*comment_notes(parsed.text, options.where, reading.operator.qubits))
 

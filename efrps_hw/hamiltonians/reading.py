@@ -63,6 +63,8 @@ class Reading:
     qubit_order: str | None = None
     # The names of qubits 0, 1, …; empty if the qubits had numbers.
     qubit_names: tuple[QubitName, ...] = ()
+    # For fermions, the mask of the qubits with spin up; the others have spin down.
+    spin_up: int | None = None
 
     def noting(self, *notes: str) -> Reading:
         """The same, with more notes."""

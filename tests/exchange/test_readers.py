@@ -411,3 +411,16 @@ def test_any_json_ends_in_records_or_an_input_error(read, data, result, value, f
 def test_any_edit_of_a_csv_ends_in_records_or_an_input_error(read, start, cut, insert, format):
     clean = CLEAN.encode()
     assert_records_or_input_error(read, clean[:start] + insert + clean[start + cut :], format)
+
+
+@pytest.mark.parametrize("format", [None, "ionq"])
+def test_one_shot_under_a_decimal_key_is_what_the_rest_of_its_file_is(read, format):
+    assert not any(r.probabilities for r in read({A: {"6": 1}, B: {"2": 7, "5": 1}}, format))
+    assert all(r.probabilities for r in read({A: {"6": 1}, B: {"2": 0.5, "5": 0.5}}, format))
+    assert read({A: {"6": 1}}, format)[0].probabilities == bool(format)
+
+
+def test_rows_of_bits_are_refused_by_name_with_a_way_that_works(read):
+    with pytest.raises(InputError, match=r"pyQuil.*--format braket"):
+        read({"readout": [[1, 0], [1, 0], [1, 1]]})
+    assert read({A: ["10", "10", "11"]}, "braket")[0].counts == {1: 2, 3: 1}

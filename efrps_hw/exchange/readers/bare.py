@@ -1,7 +1,7 @@
 """Counts that name no vendor, so that `--format` has to give their bit order."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from efrps_hw.exchange.readers import outcomes
@@ -58,6 +58,24 @@ def has_decimal_keys(tables: Sequence[Table], format: Format | None) -> bool:
         return format.name == "ionq"
     keys = [key.strip() for table in tables for key in table.values]
     return any(key.strip("01") for key in keys) and all(map(outcomes.DECIMAL.fullmatch, keys))
+
+
+def lone_ones_settled(tables: Sequence[Table], format: Format | None) -> list[Table]:
+    """A file's tables, where each lone 1 under a decimal key is marked as a probability if it is.
+
+    It is one shot, unless the table states more, the file's other tables hold fractions, or there
+    are no others and the format is IonQ's.
+    """
+    if not has_decimal_keys(tables, format):
+        return list(tables)
+    others = [v for t in tables if not outcomes.is_certain(t.values) for v in t.values.values()]
+    fractions = any(isinstance(v, float) and 0 < v < 1 for v in others) if others else bool(format)
+    return [
+        replace(table, probabilities=fractions or table.shots not in (None, 1) or None)
+        if table.probabilities is None and outcomes.is_certain(table.values)
+        else table
+        for table in tables
+    ]
 
 
 def _origin(format: Format | None) -> str:

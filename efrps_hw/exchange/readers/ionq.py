@@ -43,6 +43,7 @@ def _read(node: dict[str, Any], here: Place) -> list[Record]:
     if _registers(node) is not None:
         return [_by_register(node, here, **details)]
     table = here.expect(_histogram(node), dict, "histogram")
+    details["probabilities"] = outcomes.is_certain(table) or None
     return [outcomes.from_numbers(table, here, base=10, over_qubits=True, **details)]
 
 

@@ -27,6 +27,11 @@ def count_strings(shots: object, here: Place, what: str) -> dict[str, int]:
     return Counter(texts)
 
 
+def is_certain(table: Mapping[str, Any]) -> bool:
+    """Whether a table is a lone 1: one shot, or a probability as IonQ's service writes it."""
+    return list(table.values()) == [1]
+
+
 def _are_probabilities(table: Mapping[str, Any], here: Place, stated: bool | None) -> bool:
     """Check a table's values, and say if they are probabilities, where that is not `stated`."""
     for key, value in table.items():
@@ -101,7 +106,4 @@ def from_numbers(table: Mapping[str, Any], here: Place, *, base: int, **details:
     """A record from decimal or hexadecimal keys, whose least significant bit is bit 0."""
     pattern, wanted = (HEX, "a number like 0x1f") if base == 16 else (DECIMAL, "a decimal number")
     keys = [int(text, base) for text in _texts(table, pattern, here, wanted)]
-    # IonQ's service writes the probability of a certain outcome as 1, not 1.0.
-    if base == 10 and details.get("probabilities") is None and list(table.values()) == [1]:
-        details["probabilities"] = True
     return _record(table, keys, here, **details)

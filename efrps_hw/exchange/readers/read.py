@@ -94,11 +94,13 @@ def _read_document(document: Document, format: Format | None, here: Place) -> li
         if any(reader.accompanies and reader.accompanies(fields) for reader in _READERS):
             return []
         parts = list(_walk(data, format, here, None, 0))
-        decimal = bare.has_decimal_keys([p for p in parts if isinstance(p, bare.Table)], format)
-        records = [
-            bare.decode(part, format, decimal=decimal) if isinstance(part, bare.Table) else part
-            for part in parts
-        ]
+        tables = [part for part in parts if isinstance(part, bare.Table)]
+        decimal = bare.has_decimal_keys(tables, format)
+        decoded = (
+            bare.decode(table, format, decimal=decimal)
+            for table in bare.lone_ones_settled(tables, format)
+        )
+        records = [next(decoded) if isinstance(part, bare.Table) else part for part in parts]
     else:
         records = spreadsheet.read_csv(text, format, here)
     if not records:
@@ -130,6 +132,13 @@ def _walk(
         yield bare.Table(outcomes.count_strings(node, here, "the list"), here, name, False)
     elif (parts := _result(node, format, here)) is not None:
         yield from (replace(part, name=_agreed(name, part.name, here)) for part in parts)
+    elif isinstance(node, list) and node and _is_row_of_bits(node[0]):
+        raise here.error(
+            "these are rows of bits, one for each shot, as in the readout of Rigetti's pyQuil, "
+            "a format that is not read",
+            'join each row into a string like "001", save {circuit id: [strings]}, and give '
+            "--format braket, which has bit 0 leftmost",
+        )
     elif isinstance(node, list):
         for k, item in enumerate(node, 1):
             yield from _walk(item, format, here.at(f"item {k}"), name, depth + 1)
@@ -142,6 +151,10 @@ def _walk(
             f"{shown(node)} is not a result in any known format",
             "give a vendor's result, or {circuit id: {bit string: count}}",
         )
+
+
+def _is_row_of_bits(node: object) -> bool:
+    return isinstance(node, list) and bool(node) and all(bit in (0, 1) for bit in node)
 
 
 def _result(

@@ -113,7 +113,7 @@ def read_csv(text: str, format: Format | None, here: Place) -> list[Record]:
     only if no string in the file has kept any: otherwise a short string has the wrong width.
     """
     tables = _tables(text, here)
-    decimal = bare.has_decimal_keys(tables, format)
+    decimal, tables = bare.has_decimal_keys(tables, format), bare.lone_ones_settled(tables, format)
     strings = [key for table in tables for key in table.values]
     if decimal or not all(re.fullmatch("0|1[01]*", key) for key in strings):
         records = [bare.decode(table, format, decimal=decimal) for table in tables]

@@ -6,6 +6,8 @@ After a Fortran namelist, each line is "value i j k l", with orbitals counted fr
     i j 0 0   h_ij, which stands for h_ji too
     i 0 0 0   an orbital's energy, which is no part of the Hamiltonian
     0 0 0 0   the constant
+
+A comment starts with ! or #.
 """
 
 import math
@@ -16,7 +18,14 @@ from efrps_hw import limits
 from efrps_hw.errors import InputError
 from efrps_hw.hamiltonians import fermions
 from efrps_hw.hamiltonians.formats.document import HEAD_CHARACTERS, Document
-from efrps_hw.hamiltonians.formats.skipped import FLAGS, Line, abridged, content_lines, with_titles
+from efrps_hw.hamiltonians.formats.skipped import (
+    FLAGS,
+    Line,
+    abridged,
+    comment_notes,
+    content_lines,
+    with_titles,
+)
 from efrps_hw.hamiltonians.keys import as_integer, refuse
 from efrps_hw.hamiltonians.reading import Reading, ReadOptions, counted
 
@@ -30,6 +39,9 @@ _INTEGRAL = re.compile(
     + ",?",
     FLAGS,
 )
+# "(real, imaginary) i j k l", or the two parts as columns.
+_COMPLEX = re.compile(r"(?:\([^(),]++,[^(),]++\)|\S*\.\S*+\s++\S*\.\S*+)(?:[\s,]*+\d++){4},?")
+_COMMENT = re.compile(r"[!#][^\n]*+")
 # Keys that describe a state, the symmetry of the orbitals, or the program that wrote the file.
 _DESCRIPTIVE = {"NELEC", "MS2", "ISYM", "ORBSYM", "PNTGRP", "OCC", "CLOSED", "NROOT", "MEMORY"}
 _OFF = re.compile(r"0|\.?F(?:ALSE)?\.?", FLAGS)
@@ -37,12 +49,18 @@ _OFF = re.compile(r"0|\.?F(?:ALSE)?\.?", FLAGS)
 _ROUNDING = 1e-8
 
 
+def is_fcidump(text: str) -> bool:
+    """Whether a text has an FCIDUMP's header."""
+    return bool(_OPENING.search(text, 0, HEAD_CHARACTERS))
+
+
 def read(document: Document, options: ReadOptions) -> Reading | None:
     """An FCIDUMP file, by Jordan–Wigner; None for anything else."""
-    text, where = document.text, options.where
-    opening = _OPENING.search(text, 0, HEAD_CHARACTERS)
-    if not opening:
+    if not is_fcidump(document.text):
         return None
+    text, where = _COMMENT.sub("", document.text), options.where
+    opening = _OPENING.search(text)
+    assert opening is not None
     closing = _CLOSING.search(text, opening.end())
     if not closing:
         raise InputError(f"{where}: the FCIDUMP header has no end; close it with &END.")
@@ -67,6 +85,7 @@ def read(document: Document, options: ReadOptions) -> Reading | None:
     )
     terms = fermions.molecular_terms(integrals[()], one_body, two_body)
     reading = fermions.jordan_wigner(terms, options.with_room_for(2 * orbitals))
+    reading = reading.noting(*comment_notes(document.text, where, 0, mark="!"))
     if "NELEC" in header:
         electrons = _whole(header, "NELEC", where, 0, 2 * orbitals)
         reading = reading.noting(fermions.all_electron_numbers(where, electrons))
@@ -81,9 +100,11 @@ def read(document: Document, options: ReadOptions) -> Reading | None:
 def _header(text: str, where: str) -> dict[str, str]:
     """The namelist's values by key. A key that could change what the integrals mean is refused."""
     _, *parts = _KEY.split(text)
-    pairs = zip(parts[::2], parts[1::2], strict=True)
-    header = {key.upper(): value.strip(" \t\n,") for key, value in pairs}
-    for key, value in header.items():
+    header: dict[str, str] = {}
+    for name, written in zip(parts[::2], parts[1::2], strict=True):
+        key, value = name.upper(), written.strip(" \t\n,")
+        if header.setdefault(key, value) != value:
+            raise refuse(f"{where}, {key}", value, "contradicts the same key above", "keep one")
         if key == "NORB" or key in _DESCRIPTIVE or _OFF.fullmatch(value):
             continue
         if key in ("UHF", "IUHF"):
@@ -116,6 +137,9 @@ def _integrals(lines: Iterable[Line], orbitals: int) -> tuple[dict[tuple[int, ..
         match = _INTEGRAL.fullmatch(text)
         if not match and "..." in text:
             raise abridged(where)
+        if not match and _COMPLEX.fullmatch(text):
+            fault = "belongs to a complex FCIDUMP, a format that is not read"
+            raise refuse(where, text, fault, "use real orbitals, with one real number in each line")
         value = float(f"{match[1]}e{match[2] or match[3] or 0}") if match else math.nan
         if not match or not math.isfinite(value):
             remedy = "write one real number with a decimal point, and four orbitals"

@@ -19,7 +19,6 @@ CONSTANT_NAMES = re.compile(r"const|offset|shift|identity|nuc|repulsion|core|e_?
 PADDING = " \t,;|"
 
 _SPREADSHEET_ERROR = re.compile(r"#(?:N/A|NAME\?|(?:VALUE|REF|NUM|NULL|DIV/0)!|#++[,;\t]\w)")
-_COMMENT = re.compile(r"#[^\n]*+")
 _NUMBERED_LABEL = re.compile(r"(?<![A-Z])[IXYZ](?:_|\(|\^)?\d", FLAGS)
 _DIVIDERS = re.compile(r"""[\s;|:=*"'()\[\]]++|(?<!\d),|,(?!\d)""")
 # "H =" or "Qubit Hamiltonian:" before the first term.
@@ -137,9 +136,10 @@ def with_titles(reading: Reading, titles: Sequence[Line], *, listed: int | None 
     return reading.noting(*(f"{where}: skipped the title {shown(text)}." for where, text in titles))
 
 
-def comment_notes(text: str, where: str, width: int) -> list[str]:
-    """A note if any # comment holds a number or a label, as a term that was commented out does."""
-    found = [match for match in _COMMENT.finditer(text) if holds_number_or_label(match[0], width)]
+def comment_notes(text: str, where: str, width: int, *, mark: str = "#") -> list[str]:
+    """A note if any comment holds a number or a label, as a term that was commented out does."""
+    comments = re.finditer(rf"{mark}[^\n]*+", text)
+    found = [match for match in comments if holds_number_or_label(match[0], width)]
     if not found:
         return []
     line = text.count("\n", 0, found[0].start()) + 1

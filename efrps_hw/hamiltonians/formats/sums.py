@@ -3,7 +3,8 @@
     -0.75 + 0.5*X0X1 - 1.25*Z2        0.5 * (X(0) @ X(1)) + -1.25 * Z('a')
     0.5 XXI - 1.25 IIZ                0.5*X(q(0))*X(q(1))-1.25*Z(q(2, 0))
 
-Products, with *, @ or nothing between the factors, are multiplied out.
+Products, with *, @ or nothing between the factors, are multiplied out. Where each line is one term
+with its coefficient first, the lines need no + between them.
 """
 
 import re
@@ -40,6 +41,7 @@ _QUBIT = re.compile(
 )
 # In a column of terms, "X0 -1" gives X0 the coefficient -1; so "X0 - 1" alone is not trusted.
 _LABEL_THEN_NUMBER = re.compile(rf"{LABEL}\s*+[+-]\s*+{_UNSIGNED}", FLAGS)
+_OWN_TERM = re.compile(r"(?=[-+(\s]*+[\d.])(?:[^()]|\((?:[^()]|\([^()]*+\))*+\))*+(?<![-+*@/])")
 _OPERATORS = ("call", "numbered", "dense")
 _MAX_FACTORS = 50_000_000
 
@@ -63,7 +65,7 @@ def read(document: Document, options: ReadOptions) -> Reading | None:
     titles, lines = split_titles(document.text, options.where, _starts_sum)
     if not lines:
         return None
-    entries = expand(lines)
+    entries = _one_term_a_line(lines) or expand(lines)
     reading = with_titles(add_up(entries, options), titles, listed=len(entries))
     if _rounded_by_cirq(lines[0]):
         return reading.noting(
@@ -71,6 +73,15 @@ def read(document: Document, options: ReadOptions) -> Reading | None:
             "terms; repr() and cirq.to_json keep every digit."
         )
     return reading
+
+
+def _one_term_a_line(lines: list[Line]) -> list[Entry]:
+    """The terms, if every line is one that starts with its coefficient and needs no + to join it;
+    else none."""
+    if len(lines) < 2 or not all(_OWN_TERM.fullmatch(line.text) for line in lines):
+        return []
+    each = [expand([line]) for line in lines]
+    return [entries[0] for entries in each] if all(len(entries) == 1 for entries in each) else []
 
 
 def _starts_sum(line: Line) -> bool:

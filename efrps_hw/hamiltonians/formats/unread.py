@@ -58,8 +58,16 @@ _TEXT = (
     _Unread("an XYZ geometry", r"\A\s*\d+ *\n.*\n *[A-Z]{1,2}(?:\s+-?\d+\.\d*){3}", _INTEGRALS),
     _Unread(
         "a FermionicOp of Qiskit Nature",
-        r"Fermionic Operator\s*$|.{0,80}FermionicOp\(",
+        r"Fermionic Operator\s*$|.{0,80}FermionicOp\("
+        r"""|.{0,200}["'][+-]_\d+(?: [+-]_\d+)*["']\s*[:,]""",
         "map it with JordanWignerMapper, and print the SparsePauliOp",
+    ),
+    _Unread("the repr of a SpinOp of Qiskit Nature", r".{0,80}SpinOp\(", "save what print() shows"),
+    _Unread(
+        "an operator list of QuSpin",
+        r""".{0,80}\[\s*["'](?-i:[xyzI+n|-]+)["']\s*,\s*\[\s*[\[(]""",
+        "write each coupling as a term like 0.5 Z0 Z1, halved once for each factor if the basis "
+        "has pauli=0",
     ),
     _Unread(
         "a FermiSentence of PennyLane",
