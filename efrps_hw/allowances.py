@@ -7,7 +7,7 @@ Results record `VERSION`. Raise it with any change here, or in a formula that us
 Read them as `allowances.NAME`, so that a script can try other values.
 """
 
-VERSION = 1
+VERSION = 2
 
 # Error bars
 BAR_REACH = 2.0
@@ -46,6 +46,9 @@ SINGLE_TAIL_ROUNDING = 1e-7
 into an empty window. This much can appear there in single precision. About its epsilon."""
 DOUBLE_TAIL_ROUNDING = 1e-13
 """The same in double precision. Chosen."""
+LEVEL_ROUNDING = 5e-14
+"""Diagonalisation may split a degenerate level by this fraction of the largest |E|. About 200 times
+the epsilon of double precision. Chosen."""
 
 # Truncation of matrix-product states
 RUNS_COMPARED = 3

@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from efrps_hw import allowances
 from efrps_hw.thermo import quantities
 from efrps_hw.thermo.facts import SeriesMeaning
 from efrps_hw.thermo.quantities import Estimate, Linearised, ratio
@@ -111,17 +112,33 @@ def unresolved(beta: float, tau: float, meaning: SeriesMeaning) -> CanonicalPoin
 
 def point_of(
     found: dict[str, Estimate], beta: float, tau: float, meaning: SeriesMeaning
-) -> tuple[CanonicalPoint, set[str]]:
-    """The point from estimates of what `linearise` names, and the causes of the biases that exceed
-    one of its error bars."""
-    variance = quantities.variance_estimate(found.pop("variance"), found["energy"])
-    found["heat_capacity"] = variance.scaled(beta**2 * variance.value, beta**2)
+) -> CanonicalPoint:
+    """The point from estimates of its quantities and observables. A heat capacity is never
+    negative, so an estimate below zero gives zero, which is nearer to the truth."""
     fields: dict[str, Any] = {"observables": quantities.observable_fields(meaning, found)}
     for name, shift in smoothing(beta, tau).items():
-        fields |= found[name].fields(name)
-        fields |= {name: found[name].value - shift, f"{name}_tau": found[name].value}
-    causes = [
-        each.leading_biases(1 / tau if n == "energy" else 1.0, found["log_z"].error)
-        for n, each in found.items()
-    ]
-    return CanonicalPoint(beta, tau, "ok", **fields), set().union(*causes)
+        fields |= found[name].fields(name) | {f"{name}_tau": found[name].value + shift}
+    fields["heat_capacity"] = max(fields["heat_capacity"], 0.0)
+    return CanonicalPoint(beta, tau, "ok", **fields)
+
+
+def unsmoothed(
+    found: dict[str, Estimate], beta: float, tau: float, meaning: SeriesMeaning
+) -> tuple[CanonicalPoint, set[str]]:
+    """The point from estimates of what `linearise` names, and the causes of the biases that exceed
+    one of its error bars. Data that rule out every heat capacity from zero up give no point."""
+    variance = quantities.variance_estimate(found.pop("variance"), found["energy"])
+    found["heat_capacity"] = variance.scaled(beta**2 * variance.value, beta**2)
+    for name, shift in smoothing(beta, tau).items():
+        found[name] = found[name]._replace(value=found[name].value - shift)
+    causes = set().union(
+        *(
+            each.leading_biases(1 / tau if n == "energy" else 1.0, found["log_z"].error)
+            for n, each in found.items()
+        )
+    )
+    capacity = found["heat_capacity"]
+    highest = capacity.value + allowances.RESOLUTION * capacity.error + capacity.bias
+    if highest < -allowances.NEGLIGIBLE_BIAS:
+        return unresolved(beta, tau, meaning), causes
+    return point_of(found, beta, tau, meaning), causes

@@ -208,5 +208,5 @@ class FourierSum(Estimator):
         if meaning.observables:
             found = {name: each for name, each in found.items() if not name.startswith("<")}
             found |= self._observables(beta, tau)
-        point, causes = canonical.point_of(found, beta, tau, meaning)
+        point, causes = canonical.unsmoothed(found, beta, tau, meaning)
         return Judged(point, causes - no_remedy)
