@@ -10,6 +10,7 @@ from efrps_hw import allowances
 from efrps_hw.campaign.campaign import Campaign
 from efrps_hw.campaign.status import Status
 from efrps_hw.errors import shown
+from efrps_hw.experiment.physics import spin_warnings
 from efrps_hw.forecast.bounds import bounds_of
 from efrps_hw.forecast.trotter_error import trotter_error
 from efrps_hw.measurement.signals import Measured
@@ -83,7 +84,8 @@ def version_warnings(earlier: Path) -> list[str]:
 
 def data_warnings(campaign: Campaign, data: Measured, status: Status) -> list[str]:
     """What is wrong with the data as a whole."""
-    found = list(campaign.cautions)
+    experiment = campaign.experiment
+    found = [*campaign.cautions, *spin_warnings(experiment.settings, experiment.spin_up)]
     if not status.complete:
         found.append(
             "The data are incomplete, and the error bars are those of what is there. "

@@ -66,7 +66,7 @@ def _difference(old: Any, new: Any, place: str = "") -> str | None:
             where = key if place in ("", "settings") else f"{place}.{key}"
             free = where in ("budget", "backend.threads", "backend.device", *_OF_THE_ANALYSIS)
             # These are compared by their meaning, not their spelling.
-            free |= where in ("observables", "filters")
+            free |= where in ("observables", "filters", "spin_up", "title")
             if not free and (found := _difference(old.get(key), new.get(key), where)):
                 return found
         return None

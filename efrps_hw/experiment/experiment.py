@@ -24,9 +24,9 @@ from efrps_hw.experiment.settings import Ensemble, Settings, lower_keys, parse_s
 from efrps_hw.forecast.problem import Problem
 from efrps_hw.hamiltonians.convert import sdk_reader
 from efrps_hw.hamiltonians.keys import ModelTable
-from efrps_hw.hamiltonians.spec import count_sites, given_bounds, read_model
+from efrps_hw.hamiltonians.spec import count_sites, given_bounds, model_title, read_model
 from efrps_hw.hamiltonians.text import parse_terms
-from efrps_hw.models.pauli import PauliSum
+from efrps_hw.models.pauli import PauliSum, bits
 from efrps_hw.simulators.filters import DenseFilters
 
 
@@ -44,11 +44,13 @@ class Experiment:
     device: Device | None = None
     notes: tuple[str, ...] = ()
     bounds: tuple[float, float] | None = None  # `model.bounds`
+    spin_up: int | None = None  # for fermions, the mask of the qubits with spin up
+    title: str | None = None  # the model in a few words
 
     @cached_property
     def filters(self) -> Filters:
         """The filters beside the energy window."""
-        return filters_of(self.hamiltonian, self.settings)
+        return filters_of(self.hamiltonian, self.settings, self.spin_up)
 
     @property
     def covariance_form(self) -> DenseFilters | None:
@@ -131,7 +133,16 @@ class Experiment:
         device = load_device(name, Path(base)) if name else None
         notes = (*reading.notes, *operator_notes)
         sites = count_sites(model, hamiltonian)
-        experiment = Experiment(hamiltonian, sites, settings, device, notes, given_bounds(model))
+        experiment = Experiment(
+            hamiltonian,
+            sites,
+            settings,
+            device,
+            notes,
+            given_bounds(model),
+            reading.spin_up,
+            model_title(model),
+        )
         _ = experiment.problem  # observables and filters are checked against the model
         return experiment
 
@@ -155,6 +166,8 @@ def to_stored(experiment: Experiment) -> dict[str, Any]:
         "sites": experiment.sites,
         "settings": experiment.settings.model_dump(exclude_none=True),
         "device": device_to_dict(device) if device else None,
+        "spin_up": None if experiment.spin_up is None else list(bits(experiment.spin_up)),
+        "title": experiment.title,
     } | ({"bounds": list(experiment.bounds)} if experiment.bounds else {})
 
 
@@ -163,4 +176,13 @@ def from_stored(data: Mapping[str, Any]) -> Experiment:
     hamiltonian = parse_terms(data["terms"], data["qubits"], where="the stored model")
     device = device_from_dict(data["device"], "the stored device") if data["device"] else None
     settings, bounds = parse_settings(data["settings"]), data.get("bounds")
-    return Experiment(hamiltonian, data["sites"], settings, device, bounds=bounds and tuple(bounds))
+    spin_up = sum(1 << qubit for qubit in data.get("spin_up") or ()) or None
+    return Experiment(
+        hamiltonian,
+        data["sites"],
+        settings,
+        device,
+        bounds=bounds and tuple(bounds),
+        spin_up=spin_up,
+        title=data.get("title"),
+    )

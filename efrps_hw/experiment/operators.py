@@ -63,7 +63,7 @@ def _strings(value: Any) -> list[str]:
 def is_filter_name(value: Any) -> bool:
     """Whether a filter's operator is a name, such as "number"."""
     words = [word.strip() for word in _strings(value)]
-    return len(words) == 1 and words[0].isalpha() and not is_label(words[0])
+    return len(words) == 1 and words[0].replace("_", "").isalpha() and not is_label(words[0])
 
 
 def _as_terms(

@@ -13,15 +13,18 @@ from efrps_hw.forecast.problem import Problem
 from efrps_hw.hamiltonians.text import parse_terms
 from efrps_hw.models.algebra import commute
 from efrps_hw.models.pauli import PauliSum, bits
-from efrps_hw.models.sector import Sector
+from efrps_hw.models.sector import Count, Sector
 from efrps_hw.protocols import PROTOCOLS
+from efrps_hw.simulators.chebyshev.conservation import conserves_number
 from efrps_hw.simulators.filters import MAX_QUBITS, DenseFilters, Filter
 from efrps_hw.states import STATES
 from efrps_hw.thermo.estimators import DEFAULT_ESTIMATOR, ESTIMATORS
 from efrps_hw.thermo.windows import WINDOWS, Window
 
-# The named operators, and what each one adds for a qubit that turns from 0 to 1.
-_COUNTS = {"number": 1, "magnetisation": -1, "magnetization": -1}
+SPIN_Z, MAGNETISATION = "spin_z", ("magnetisation", "magnetization")
+# The named operators, and what each one adds for a qubit that turns from 0 to 1. Spin down takes
+# as much away from `SPIN_Z`.
+_STEPS = {"number": 1.0, SPIN_Z: 0.5, **dict.fromkeys(MAGNETISATION, -1.0)}
 
 
 class Filters(NamedTuple):
@@ -116,25 +119,54 @@ def _mask(listed: list[int] | None, qubits: int) -> int:
     return sum(1 << qubit for qubit in listed)
 
 
-def _counted(table: FilterTable, word: str, qubits: int) -> tuple[Filter, int, np.ndarray]:
-    """A filter on a number or a magnetisation; its qubits; and its weights by their ones."""
-    mask = _mask(table.qubits, qubits)
-    size, sign = mask.bit_count(), _COUNTS[word]
-    constant = size / 2 * (sign > 0)
-    operator = PauliSum(qubits, tuple(((0, 1 << q), -sign / 2) for q in bits(mask)), constant)
-    values = constant + sign * (np.arange(size + 1) - size / 2)
-    found = Filter(operator, table.value, table.width)
-    return found, mask, found.weights(values)
+def _counted(
+    table: FilterTable, word: str, qubits: int, spin_up: int | None
+) -> tuple[Filter, Count, np.ndarray]:
+    """A filter on a named operator; the same as a count; and the operator's value at each count."""
+    mask, zeros = _mask(table.qubits, qubits), 0
+    if word == SPIN_Z:
+        if spin_up is None or qubits % 2:
+            raise InputError(
+                f"filters.operator: '{SPIN_Z}' needs fermions with two spins, as the model "
+                "'hubbard' or a molecule has; for a model of spins, use 'magnetisation'."
+            )
+        zeros = mask & ~spin_up
+    step, size = _STEPS[word], mask.bit_count()
+    terms = tuple(((0, 1 << q), step / 2 if zeros >> q & 1 else -step / 2) for q in bits(mask))
+    constant = 0.0 if word in MAGNETISATION else step * (size / 2 - zeros.bit_count())
+    values = constant + step * (np.arange(size + 1) - size / 2)
+    found = Filter(PauliSum(qubits, terms, constant), table.value, table.width)
+    return found, Count(mask, found.weights(values), zeros), values
 
 
-def _require_states(sector: Sector, table: FilterTable, word: str, mask: int) -> None:
-    if not sector.allowed:
-        size = mask.bit_count()
-        least = 0 if _COUNTS[word] > 0 else -size / 2
-        raise InputError(
-            f"filters.value: no state of {size} qubits has the {word} {table.value:g} within all "
-            f"filters; use a value from {least:g} to {least + size:g} in steps of 1."
-        )
+def _no_states(
+    table: FilterTable, word: str, counted: list[Count], values: np.ndarray, qubits: int
+) -> str:
+    """The message for a last filter that leaves no state, with the values that would leave some."""
+    *earlier, last = counted
+    free = Sector.of(qubits, [*earlier, last._replace(weights=np.ones(len(values)))])
+    left = sorted({values[last.of(free.cells, numbers)] + 0.0 for numbers, _ in free.allowed})
+    remedy = f"only {left[0]:g} is possible"
+    if len(left) > 1:
+        remedy = f"use a value from {left[0]:g} to {left[-1]:g} in steps of {left[1] - left[0]:g}"
+    return (
+        f"filters.value: no state of {last.mask.bit_count()} qubits has the {word} "
+        f"{table.value:g} within all filters; {remedy}."
+    )
+
+
+def spin_warnings(settings: Settings, spin_up: int | None) -> list[str]:
+    """A warning, if a filter on fermions may have been meant for their spin."""
+    if spin_up is None or not any(_word(table) in MAGNETISATION for table in settings.filters):
+        return []
+    return [
+        "On fermions, 'magnetisation' is Σ Z/2, which counts particles and is not their spin; for "
+        f"(N↑ - N↓) / 2, use operator = '{SPIN_Z}'."
+    ]
+
+
+def _word(table: FilterTable) -> str:
+    return table.operator[0].strip().lower() if len(table.operator) == 1 else ""
 
 
 def _on_numbers(sector: Sector, settings: Settings) -> Filters:
@@ -149,28 +181,32 @@ def _on_numbers(sector: Sector, settings: Settings) -> Filters:
     return Filters(weights)
 
 
-def filters_of(hamiltonian: PauliSum, settings: Settings) -> Filters:
-    """The filters beside the energy window."""
+def filters_of(hamiltonian: PauliSum, settings: Settings, spin_up: int | None = None) -> Filters:
+    """The filters beside the energy window. Fermions have spin up on the qubits in `spin_up`."""
     qubits, correlation = hamiltonian.qubits, settings.ensemble.correlation
     found, counted, sector = [], [], None
     for table in settings.filters:
-        word = table.operator[0].strip().lower() if len(table.operator) == 1 else ""
-        if word in _COUNTS:
-            item, mask, weights = _counted(table, word, qubits)
-            counted.append((mask, weights))
-            sector = Sector.of(qubits, counted)
-            _require_states(sector, table, word, mask)
+        if (word := _word(table)) in _STEPS:
+            item, count, values = _counted(table, word, qubits, spin_up)
+            counted.append(count)
+            if not (sector := Sector.of(qubits, counted)).allowed:
+                fault = _no_states(table, word, counted, values, qubits)
+                raise InputError(" ".join([fault, *spin_warnings(settings, spin_up)]))
         elif table.qubits is not None:
             raise InputError(
-                "filters.qubits belongs to the operators 'number' and 'magnetisation'; remove it, "
-                "and name the qubits in the operator's terms."
+                "filters.qubits belongs to the operators 'number', 'magnetisation' and 'spin_z'; "
+                "remove it, and name the qubits in the operator's terms."
             )
         else:
             operator = parse_terms(table.operator, qubits, where="filters.operator")
             item = Filter(operator, table.value, table.width)
         found.append(item)
     simple = correlation is None and len(counted) == len(found)
-    if simple and all(commute(hamiltonian, item.operator) for item in found):
+    # Pairing keeps the spin but not the number, and a sector needs both.
+    unpaired = not any(each.zeros for each in counted) or conserves_number(
+        hamiltonian, tolerance=1e-9
+    )
+    if simple and unpaired and all(commute(hamiltonian, item.operator) for item in found):
         return _on_numbers(sector, settings) if sector else Filters()
     what = (
         "filters: H does not conserve the number of ones in its qubits, so the filter"

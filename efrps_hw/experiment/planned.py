@@ -8,6 +8,7 @@ from efrps_hw.backends.backend import Backend
 from efrps_hw.compile.compiler import Target
 from efrps_hw.errors import shown
 from efrps_hw.experiment.experiment import Experiment
+from efrps_hw.experiment.physics import spin_warnings
 from efrps_hw.experiment.settings import Settings
 from efrps_hw.measurement.request import Aim, Budget, Choices, Request
 from efrps_hw.mitigation import METHODS
@@ -92,7 +93,11 @@ def with_notes(plan: Plan, experiment: Experiment) -> Plan:
     notes = [
         f"The '{plan.backend}' backend runs no circuits, so it ignores the {n}." for n in unused
     ]
-    return replace(plan, notes=(*notes, *_model_notes(experiment), *plan.notes))
+    return replace(
+        plan,
+        notes=(*notes, *_model_notes(experiment), *plan.notes),
+        warnings=(*spin_warnings(settings, experiment.spin_up), *plan.warnings),
+    )
 
 
 def make_plan(experiment: Experiment, backend: Backend) -> Planned:

@@ -5,13 +5,15 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from efrps_hw import limits
-from efrps_hw.errors import InputError
+from efrps_hw.errors import InputError, shown
 from efrps_hw.hamiltonians.convert import read_object
 from efrps_hw.hamiltonians.keys import ModelTable, as_number, as_size, is_list
 from efrps_hw.hamiltonians.lattice_spec import LATTICE_KEYS, build_lattice
 from efrps_hw.hamiltonians.readers import read_file
-from efrps_hw.hamiltonians.reading import LEFTMOST, QUBIT_ORDERS, Reading, ReadOptions
+from efrps_hw.hamiltonians.reading import LEFTMOST, QUBIT_ORDERS, Reading, ReadOptions, counted
 from efrps_hw.models.named import MODELS, Model
 from efrps_hw.models.pauli import PauliSum
 
@@ -26,9 +28,7 @@ def read_model(table: Mapping[str, Any], base: Path) -> Reading:
     keys.require_only(_keys_of(kind), f"the kind '{kind}'")
     order = keys.word("qubit_order", QUBIT_ORDERS, LEFTMOST) if "qubit_order" in keys else None
     reading = (
-        _own_hamiltonian(keys, base, order)
-        if kind == "pauli"
-        else Reading(_named_model(keys, MODELS[kind]))
+        _own_hamiltonian(keys, base, order) if kind == "pauli" else _named_model(keys, MODELS[kind])
     )
     hamiltonian = reading.operator
     if not hamiltonian.terms:
@@ -46,6 +46,20 @@ def count_sites(table: Mapping[str, Any], hamiltonian: PauliSum) -> int:
     """The sites that an energy per site refers to: lattice sites, or a Pauli sum's qubits."""
     model = MODELS.get(_kind(ModelTable(table)))
     return hamiltonian.qubits // (model.qubits_per_site if model else 1)
+
+
+def model_title(table: Mapping[str, Any]) -> str:
+    """A checked table in a few words: its kind and its short settings, or the name of its file."""
+    keys = ModelTable(table)
+    if (kind := _kind(keys)) == "pauli":
+        return Path(keys.get("file")).name if "file" in keys else "given by its terms"
+    lattice = keys.get("lattice", "edges" if "edges" in keys else "ring")
+    named = ("sites", "shape", "periodic", *MODELS[kind].couplings, *MODELS[kind].fields)
+    given = {key: keys.get(key, MODELS[kind].couplings.get(key)) for key in named}
+    values = [
+        f"{k} = {shown(np.asarray(v).tolist(), 30)}" for k, v in given.items() if v is not None
+    ]
+    return ", ".join([kind, f"lattice = {lattice}", *values])
 
 
 def given_bounds(table: Mapping[str, Any]) -> tuple[float, float] | None:
@@ -81,7 +95,7 @@ def _keys_of(kind: str) -> tuple[str, ...]:
     )
 
 
-def _named_model(keys: ModelTable, model: Model) -> PauliSum:
+def _named_model(keys: ModelTable, model: Model) -> Reading:
     lattice = build_lattice(keys, limits.MAX_QUBITS // model.qubits_per_site)
     if model.next_nearest and "edges" in keys and "next_edges" not in keys:
         raise InputError("model.next_edges is missing; list the next-nearest bonds like edges.")
@@ -91,7 +105,18 @@ def _named_model(keys: ModelTable, model: Model) -> PauliSum:
             raise InputError(f"model.{name} is missing; give it a value, as in {name} = 0.5.")
         values[name] = as_number(keys.get(name, default), f"model.{name}")
     qubits = lattice.sites * model.qubits_per_site
-    return PauliSum.from_terms(model.terms(lattice, **values), qubits)
+    reading = Reading(
+        PauliSum.from_terms(model.terms(lattice, **values), qubits),
+        spin_up=2**lattice.sites - 1 if model.qubits_per_site == 2 else None,
+    )
+    merged = lattice.merged + (lattice.next_merged if model.next_nearest else ())
+    if not merged:
+        return reading
+    return reading.noting(
+        f"The lattice wraps round to {counted(len(set(merged)), 'pair')} of sites more than once, "
+        f"such as {list(merged[0])}, and each has one bond. Some programs, such as HPhi, add the "
+        "bonds up; for that, list model.edges with their factors."
+    )
 
 
 def _field(keys: ModelTable, name: str, sites: int) -> list[float]:

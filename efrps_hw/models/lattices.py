@@ -4,8 +4,9 @@ Two sites share at most one bond. Where a small periodic lattice reaches the sam
 the pair counts once; no site is bonded to itself; and a nearest pair is not also next-nearest.
 """
 
+from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 # Two sites, the lower first, and the factor on the model's coupling between them.
 Bond = tuple[int, int, float]
@@ -14,11 +15,14 @@ Step = tuple[int, int]
 
 @dataclass(frozen=True)
 class Lattice:
-    """Sites numbered from 0, with their nearest and next-nearest bonds."""
+    """Sites numbered from 0, with their nearest and next-nearest bonds. The `merged` pairs of
+    each kind were reached more than once."""
 
     sites: int
     bonds: tuple[Bond, ...]
     next_bonds: tuple[Bond, ...] = ()
+    merged: tuple[tuple[int, int], ...] = field(default=(), compare=False)
+    next_merged: tuple[tuple[int, int], ...] = field(default=(), compare=False)
 
 
 def chain(sites: int, periodic: bool = False) -> Lattice:
@@ -61,8 +65,8 @@ def _grid(
 ) -> Lattice:
     rows, columns = shape
 
-    def pairs(steps: Sequence[Step]) -> set[tuple[int, int]]:
-        found = set()
+    def pairs(steps: Sequence[Step]) -> Counter[tuple[int, int]]:
+        found = Counter[tuple[int, int]]()
         for site in range(rows * columns):
             for down, right in steps:
                 row, column = site // columns + down, site % columns + right
@@ -73,12 +77,17 @@ def _grid(
                     column %= columns
                 other = row * columns + column
                 if 0 <= row < rows and 0 <= column < columns and other != site:
-                    found.add((min(site, other), max(site, other)))
+                    found[min(site, other), max(site, other)] += 1
         return found
 
-    nearest = pairs(near)
-    return from_edges(
+    nearest, beyond = pairs(near), pairs(further)
+    lattice = from_edges(
         rows * columns,
         ((i, j, 1.0) for i, j in nearest),
-        ((i, j, 1.0) for i, j in pairs(further) - nearest),
+        ((i, j, 1.0) for i, j in beyond if (i, j) not in nearest),
+    )
+    return replace(
+        lattice,
+        merged=tuple(pair for pair, count in nearest.items() if count > 1),
+        next_merged=tuple(pair for pair, count in beyond.items() if count + nearest[pair] > 1),
     )

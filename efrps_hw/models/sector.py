@@ -6,6 +6,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,23 @@ from efrps_hw import limits
 from efrps_hw.models.algebra import Strings, ones
 
 _MOST_COMBINATIONS = 10**6
+
+
+class Count(NamedTuple):
+    """A filter with the `weights` of 0, 1, … counted qubits in a `mask`. A qubit counts if it is 1,
+    or, if it is among the `zeros`, if it is 0."""
+
+    mask: int
+    weights: np.ndarray
+    zeros: int = 0
+
+    def of(self, cells: Sequence[int], numbers: Sequence[int]) -> int:
+        """The count, where the first cells have these numbers of ones."""
+        return sum(
+            cell.bit_count() - ones if cell & self.zeros else ones
+            for cell, ones in zip(cells, numbers, strict=False)
+            if cell & self.mask
+        )
 
 
 @dataclass(frozen=True)
@@ -30,11 +48,13 @@ class Sector:
     allowed: tuple[tuple[tuple[int, ...], float], ...]
 
     @staticmethod
-    def of(qubits: int, filters: Sequence[tuple[int, np.ndarray]]) -> Sector:
-        """The product of filters, each a mask of qubits and the weight of 0, 1, … ones in it."""
+    def of(qubits: int, given: Sequence[Count | tuple[int, np.ndarray]]) -> Sector:
+        """The product of filters."""
+        filters = [Count(*each) for each in given]
         members: dict[tuple[int, ...], int] = {}
         for qubit in range(qubits):
-            if any(inside := tuple(mask >> qubit & 1 for mask, _ in filters)):
+            inside = tuple((f.mask >> qubit & 1) + (f.zeros >> qubit & 1) for f in filters)
+            if any(inside):
                 members[inside] = members.get(inside, 0) | 1 << qubit
         cells = tuple(members.values())
         found: list[tuple[tuple[int, ...], float]] = [((), 1.0)]
@@ -46,10 +66,9 @@ class Sector:
                 "use fewer or sharper filters",
             )
             found = [((*c, n), w) for c, w in found for n in range(cell.bit_count() + 1)]
-            for mask, weights in filters:  # each one applies once its last cell has a number
-                own = [i for i, other in enumerate(cells) if other & mask]
-                if own[-1] == last:
-                    found = [(c, w * float(weights[sum(c[i] for i in own)])) for c, w in found]
+            for each in filters:  # each one applies once its last cell has a number
+                if cell & each.mask and not sum(cells[last + 1 :]) & each.mask:
+                    found = [(c, w * float(each.weights[each.of(cells, c)])) for c, w in found]
             found = [(numbers, weight) for numbers, weight in found if weight > 1e-100]
         return Sector(qubits, cells, tuple(found))
 

@@ -129,20 +129,36 @@ def _by_time(curves: Curves) -> list[str]:
     return [_figure(pictures, caption + ".")] if pictures else []
 
 
+def _header(campaign: Campaign, results: Results) -> list[str]:
+    """What was studied, where the data came from, and how to read a value."""
+    experiment, plan = campaign.experiment, campaign.store.plan
+    hamiltonian = experiment.hamiltonian
+    if campaign.backend.unknown_noise:
+        noise = "The counts came from outside, and this package simulated no noise"
+    elif campaign.request.noisy:
+        noise = "The device's noise was simulated"
+    else:
+        noise = "No noise was simulated"
+    device = campaign.store.identity or plan.device or "none"
+    return [
+        f"Model: {experiment.title or 'a sum of Pauli terms'}; {hamiltonian.qubits} qubits, "
+        f"{len(hamiltonian.terms):,} Pauli terms.",
+        f"Device: {device}; {plan.backend} backend, {results.shots:,} shots. {noise}.",
+        "Values are totals, not per site. ± is one standard error, and a value without one has no "
+        "random error. A bias is the estimated size of the systematic errors.",
+    ]
+
+
 def page(campaign: Campaign, results: Results, curves: Curves) -> str:
     """The whole report."""
-    hamiltonian, plan = curves.problem.hamiltonian, campaign.store.plan
+    plan = campaign.store.plan
 
     def html(sheets: list[Sheet]) -> list[str]:
         return [sheet.html("h3") for sheet in sheets]
 
     parts = [
         "<h1>Thermodynamics by energy-filtered random-phase states</h1>",
-        _paragraph(
-            f"{hamiltonian.qubits} qubits, {len(hamiltonian.terms):,} Pauli terms, {plan.backend} "
-            f"backend, {results.shots:,} shots. Values are totals, not per site. ± is one standard "
-            "error, and a bias is the estimated size of the systematic errors."
-        ),
+        *map(_paragraph, _header(campaign, results)),
     ]
     if results.warnings:
         items = "".join(f"<li>{escape(warning)}</li>" for warning in results.warnings)

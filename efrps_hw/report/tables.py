@@ -41,10 +41,11 @@ def measure(value: float | None, error: float | None = None, bias: float | None 
     """A value to two digits of its error, or of its bias where that dwarfs the error."""
     if value is None:
         return NO_VALUE
+    slight = f" ± {error:.1g}" if error else ""
     if bias and (error or 0) < bias / 100 and math.isfinite(bias):
-        return f"{round(value, 1 - math.floor(math.log10(bias))) + 0.0:.7g}"
+        return f"{round(value, 1 - math.floor(math.log10(bias))) + 0.0:.7g}{slight}"
     if not error or error < 1e-7 * abs(value):
-        return f"{value:.7g}"
+        return f"{value:.7g}{slight}"
     largest = max(abs(value), error)
     power = math.floor(math.log10(largest)) if largest >= 1e6 or largest < 1e-5 else 0
     places = max(1 - math.floor(math.log10(error / 10.0**power)), 0)
