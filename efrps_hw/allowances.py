@@ -154,10 +154,12 @@ FIT_LEAST_GAIN = 1.5
 """Below this gain, the shots are said to add nothing to the known facts. Chosen."""
 FIT_WORTH_ADVISING = 3.0
 """The fit is advised where its error is this many times smaller than the sum's. Chosen."""
-FIT_TROTTER_BEND = 1.0
+FIT_SHIFT_DOUBT = 0.5
+"""Where noise is not corrected, each value may miss its expected shift by this fraction. Chosen."""
+FIT_TROTTER_BEND = 0.25
 """The standard deviation of the levels' smooth movement, over the estimate of `TROTTER_BEND`. From
 fit_trotter.py."""
-FIT_TROTTER_SCATTER = 2.0
+FIT_TROTTER_SCATTER = 2.75
 """That of a single level's movement, over stretch × σ. From fit_trotter.py."""
 FIT_TROTTER_SMOOTHNESS = 2.0
 """The smooth movement changes over this many σ. Chosen."""

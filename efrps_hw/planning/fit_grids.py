@@ -33,7 +33,7 @@ from efrps_hw.thermo.quantities import TINY
 _NODES, _ROUNDS = 1025, 3
 # The weights suit a guess at the spectrum, so this fraction of the cost is spread evenly.
 _EVEN = 0.2
-_SAMPLES, _MOST_TIMES = (16, 32, 64, 128, 256, 1024), 64
+_SAMPLES, _MOST_TIMES = (16, 32, 64, 128, 256, 1024), 48
 # Times are spaced to tell energies apart over the bounds, or over this many σ; with this margin.
 _WIDEST_BAND, _BAND_MARGIN = 10.0, 1.1
 # Factors by which the last time and the step are varied, and the fraction to which a dearer

@@ -8,7 +8,7 @@ import numpy as np
 from efrps_hw.thermo.grid import Columns, Grid
 
 # Rows beyond this many, at the latest times, would cost much and add little.
-_MOST_ROWS = 600
+_MOST_ROWS = 400
 
 
 @dataclass(frozen=True, eq=False)

@@ -65,10 +65,12 @@ class Systematic(Protocol):
 @dataclass(frozen=True, eq=False)
 class ColumnError:
     """Each column may be off by its entry in `sizes`, either way. All may also move together, by
-    up to each row of the [cause, column] `shifts`."""
+    up to each row of the [cause, column] `shifts`. A column that has `faded`, from 0 to 1, is too
+    faint to show what was taken from it."""
 
     sizes: np.ndarray
     shifts: tuple[np.ndarray, ...] = ()
+    faded: np.ndarray | float = 0.0
     additive: ClassVar[bool] = True
 
     def of_sums(self, weights: np.ndarray) -> np.ndarray:
@@ -80,7 +82,10 @@ class ColumnError:
 
     def covariance(self, rows: Rows, density: Density) -> np.ndarray:
         shifts = np.reshape(self.shifts, (-1, len(self.sizes))) @ rows.weights.T
-        return shifts.T @ shifts + rows.of_unknown_errors(np.abs(rows.weights) @ self.sizes)
+        faded = ((np.abs(rows.weights) > 1e-9) * self.faded).max(axis=1, initial=0)
+        alone = allowances.FIT_SHIFT_DOUBT**2 * (shifts**2).sum(axis=0) + (faded * rows.sizes) ** 2
+        unknown = rows.of_unknown_errors(np.abs(rows.weights) @ self.sizes)
+        return shifts.T @ shifts + np.diag(alone) + unknown
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,7 +117,8 @@ class NoiseBias:
     def at(self, ideal: np.ndarray, measured: np.ndarray) -> ColumnError:
         """The error where the columns have these `ideal` values, in those that are `measured`."""
         shifts = (ideal * (1 - self.survival) * measured, self.offset * measured)
-        return ColumnError(self.allowance * measured, shifts)
+        faded = np.maximum(1 - self.survival / allowances.LEAST_SURVIVAL_OF_A_SIZE, 0)
+        return ColumnError(self.allowance * measured, shifts, faded)
 
     def in_sample(self, sample: Sample) -> ColumnError:
         """The error of a sample's means."""

@@ -54,7 +54,8 @@ class ConvexSet:
     def __init__(
         self, matrix: np.ndarray, target: np.ndarray, base: np.ndarray, room: float
     ) -> None:
-        self.matrix, self.target, self._base, self.room = matrix, target, base, room
+        self.matrix, self.target = np.asfortranarray(matrix), target  # columns are picked often
+        self._base, self.room = base, room
         self.best = self._minimum(np.zeros(matrix.shape[1]), base)
         self.least = float(np.sum(self.residual(self.best) ** 2))
         # Each kind of search starts where its last one ended: at these columns, and this λ × width.
@@ -69,16 +70,17 @@ class ConvexSet:
         from scipy.optimize import nnls
 
         chosen, target, before = np.union1d(start, self._base), np.append(self.target, _FAR), np.inf
+        gradient = np.zeros(len(pull) + 2)
         for _ in range(_MOST_ADDITIONS):
             columns = np.vstack([self.matrix[:, chosen], pull[chosen] / _FAR])
             values, _ = nnls(columns, target, maxiter=100 * len(chosen))
             x = Solution(chosen[values > 0], values[values > 0])
             residual, pulled = self.residual(x), x.dot(pull)
             objective = residual @ residual - 2 * pulled + (pulled / _FAR) ** 2
-            gradient = np.pad(residual @ self.matrix + (1 - pulled / _FAR**2) * pull, 1)
-            peaks = np.flatnonzero(gradient[1:-1] > np.maximum(gradient[:-2], gradient[2:]).clip(0))
-            if before - objective < _SETTLED or np.isin(peaks, chosen).all():
+            if before - objective < _SETTLED:
                 break
+            gradient[1:-1] = residual @ self.matrix + (1 - pulled / _FAR**2) * pull
+            peaks = np.flatnonzero(gradient[1:-1] > np.maximum(gradient[:-2], gradient[2:]).clip(0))
             chosen, before = np.unique(np.concatenate([x.where, peaks, self._base])), objective
         return x
 

@@ -45,7 +45,7 @@ class Observations:
         own = range(len(facts.meaning.observables) + 1, len(signal.grid.sizes))
         values = np.where(sample.counts > 0, sample.mean, np.nan)
         rows = Rows.of(signal.grid, signal.columns, values, [0, observable, *own], exact.fraction)
-        density = _density(signal, facts)
+        density = density_of(facts, len(signal.grid.sizes))
         forecast = np.zeros((len(rows.index),) * 2)
         if sample.spread:
             spread = sample.spread.after_controls() if sample.controlled else sample.spread
@@ -70,13 +70,14 @@ def _spacing(exact: ExactFacts, nodes: int = _NODES) -> float:
     return (exact.bounds.high - exact.bounds.low) / (nodes - 1)
 
 
-def _density(signal: Signal, facts: Facts) -> Density:
+def density_of(facts: Facts, series: int) -> Density:
+    """The forecast spectrum of so many series, gathered onto a coarse grid between the bounds."""
     exact, forecast = _exact(facts), facts.forecast
     assert forecast is not None
     low, high = exact.bounds.low, exact.bounds.high
     spacing = (high - low) / (_DENSITY_NODES - 1)
     node = np.rint((forecast.energies - low) / spacing).clip(0, _DENSITY_NODES - 1).astype(int)
-    weights = np.zeros((len(signal.grid.sizes), _DENSITY_NODES))
+    weights = np.zeros((series, _DENSITY_NODES))
     for own, row in zip(weights, forecast.weights, strict=False):
         own += np.bincount(node, row, _DENSITY_NODES) / exact.fraction
     level = 2.0**-facts.meaning.qubits / exact.fraction
