@@ -77,6 +77,9 @@ LARGEST_CONTROL_COEFFICIENT = 1.25
 Chosen."""
 CONTROL_MODEL_ERROR = 0.15
 """Where the sample has not tested that model, it may be off by this fraction. From spread.py."""
+UNTESTED_MODEL_ERROR = 2.0
+"""Where states in a sector have missed a part of that model's weight, that part may be off by this
+many times the model's distance from the forecast spectrum. From few_states.py."""
 
 # The size of the signal where it was not measured
 ENVELOPE_MARGIN = 2.0
@@ -204,6 +207,9 @@ ESTIMATED_BIAS_MARGIN = 1.5
 """A bias that is an estimate and no bound counts this many times in that test. Chosen."""
 LARGEST_ERROR_OF_Z = 0.2
 """Beyond this relative error of Z, ratios to Z are too far from linear for an error bar. Chosen."""
+SHORTEST_EMPTY_BAR = 0.05
+"""A bar below this fraction of its quantity's natural unit says something, even of a value that
+cannot be told from that at infinite temperature. Chosen."""
 NEGLIGIBLE_BIAS = 0.002
 """A bias below this fraction of its quantity's natural unit gets no warning. Chosen."""
 WARNED_FRACTION_OF_WEIGHT_ERROR = 0.2

@@ -190,6 +190,15 @@ class Sample:
         correlation = covariance / np.maximum(np.sqrt(total) * np.sqrt(total[0]), 1e-300)
         return Errors(np.sqrt(variance), np.sqrt(shots), {}, correlation)
 
+    def missed_share(self, weights: np.ndarray) -> float:
+        """The share of the model's weight, a sum with these [column] weights, that these states
+        lack beyond their own standard error. Only the model speaks for it."""
+        assert self.controls is not None
+        _, deviations = self._model
+        own = (deviations @ weights).std(ddof=1) / np.sqrt(self.states)
+        whole = max((weights * (self.counts > 0)) @ self.controls.mean, 1e-300)
+        return float(np.clip(-weights @ self.model_excess - own, 0, whole) / whole)
+
     def sum_of(self, weights: np.ndarray, coefficient: float) -> np.ndarray:
         """[quantity] sums of the columns' means, at this coefficient of the control variate."""
         return weights @ (self.mean - coefficient * self.model_excess)

@@ -61,13 +61,14 @@ class FourierSum(Estimator):
         signal = self.signal
         return signal.by_time(signal.columns.coefficient * signal.sample.model_excess)
 
-    def _coefficients(self, kernel: Kernel) -> tuple[float, np.ndarray]:
-        """Those of the control variate, for the kernel's first row."""
+    def _of_weight(self, kernel: Kernel) -> np.ndarray:
+        """[column] weights of the kernel's first row, as the control variate needs them."""
         grid, columns, sample = self.signal.grid, self.signal.columns, self.signal.sample
         in_time = grid.weights(kernel)[0, columns.time] if sample.controlled else 0.0
-        return sample.control_coefficients(
-            (in_time * columns.coefficient).real * (columns.series == 0)
-        )
+        return (in_time * columns.coefficient).real * (columns.series == 0)
+
+    def _coefficients(self, kernel: Kernel) -> tuple[float, np.ndarray]:
+        return self.signal.sample.control_coefficients(self._of_weight(kernel))
 
     def _traces(self, kernel: Kernel, coefficient: float) -> np.ndarray:
         series = self.signal.series - coefficient * self._model_excess
@@ -125,7 +126,23 @@ class FourierSum(Estimator):
         found = sample.random_errors(
             sensitivity.by_column, coefficient, without_each=without_each, forecast=forecast
         )
-        return replace(found, biases=self._biases(sensitivity, coefficient))
+        standard = np.hypot(found.standard, self._untested(sensitivity, coefficient))
+        return replace(found, standard=standard, biases=self._biases(sensitivity, coefficient))
+
+    def _untested(self, sensitivity: Sensitivity, coefficient: float) -> np.ndarray | float:
+        """[quantity] the error from a kind of state that the sample lacks.
+
+        The basis states of a sector fall into few kinds, such as those with no doubly occupied
+        site. Where one is missing, the control variate puts its model in its place, and no scatter
+        shows how wrong that is. The model's distance from the forecast spectrum does.
+        """
+        sample, (kernel, gradients, _, weights) = self.signal.sample, sensitivity
+        if not (sample.spread and sample.spread.confined and sample.controls and sample.controlled):
+            return 0.0
+        model = (weights * (sample.counts > 0)) @ sample.controls.mean
+        forecast = (gradients * sample.spread.forecast.means(kernel)).sum(axis=(1, 2))
+        missed = sample.missed_share(self._of_weight(kernel)) * (not sample.controls.exact)
+        return allowances.UNTESTED_MODEL_ERROR * missed * np.abs(forecast - coefficient * model)
 
     def at_energy(self, energy: float, window: Window, *, cumulative: bool = True) -> Judged[Point]:
         # The states below E lie in a box that spans the spectrum, or one period if that is less.
