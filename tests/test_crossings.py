@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import efrps_hw as ef
+from efrps_hw.experiment.experiment import from_stored, to_stored
 
 ISING = {"kind": "ising", "sites": 8, "lattice": "chain", "hx": 1.0}
 HUBBARD = {"kind": "hubbard", "sites": 2, "U": 8.0}
@@ -29,16 +30,17 @@ def test_an_error_that_vanishes_by_symmetry_brings_no_warning_to_the_plan(noisy_
     assert not plan.warnings
 
 
-def test_a_note_says_where_a_sector_lies_if_the_default_energies_miss_it():
+def test_the_default_energies_move_to_a_sector_that_they_would_miss():
     experiment = {"model": HUBBARD, "filters": [{"operator": "number", "value": 1}]}
     matrix = ef.Experiment.from_dict(experiment).hamiltonian.matrix()
     inside = np.bitwise_count(np.arange(16)) == 1
     levels = np.linalg.eigvalsh(matrix[np.ix_(inside, inside)])
     assert np.allclose(levels, [-1, -1, 1, 1])
-    (note,) = [note for note in ef.plan(experiment).notes if "default energies" in note]
-    assert "the mean is 0 and σ is 1;" in note
-    chosen = ef.plan(experiment | {"ensemble": {"energy": 0.0}})
-    assert not any("default energies" in note for note in chosen.notes)
+    assert [point.energy for point in ef.plan(experiment).points] == [-1.5, -0.75, 0, 0.75, 1.5]
+    stored = to_stored(ef.Experiment.from_dict(experiment))
+    assert from_stored(stored).problem.points[2][0] == 0
+    del stored["centred"]  # an earlier release's campaign keeps the energies that it has
+    assert from_stored(stored).problem.points[2][0] == np.trace(matrix).real / 16
 
 
 def test_the_ideal_mps_signal_is_advised_only_states_that_it_can_hold():
@@ -48,8 +50,9 @@ def test_the_ideal_mps_signal_is_advised_only_states_that_it_can_hold():
         "backend": {"kind": "mps"},
     }
     with pytest.raises(ef.InputError, match=r"use 'sector_basis'\.$"):
-        ef.plan(experiment)
+        ef.plan(experiment | {"states": {"kind": "product"}})
     assert ef.plan(experiment | {"states": {"kind": "sector_basis"}}).states == "sector_basis"
+    assert ef.plan(experiment).states == "sector_basis"
 
 
 def test_few_entangled_states_that_lie_close_by_chance_fail_no_self_check():

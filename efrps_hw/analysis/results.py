@@ -114,6 +114,8 @@ def analyse(campaign: Campaign, ensemble: Ensemble) -> Analysis:
         if data.raw:  # these are to show what noise does, however much that is
             sums = FourierSum(data.raw, problem.facts, despite=("noise", "checks"))
             raw = [sums.at_energy(*point).point for point in problem.points]
+    points = [Judged(problem.scales.marked(point), causes) for point, causes in points]
+    temperatures = [Judged(problem.scales.marked(point), causes) for point, causes in temperatures]
     at_energies, at_temperatures = tuple(p for p, _ in points), tuple(p for p, _ in temperatures)
     warnings = (
         *data_warnings(campaign, data, status),

@@ -9,7 +9,7 @@ import numpy as np
 from efrps_hw import allowances
 from efrps_hw.campaign.campaign import Campaign
 from efrps_hw.campaign.status import Status
-from efrps_hw.errors import shown
+from efrps_hw.errors import printable, shown
 from efrps_hw.experiment.physics import spin_warnings
 from efrps_hw.forecast.bounds import bounds_of
 from efrps_hw.forecast.trotter_error import trotter_error
@@ -18,6 +18,7 @@ from efrps_hw.planning.advice import REMEDIES, listed, noise_remedy
 from efrps_hw.thermo.canonical import CanonicalPoint
 from efrps_hw.thermo.check import Check
 from efrps_hw.thermo.estimators.estimator import Judged
+from efrps_hw.thermo.informative import symbol
 from efrps_hw.thermo.microcanonical import Point
 from efrps_hw.thermo.quantities import MORE_SHOTS, MORE_STATES
 from efrps_hw.thermo.signal import Signal
@@ -159,6 +160,16 @@ def _against(unresolved: list[Judged]) -> str:
     return f"; it needs {' and '.join(wanted)}" * bool(wanted)
 
 
+def _empty_warnings(points: Sequence[Point | CanonicalPoint]) -> list[str]:
+    """One warning for all values that are resolved, but whose bars say nothing."""
+    by_places: dict[str, list[str]] = {}
+    for name in dict.fromkeys(name for point in points for name in point.uninformative):
+        places = _places([point for point in points if name in point.uninformative])
+        by_places.setdefault(places, []).append(printable(symbol(name)))
+    named = "; and for ".join(f"{', '.join(own)} at {places}" for places, own in by_places.items())
+    return [f"The bar is too long to say anything for {named}."] if named else []
+
+
 def point_warnings(campaign: Campaign, data: Measured, judged: list[Judged]) -> list[str]:
     """What is wrong at single energies and temperatures."""
     bounds = bounds_of(campaign.experiment.hamiltonian)
@@ -182,6 +193,7 @@ def point_warnings(campaign: Campaign, data: Measured, judged: list[Judged]) -> 
             f"The data do not reach {_places([each.point for each in cold])} at every tau, so it "
             f"is unresolved there{_against(cold)}."
         )
+    found += _empty_warnings([each.point for each in judged])
     thermal = [each.point for each in judged if isinstance(each.point, CanonicalPoint)]
     for aim in campaign.request.budget.aims:
         own: Sequence[Point | CanonicalPoint] = thermal if aim.thermal else points

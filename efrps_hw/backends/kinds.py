@@ -20,24 +20,26 @@ DEFAULT_PILOT = 0.05
 CHECK_SHOTS = 100
 
 
-def _require_sector_states(backend: Backend, request: Request, *, unentangled: bool) -> None:
-    """Refuse other states where only those inside the sector can apply the filter."""
+def _kind_of_states(backend: Backend, request: Request, *, unentangled: bool) -> str | None:
+    """The experiment's kind of state, or else the backend's. Where only states inside the sector
+    can apply the filters, the default gives way to them, and any other choice is refused."""
     problem, kind, protocol = request.problem, request.choices.kind, request.choices.protocol
-    if problem.sector is None or backend.holds_vectors:
-        return
+    used = kind or backend.default_states
+    if problem.sector is None or backend.holds_vectors or not used or STATES[used].fits_sector:
+        return used
     if problem.sector.plain and (not protocol or PROTOCOLS[protocol].can_filter):
-        return
-    if (used := kind or backend.default_states) and not STATES[used].fits_sector:
-        fitting = " or ".join(
-            repr(name)
-            for name, each in STATES.items()
-            if each.fits_sector
-            and not (unentangled and problem.states(name).bloch_vectors(0) is None)
-        )
+        return used
+    fitting = [
+        name
+        for name, each in STATES.items()
+        if each.fits_sector and not (unentangled and problem.states(name).bloch_vectors(0) is None)
+    ]
+    if kind:
         raise InputError(
-            f"states.kind: {repr(kind) if kind else 'the default'} cannot apply these filters on "
-            f"'{backend.name}', which needs states inside their sector; use {fitting}."
+            f"states.kind: {kind!r} cannot apply these filters on '{backend.name}', which needs "
+            f"states inside their sector; use {' or '.join(map(repr, fitting))}."
         )
+    return fitting[0]
 
 
 class LevelBackend(Backend):
@@ -61,8 +63,7 @@ class SignalBackend(Backend):
     """It gives each random state's signal, with no shots and no Trotter error."""
 
     def adapted(self, request: Request) -> Request:
-        _require_sector_states(self, request, unentangled=True)
-        choices = replace(request.choices, kind=request.choices.kind or self.default_states)
+        choices = replace(request.choices, kind=_kind_of_states(self, request, unentangled=True))
         return Request(request.problem, choices=choices, circuits=False)
 
     def plan(self, request: Request) -> Planned:
@@ -77,6 +78,8 @@ class TraceBackend(SignalBackend):
 
     def adapted(self, request: Request) -> Request:
         request = super().adapted(request)
+        if request.choices.kind != self.default_states:  # only states can apply the filters
+            return request
         return replace(request, choices=replace(request.choices, samples=1), whole_trace=True)
 
 
@@ -122,7 +125,7 @@ class CircuitBackend(Backend):
         )
 
     def adapted(self, request: Request) -> Request:
-        _require_sector_states(self, request, unentangled=False)
+        _kind_of_states(self, request, unentangled=False)
         if request.problem.dense_filters:
             raise InputError(
                 "filters: only those on a conserved number become circuits; remove the others."

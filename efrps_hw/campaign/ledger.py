@@ -9,6 +9,7 @@ from efrps_hw.devices.device import Prices
 from efrps_hw.errors import InputError
 from efrps_hw.experiment.planned import with_notes
 from efrps_hw.measurement.prices import Spent, job_overhead
+from efrps_hw.measurement.request import Request
 from efrps_hw.measurement.stored import PlannedCircuit
 from efrps_hw.measurement.workload import Workload
 from efrps_hw.planning import equal_shots, rounds, spending
@@ -122,8 +123,14 @@ def rebudget(campaign: Campaign) -> None:
         return
     space = space_for(request, existing=design)
     candidate = search(space)
+
+    def works(changed: Request) -> bool:
+        """A campaign can change its budget, and nothing else."""
+        same = changed.problem is request.problem and changed.choices is request.choices
+        return same and search(space_for(changed, existing=design)).fault is None
+
     if request.budget.targets:
-        require_reachable(candidate)
+        require_reachable(candidate, works)
     wanted, channels = (
         candidate.workload.design,
         np.union1d(candidate.workload.measured, current.measured),

@@ -88,6 +88,8 @@ def _require_same_machine(store: Store, backend: Backend) -> None:
 
 def _resume(store: Store, experiment: Experiment, backend: Backend) -> Campaign:
     earlier, named = from_stored(store.experiment), experiment.device
+    if not earlier.centred:
+        experiment = replace(experiment, centred=False)
     if earlier.device and named and (device := device_to_resume_with(earlier.device, named)):
         earlier, experiment = replace(earlier, device=device), replace(experiment, device=device)
         backend = replace(backend, options=replace(backend.options, device=device))

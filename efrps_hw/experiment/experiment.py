@@ -46,6 +46,7 @@ class Experiment:
     bounds: tuple[float, float] | None = None  # `model.bounds`
     spin_up: int | None = None  # for fermions, the mask of the qubits with spin up
     title: str | None = None  # the model in a few words
+    centred: bool = True  # whether default energies follow the filters; not in older campaigns
 
     @cached_property
     def filters(self) -> Filters:
@@ -62,7 +63,12 @@ class Experiment:
     def problem(self) -> Problem:
         """The physics at the experiment's points."""
         return problem_of(
-            self.hamiltonian, self.sites, self.settings, self.filters, bounds=self.bounds
+            self.hamiltonian,
+            self.sites,
+            self.settings,
+            self.filters,
+            bounds=self.bounds,
+            centred=self.centred,
         )
 
     def at(self, ensemble: Ensemble) -> Experiment:
@@ -168,6 +174,7 @@ def to_stored(experiment: Experiment) -> dict[str, Any]:
         "device": device_to_dict(device) if device else None,
         "spin_up": None if experiment.spin_up is None else list(bits(experiment.spin_up)),
         "title": experiment.title,
+        "centred": experiment.centred,
     } | ({"bounds": list(experiment.bounds)} if experiment.bounds else {})
 
 
@@ -185,4 +192,5 @@ def from_stored(data: Mapping[str, Any]) -> Experiment:
         bounds=bounds and tuple(bounds),
         spin_up=spin_up,
         title=data.get("title"),
+        centred=data.get("centred", False),
     )

@@ -10,6 +10,7 @@ from efrps_hw.errors import InputError, shown
 from efrps_hw.experiment.settings import Ensemble, FilterTable, Settings
 from efrps_hw.forecast.moments import MOST_MOMENTS
 from efrps_hw.forecast.problem import Problem
+from efrps_hw.forecast.spectrum import Forecast
 from efrps_hw.hamiltonians.text import parse_terms
 from efrps_hw.models.algebra import commute
 from efrps_hw.models.pauli import PauliSum, bits
@@ -36,19 +37,27 @@ class Filters(NamedTuple):
     sector: Sector | None = None
 
 
+def _middle_and_width(hamiltonian: PauliSum, filters: Filters) -> tuple[float, float]:
+    """The mean and σ of all states; or of those within the filters, if they lie elsewhere."""
+    constant, deviation = hamiltonian.constant, hamiltonian.variance**0.5
+    if filters.number_weights is not None:
+        mean, square = Forecast(hamiltonian, (), filters.number_weights, filters.sector).moments[:2]
+        width = max(square - mean**2, 0) ** 0.5
+        if abs(mean) > width / 2 + 1e-9:
+            return constant + mean * deviation, deviation * (width if width > 1e-2 else 1)
+    return constant, deviation
+
+
 def points_of(
-    hamiltonian: PauliSum, sites: int, ensemble: Ensemble
+    hamiltonian: PauliSum, sites: int, ensemble: Ensemble, filters: Filters
 ) -> tuple[tuple[float, Window], ...]:
     """Every energy with every window. What is not given follows from σ."""
     deviation = hamiltonian.variance**0.5
     digits = 2 - int(np.floor(np.log10(deviation)))
-    energies = (
-        ensemble.energy
-        or [energy * sites for energy in ensemble.energy_per_site or ()]
-        or [
-            round(hamiltonian.constant + z * deviation, digits) for z in (-1.5, -0.75, 0, 0.75, 1.5)
-        ]
-    )
+    energies = ensemble.energy or [energy * sites for energy in ensemble.energy_per_site or ()]
+    if not energies:
+        middle, width = _middle_and_width(hamiltonian, filters)
+        energies = [round(middle + z * width, digits) + 0.0 for z in (-1.5, -0.75, 0, 0.75, 1.5)]
     taus = ensemble.tau or [float(f"{2 / deviation:.2g}")]
     limits.require_at_most(
         "ensemble: points", len(energies) * len(taus), limits.MAX_POINTS, "use fewer"
@@ -66,8 +75,9 @@ def problem_of(
     filters: Filters,
     *,
     bounds: tuple[float, float] | None = None,
+    centred: bool = True,
 ) -> Problem:
-    """What is to be known, at which points."""
+    """What is to be known, at which points. Default energies are `centred` within the filters."""
     qubits, observables = hamiltonian.qubits, []
     for name, terms in settings.observables.items():
         operator = parse_terms(terms, qubits, where=f"observables.{shown(name)[1:-1]}")
@@ -79,7 +89,7 @@ def problem_of(
             f"ensemble.estimator: {settings.ensemble.estimator!r} knows the moments of H only "
             f"within filters on conserved numbers; use {DEFAULT_ESTIMATOR!r}."
         )
-    points = points_of(hamiltonian, sites, settings.ensemble)
+    points = points_of(hamiltonian, sites, settings.ensemble, filters if centred else Filters())
     every_tau = dict.fromkeys(window.tau for _, window in points)
     temperatures = tuple((beta, tau) for beta in settings.ensemble.beta or () for tau in every_tau)
     limits.require_at_most(

@@ -2,8 +2,6 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from efrps_hw.backends.backend import Backend
 from efrps_hw.compile.compiler import Target
 from efrps_hw.errors import shown
@@ -54,27 +52,9 @@ def request_for(experiment: Experiment, backend: Backend) -> Request:
     return backend.adapted(request)
 
 
-def _off_centre(experiment: Experiment) -> list[str]:
-    """A note, if the default energies miss the middle of the spectrum within the filters."""
-    problem, ensemble = experiment.problem, experiment.settings.ensemble
-    if problem.number_weights is None or ensemble.energy or ensemble.energy_per_site:
-        return []
-    mean, square = problem.forecast.moments[:2]
-    width = max(square - mean**2, 0) ** 0.5
-    if abs(mean) <= width / 2 + 1e-9:
-        return []
-    constant, deviation = problem.hamiltonian.constant, problem.hamiltonian.variance**0.5
-    middle = round(constant + mean * deviation, 2 - int(np.floor(np.log10(deviation)))) + 0.0
-    return [
-        f"The default energies lie about {constant:g}, the mean of all states. Within the filters "
-        f"the mean is {middle:g} and σ is {width * deviation:.3g}; "
-        "set ensemble.energy to look there."
-    ]
-
-
 def _model_notes(experiment: Experiment) -> list[str]:
     """What the user should know of how the model was read."""
-    hamiltonian, notes = experiment.hamiltonian, [*experiment.notes, *_off_centre(experiment)]
+    hamiltonian, notes = experiment.hamiltonian, list(experiment.notes)
     idle = sorted(set(range(hamiltonian.qubits)) - set(support(hamiltonian.terms)))
     if not idle:
         return notes
@@ -82,6 +62,19 @@ def _model_notes(experiment: Experiment) -> list[str]:
         *notes,
         f"No term acts on the qubits {shown(idle)}, and each adds ln 2 to the entropy. Qubits are "
         "numbered from 0.",
+    ]
+
+
+def _misplaced_targets(experiment: Experiment) -> list[str]:
+    """A warning, if temperatures are asked for and every target holds at the energies."""
+    budget, problem = experiment.settings.budget, experiment.problem
+    given = [f"budget.{key}" for key in ("entropy_error", "beta_error") if getattr(budget, key)]
+    if not (given and problem.temperatures) or budget.thermal_errors:
+        return []
+    energies = "the default energies" if problem.only_temperatures else "the energies"
+    return [
+        f"A target in {' or '.join(given)} applies at {energies}, and not at the temperatures; "
+        "[budget.thermal_errors] sets targets there."
     ]
 
 
@@ -96,7 +89,11 @@ def with_notes(plan: Plan, experiment: Experiment) -> Plan:
     return replace(
         plan,
         notes=(*notes, *_model_notes(experiment), *plan.notes),
-        warnings=(*spin_warnings(settings, experiment.spin_up), *plan.warnings),
+        warnings=(
+            *spin_warnings(settings, experiment.spin_up),
+            *(_misplaced_targets(experiment) if plan.protocol else ()),
+            *plan.warnings,
+        ),
     )
 
 

@@ -21,6 +21,7 @@ from efrps_hw.thermo.estimators.estimator import Estimator
 from efrps_hw.thermo.estimators.level_sum import LevelSum
 from efrps_hw.thermo.facts import Facts, SeriesMeaning
 from efrps_hw.thermo.grid import Grid
+from efrps_hw.thermo.informative import OBSERVABLE, Scales
 from efrps_hw.thermo.signal import Signal
 from efrps_hw.thermo.traces import Levels
 from efrps_hw.thermo.trotter_bias import Distortion
@@ -82,6 +83,17 @@ class Problem:
     def forecast(self) -> Forecast:
         """The forecast spectrum."""
         return Forecast(self.hamiltonian, self.operators, self.number_weights, self.sector)
+
+    @cached_property
+    def scales(self) -> Scales:
+        """What a value's bar is measured against."""
+        hamiltonian, hot = self.hamiltonian, {"heat_capacity": 0.0}
+        units = {"energy": hamiltonian.variance**0.5, "entropy": 1.0, "heat_capacity": 1.0}
+        units |= {OBSERVABLE + name: each.variance**0.5 for name, each in self.observables}
+        if not self.dense_filters:
+            hot["energy"] = hamiltonian.constant + float(self.forecast.moments[0]) * units["energy"]
+            hot["entropy"] = float(hamiltonian.qubits * np.log(2) + np.log(self.forecast.fraction))
+        return Scales(hot, units)
 
     @cached_property
     def facts(self) -> Facts:

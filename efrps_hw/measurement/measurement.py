@@ -33,6 +33,10 @@ class Measurement(ABC):
         self.request = request
         self._compiled: dict[tuple, np.ndarray] = {}
 
+    def reuse(self, other: "Measurement") -> None:
+        """Share the circuits of a request that differs only in its points, budget or samples."""
+        self._compiled = other._compiled
+
     @abstractmethod
     def cost(self, design: Design) -> CircuitCost:
         """The gates, layers and fidelity of the design's circuits."""

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import asdict, dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
+from efrps_hw.errors import printable
 from efrps_hw.sheets import Sheet, Tabular, frame, size, temperature_of
+from efrps_hw.thermo.informative import symbol
 
 if TYPE_CHECKING:
     import pandas
@@ -39,7 +41,8 @@ class PlannedTemperature:
     """The forecast at one canonical point: a standard error for each quantity.
 
     Where it is not `reachable`, expect the result to be `unresolved`. `observables` maps each name
-    to its `error` and `gain`. Only the fit has gains, as in `PlannedPoint`.
+    to its `error` and `gain`. Only the fit has gains, as in `PlannedPoint`. `uninformative` names
+    the quantities whose bar is expected to be too long to say anything.
     """
 
     beta: float
@@ -54,6 +57,7 @@ class PlannedTemperature:
     entropy_gain: float | None = None
     heat_capacity_gain: float | None = None
     observables: dict[str, dict[str, float | None]] = field(default_factory=dict, hash=False)
+    uninformative: list[str] = field(default_factory=list, hash=False)
 
 
 @dataclass(frozen=True)
@@ -63,8 +67,9 @@ class Plan(Tabular):
     `fidelity` is the share of the signal that the deepest circuit is expected to keep.
     `seconds` is the device's running time, without queueing. `canonical` forecasts the
     temperatures that were asked for, and `coldest_temperature` is the lowest that the budget
-    reaches. `moments` is the number of exact moments that the fit uses. What does not apply is
-    None.
+    reaches at all. `coldest` gives for each quantity an `error`, and the lowest `temperature` at
+    which the Fourier sum has it. `moments` is the number of exact moments that the fit uses. What
+    does not apply is None.
     """
 
     backend: str
@@ -92,6 +97,7 @@ class Plan(Tabular):
     canonical: tuple[PlannedTemperature, ...] = ()
     coldest_temperature: float | None = None
     moments: int | None = None
+    coldest: dict[str, dict[str, float | None]] = field(default_factory=dict, hash=False)
 
     def to_dict(self) -> dict[str, Any]:
         """The plan as JSON data."""
@@ -101,6 +107,7 @@ class Plan(Tabular):
         """The forecast of `"points"` or of `"canonical"`, with a row for each point."""
         canonical = [{"temperature": temperature_of(p.beta), **asdict(p)} for p in self.canonical]
         for row in canonical:
+            row["uninformative"] = ", ".join(cast(list[str], row["uninformative"]))
             observables: Any = row.pop("observables")
             row |= {
                 f"observable_{k}:{n}": v for n, own in observables.items() for k, v in own.items()
@@ -158,6 +165,11 @@ def cost_sheet(plan: Plan) -> Sheet:
         rows.append(("Money", f"{plan.money:,.2f} {plan.currency}"))
     if plan.coldest_temperature is not None:
         rows.append(("Coldest temperature", f"about {plan.coldest_temperature:.3g}"))
+    for name, own in plan.coldest.items():
+        reach = (
+            f"down to about {own['temperature']:g}" if own["temperature"] else "at no temperature"
+        )
+        rows.append((f"{printable(symbol(name))} to ± {own['error']:g}", reach))
     return Sheet("Plan", (), rows)
 
 
@@ -174,13 +186,19 @@ def _energy_sheet(points: tuple[PlannedPoint, ...]) -> Sheet:
     return Sheet("Forecast", [*header, "good to a factor"], rows)
 
 
+def _within_reach(point: PlannedTemperature) -> str:
+    if point.reachable and point.uninformative:
+        return f"not {', '.join(printable(symbol(name)) for name in point.uninformative)}"
+    return "yes" if point.reachable else "no"
+
+
 def _temperature_sheet(points: tuple[PlannedTemperature, ...]) -> Sheet:
     header = ["T", "beta", "tau", "E error", "S error", "C error", "ln Z error", "within reach"]
     rows = [
         [
             *(f"{value:.4g}" for value in (temperature_of(p.beta), p.beta, p.tau)),
             *map(size, (p.energy_error, p.entropy_error, p.heat_capacity_error, p.log_z_error)),
-            "yes" if p.reachable else "no",
+            _within_reach(p),
         ]
         for p in points
     ]

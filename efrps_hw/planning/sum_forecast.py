@@ -5,7 +5,9 @@ integral is cut. The errors then follow from the forecast spectrum, which is onl
 edge of the band.
 """
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -13,14 +15,17 @@ import numpy as np
 from efrps_hw import allowances
 from efrps_hw.forecast.problem import Problem
 from efrps_hw.measurement.goals import Goals
+from efrps_hw.measurement.request import THERMAL_QUANTITIES, Aim
 from efrps_hw.planning.plan import PlannedPoint, PlannedTemperature
 from efrps_hw.thermo import canonical, quantities
 from efrps_hw.thermo.estimators.fourier_sum import FourierSum
+from efrps_hw.thermo.informative import OBSERVABLE, symbol
 from efrps_hw.thermo.kernels import Kernel
 
 # The search for the coldest temperature spans these values of βσ, and ends within 3%.
 _WARMEST, _COLDEST, _HALVINGS = 0.05, 50.0, 8
-
+# Without a target, a quantity's reach is stated at this fraction of its natural unit.
+_PRECISION = 0.1
 
 # Below this share of all states, a forecast from a few moments is only a guide.
 _TRUSTED_SHARE = 0.02
@@ -63,7 +68,19 @@ class TemperatureForecast:
         standard, bias = self._errors(kernel, gradients)
         log_z, energy, entropy, variance = standard.tolist()
         reachable = bool(np.hypot(log_z, bias[0]) < allowances.LARGEST_ERROR_OF_Z)
-        return PlannedTemperature(beta, tau, log_z, energy, entropy, beta**2 * variance, reachable)
+        point = PlannedTemperature(beta, tau, log_z, energy, entropy, beta**2 * variance, reachable)
+        # As the results will have them, whose variance allows for the error of its mean.
+        smoothing, scale = canonical.smoothing(beta, tau), np.array([1, 1, beta**2])
+        values = scale * [found[name].value for name in names[1:]]
+        errors = scale * [energy, entropy, variance + 3 * energy**2]
+        empty = [
+            name
+            for name, value, *bar in zip(
+                THERMAL_QUANTITIES, values, errors, scale * bias[1:], strict=True
+            )
+            if reachable and problem.scales.says_nothing(name, value - smoothing[name], *bar)
+        ]
+        return replace(point, uninformative=empty)
 
     def with_observables(self, point: PlannedTemperature) -> PlannedTemperature:
         """The point with the errors of the observables, at the cut that suits them."""
@@ -77,8 +94,17 @@ class TemperatureForecast:
             each.gradient for each in quantities.observables(means, problem.meaning).values()
         ]
         errors, _ = self._errors(kernel, np.array(gradients))
-        named = zip(problem.observables, errors.tolist(), strict=True)
-        return replace(point, observables={n: {"error": e, "gain": None} for (n, _), e in named})
+        named = {n: e for (n, _), e in zip(problem.observables, errors.tolist(), strict=True)}
+        empty = [
+            OBSERVABLE + name
+            for name, error in named.items()
+            if point.reachable and problem.scales.says_nothing(OBSERVABLE + name, 0, error, 0)
+        ]
+        return replace(
+            point,
+            observables={name: {"error": error, "gain": None} for name, error in named.items()},
+            uninformative=point.uninformative + empty,
+        )
 
     def _errors(self, kernel: Kernel, gradients: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """[quantity] standard errors, and biases."""
@@ -86,22 +112,50 @@ class TemperatureForecast:
         one_state = spread.of(self.kind).deviations(kernel, gradients) if self.samples else 0.0
         return np.hypot(errors.standard, one_state / (self.samples or 1) ** 0.5), errors.bias
 
-    def coldest(self, tau: float) -> float | None:
-        """The lowest positive temperature that is reachable, to two digits."""
+    def _precisions(self, aims: Sequence[Aim]) -> dict[str, float]:
+        """The error at which to state each quantity's reach: its target, or a tenth of its unit."""
+        units = self.problem.scales.units
+        found = {name: float(f"{_PRECISION * unit:.1g}") for name, unit in units.items()}
+        for aim in (aim for aim in aims if aim.thermal):
+            found[aim.name if aim.name in units else OBSERVABLE + aim.name] = aim.error
+        return found
+
+    def _coldest(self, reached: Callable[[float], bool]) -> float | None:
+        """The lowest positive temperature at whose β this holds, to two digits."""
         deviation = self.problem.hamiltonian.variance**0.5
         warm, cold = _WARMEST / deviation, _COLDEST / deviation
-        if not self.at(warm, tau).reachable:
+        if not reached(warm):
             return None
         for _ in range(_HALVINGS):
             middle = (warm * cold) ** 0.5
-            warm, cold = (middle, cold) if self.at(middle, tau).reachable else (warm, middle)
+            warm, cold = (middle, cold) if reached(middle) else (warm, middle)
         return float(f"{1 / warm:.2g}")
 
-    def plan_fields(self) -> dict[str, Any]:
-        """`Plan.canonical` and `Plan.coldest_temperature`, if any temperature is asked for."""
+    def plan_fields(self, aims: Sequence[Aim] = ()) -> dict[str, Any]:
+        """The fields of a `Plan` that concern temperatures, if any is asked for."""
         asked = self.problem.temperatures
-        reached = (self.coldest(tau) for tau in dict.fromkeys(tau for _, tau in asked))
+        if not asked:
+            return {"canonical": (), "coldest_temperature": None}
+        at = cache(self.at)  # the searches share their first steps
+        observed = cache(lambda beta, tau: self.with_observables(at(beta, tau)))
+
+        def reached(name: str | None, error: float, tau: float, beta: float) -> bool:
+            if not at(beta, tau).reachable or name is None:
+                return at(beta, tau).reachable
+            if name.startswith(OBSERVABLE):
+                return (observed(beta, tau).observables[symbol(name)]["error"] or 0) <= error
+            return getattr(at(beta, tau), f"{name}_error") <= error
+
+        def coldest(name: str | None = None, error: float = 0.0) -> float | None:
+            taus = dict.fromkeys(tau for _, tau in asked)
+            found = (self._coldest(partial(reached, name, error, tau)) for tau in taus)
+            return min(filter(None, found), default=None)
+
         return {
-            "canonical": tuple(self.with_observables(self.at(beta, tau)) for beta, tau in asked),
-            "coldest_temperature": min(filter(None, reached), default=None),
+            "canonical": tuple(observed(*point) for point in asked),
+            "coldest_temperature": coldest(),
+            "coldest": {
+                name: {"error": error, "temperature": coldest(name, error)}
+                for name, error in self._precisions(aims).items()
+            },
         }

@@ -1,11 +1,13 @@
 """From a request to its plan."""
 
 from dataclasses import KW_ONLY, dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from efrps_hw.devices.vendor_terms import timing_warnings
+from efrps_hw.errors import InputError
 from efrps_hw.measurement.design import Design
 from efrps_hw.measurement.goals import Goals
 from efrps_hw.measurement.request import Request
@@ -21,6 +23,7 @@ from efrps_hw.planning.plan import Plan
 from efrps_hw.planning.reach import require_feasible, require_reachable, require_signal_fits
 from efrps_hw.planning.search import search, space_for
 from efrps_hw.planning.shorten import shortened
+from efrps_hw.planning.space import DesignSpace
 from efrps_hw.planning.sum_forecast import TemperatureForecast, planned_points
 from efrps_hw.planning.time_grids import TimeGrids
 from efrps_hw.protocols.labels import ECHO
@@ -69,7 +72,7 @@ def _forecast(
         return fit_fields(problem, expected_signal(request, design, blank, workload))
     samples = None if request.whole_trace else design.samples
     sums = FourierSum(blank, problem.facts)
-    return TemperatureForecast(problem, sums, design.kind, samples).plan_fields()
+    return TemperatureForecast(problem, sums, design.kind, samples).plan_fields(request.budget.aims)
 
 
 def plan_levels(backend: str, request: Request) -> Planned:
@@ -94,17 +97,38 @@ def plan_signals(backend: str, request: Request) -> Planned:
     return Planned(Plan(backend, **fields), request, design=design)
 
 
+def _searched(space: DesignSpace) -> tuple[Candidate, Candidate]:
+    """The best candidate, and the best that the device can hold."""
+    space, wanted = for_aims(space.request) if space.request.budget.aims else (space, search(space))
+    return wanted, shortened(space, wanted)
+
+
+def _feasible(candidate: Candidate) -> Candidate:
+    """The candidate with shots that the backend's jobs can have, unless it cannot run."""
+    workload, shots = candidate.workload, candidate.shots
+    if workload.request.equal_shots and shots is not None:
+        candidate = Candidate(workload, equal_shots.levelled(workload, shots))
+    require_feasible(candidate)
+    return candidate
+
+
+def _works(refused: DesignSpace, request: Request) -> bool:
+    """Whether a changed request gets a plan."""
+    space = space_for(request)
+    space.measurement.reuse(refused.measurement)
+    try:
+        _, candidate = _searched(space)
+        return candidate.fault is None and bool(_feasible(candidate))
+    except InputError:
+        return False
+
+
 def plan_circuits(backend: str, request: Request) -> Planned:
     """The plan of a backend that runs circuits."""
-    space, wanted = (
-        for_aims(request) if request.budget.aims else (space := space_for(request), search(space))
-    )
-    candidate = shortened(space, wanted)
+    wanted, candidate = _searched(space := space_for(request))
+    require_reachable(candidate, partial(_works, space))
+    candidate = _feasible(candidate)
     workload, shots = candidate.workload, candidate.shots
-    require_reachable(candidate)
-    if request.equal_shots and shots is not None:
-        candidate = Candidate(workload, shots := equal_shots.levelled(workload, shots))
-    require_feasible(candidate)
     pilot = None if shots is None else rounds.pilot(workload, shots)
     plan = summarise(backend, candidate, pilot=pilot)
     if excess := overrun(wanted.workload):

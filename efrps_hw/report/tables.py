@@ -11,6 +11,7 @@ from efrps_hw.analysis.results import Results
 from efrps_hw.errors import printable
 from efrps_hw.sheets import NO_VALUE, Sheet, size
 from efrps_hw.thermo.canonical import CanonicalPoint
+from efrps_hw.thermo.informative import OBSERVABLE, symbol
 from efrps_hw.thermo.microcanonical import Point
 
 AnyPoint = Point | CanonicalPoint
@@ -66,7 +67,12 @@ def _columns(points: Sequence[AnyPoint], names: dict[str, str]) -> dict[str, lis
 
 
 def _sheet(
-    title: str, points: Sequence[AnyPoint], columns: dict[str, list[Reading]], status: bool = False
+    title: str,
+    points: Sequence[AnyPoint],
+    columns: dict[str, list[Reading]],
+    status: bool = False,
+    *,
+    of_observables: bool = False,
 ) -> Sheet:
     """Each quantity with its error, and beside it its bias unless the whole table has none."""
     biased = any(found["bias"] for column in columns.values() for found in column)
@@ -77,9 +83,18 @@ def _sheet(
             row += [measure(found["value"], found["error"], found["bias"])] + [
                 size(found["bias"])
             ] * biased
-    if status:
+    empty = [
+        [
+            printable(symbol(n))
+            for n in p.uninformative
+            if n.startswith(OBSERVABLE) == of_observables
+        ]
+        for p in points
+    ]
+    if status or (of_observables and any(empty)):
         header.append("status")
-        rows = [[*row, point.status] for row, point in zip(rows, points, strict=True)]
+        for row, point, names in zip(rows, points, empty, strict=True):
+            row.append(f"uninformative: {', '.join(names)}" if names else point.status)
     return Sheet(title, header, rows)
 
 
@@ -112,7 +127,7 @@ def _interval_sheets(
 
 def _observable_sheets(title: str, points: Sequence[AnyPoint]) -> list[Sheet]:
     columns = {name: [p.observables[name] for p in points] for name in points[0].observables}
-    return [_sheet(title, points, columns)] if columns else []
+    return [_sheet(title, points, columns, of_observables=True)] if columns else []
 
 
 def energy_sheets(results: Results) -> list[Sheet]:
@@ -193,11 +208,12 @@ def row_of(point: AnyPoint, *, fitted: bool) -> dict[str, Any]:
                 row[f"observable_error:{label}"] = found.pop("error")
                 biases[f"observable_bias:{label}"] = found.pop("bias")
                 intervals |= {f"observable_{k}:{label}": each for k, each in found.items()}
-        elif not key.endswith(("_low", "_high", "known_alone")):
+        elif not key.endswith(("_low", "_high", "known_alone", "uninformative")):
             row[key] = value
     if isinstance(point, CanonicalPoint):
         row["temperature"] = point.temperature
-    return row | biases | (intervals if fitted else {})
+    empty = ", ".join(printable(name).replace(";", ",") for name in point.uninformative)
+    return row | biases | (intervals if fitted else {}) | {"uninformative": empty}
 
 
 def as_csv(points: Sequence[AnyPoint], *, fitted: bool) -> str:

@@ -27,6 +27,7 @@ class CanonicalPoint:
     Each `…_error` is one standard error, and each `…_bias` adds up the estimated systematic
     errors. A `…_tau` value is the paper's τ-dependent one, with the same error and bias.
     `observables` maps each name to its `value`, `error` and `bias`.
+    `uninformative` names the quantities whose bar is too long to say anything.
 
     The fit adds the interval `…_low` to `…_high`, which holds the systematic errors, so that the
     bias is 0 and the error is half of its longer arm. `known_alone` has each quantity's interval
@@ -67,6 +68,7 @@ class CanonicalPoint:
     heat_capacity_high: float | None = None
     heat_capacity_gain: float | None = None
     known_alone: dict[str, list[float]] = field(default_factory=dict)
+    uninformative: list[str] = field(default_factory=list)
 
     @property
     def temperature(self) -> float:

@@ -35,6 +35,7 @@ class Point:
 
     Each `…_error` is one standard error, and each `…_bias` adds up the estimated systematic
     errors. `observables` maps each name to its `value`, `error` and `bias`.
+    `uninformative` names the quantities whose bar is too long to say anything.
 
     The fit adds the interval `…_low` to `…_high`, which holds the systematic errors, so that the
     bias is 0 and the error is half of its longer arm. `known_alone` has each quantity's interval
@@ -83,6 +84,7 @@ class Point:
     cumulative_high: float | None = None
     cumulative_gain: float | None = None
     known_alone: dict[str, list[float]] = field(default_factory=dict)
+    uninformative: list[str] = field(default_factory=list)
 
 
 def linearise(

@@ -1,0 +1,104 @@
+"""What a plan or a refusal says holds when the user acts on it."""
+
+from itertools import islice
+
+import pytest
+import refusals
+
+import efrps_hw as ef
+from efrps_hw.report.tables import measure
+
+RING = {"model": {"kind": "xxz", "sites": 6, "J": 0.25}, "budget": {"shots": 10**5}}
+
+
+def test_a_request_that_follows_its_refusal_is_planned():
+    """`benchmarks/advice.py` draws 200."""
+    for tables, message, planned in islice(refusals.trials(0), 5):
+        assert planned, (tables, message)
+
+
+def test_a_refusal_for_noise_names_the_swaps_and_each_remedy_works():
+    edges = [[i, j] for i in range(5) for j in range(i)]
+    tables = {
+        "model": {"kind": "ising", "edges": edges, "hx": 1.0},
+        "ensemble": {"energy": 0, "tau": 2.0},
+        "backend": {"device": "willow_pink"},
+        "budget": {"shots": 20_000},
+    }
+    message = refusals.refusal(tables)
+    assert "do not fit the couplers of willow_pink, so swaps raise" in message
+    assert {refusals.refusal(each) for each in refusals.followed(tables, message)} == {None}
+
+
+def test_each_quantity_has_its_stated_error_at_its_coldest_temperature(tmp_path):
+    tables = RING | {"ensemble": {"temperature": 2.0}, "observables": {"zz": "Z0 Z1"}}
+    plan = ef.plan(tables)
+    assert list(plan.coldest) == ["energy", "entropy", "heat_capacity", "observable:zz"]
+    assert "C to ± 0.1" in str(plan) and "zz to ± 0.1" in str(plan)
+    reach = [own["temperature"] for own in plan.coldest.values()]
+    assert min(reach) >= plan.coldest_temperature
+    ef.run(tables, tmp_path, report=False)
+    found = ef.analyze(tmp_path, temperature=reach[:3], report=False).canonical
+    for (name, own), point in zip(plan.coldest.items(), found, strict=False):
+        assert getattr(point, f"{name}_error") == pytest.approx(own["error"], rel=0.7)
+
+
+def test_a_bar_that_says_nothing_is_marked_in_the_plan_the_tables_and_the_warnings():
+    tables = RING | {"ensemble": {"temperature": [1.3, 4.0]}}
+    plan, results = ef.plan(tables), ef.run(tables, report=False)
+    cold, warm = results.canonical
+    assert cold.status == "ok" and 2 * cold.heat_capacity_error > cold.heat_capacity
+    assert "heat_capacity" in cold.uninformative and not warm.uninformative
+    assert "heat_capacity" in plan.canonical[0].uninformative
+    assert "uninformative: " in str(results)
+    assert any("too long to say anything" in w and "T = 1.3" in w for w in results.warnings)
+
+
+def test_the_shortest_empty_bar_spares_a_value_that_is_known_to_be_small():
+    scales = ef.Experiment.from_dict(RING).problem.scales
+    assert not scales.says_nothing("heat_capacity", 0.0, 0.001, 0.0)
+    assert scales.says_nothing("heat_capacity", 0.0, 0.2, 0.0)
+
+
+def test_a_target_at_the_energies_is_not_taken_for_one_at_the_temperatures():
+    tables = RING | {"budget": {"entropy_error": 0.1}}
+    assert not ef.plan(tables).warnings
+    warnings = ef.plan(tables | {"ensemble": {"temperature": 4.0}}).warnings
+    assert "not at the temperatures; [budget.thermal_errors]" in warnings[0]
+
+
+def test_the_untested_model_error_covers_a_sample_without_the_lowest_kind_of_state():
+    """Each of these states has a doubly occupied site, and the cold ensemble has almost none."""
+    tables = {
+        "model": {"kind": "hubbard", "sites": 4, "lattice": "chain", "U": 9.0},
+        "filters": [{"operator": "number", "value": 4}],
+        "ensemble": {"temperature": [1.0, 1.5, 3.0], "energy": 0.0},
+    }
+    exact = ef.run(tables | {"backend": {"kind": "exact"}}, report=False).canonical
+    tables |= {"backend": {"kind": "chebyshev"}, "states": {"kind": "sector_basis", "samples": 8}}
+
+    def all_doubly_occupied(seed):
+        states = ef.Experiment.from_dict(tables | {"seed": seed}).problem.states("sector_basis")
+        return all(states.draw(i).reshape(2, 4).all(axis=0).any() for i in range(8))
+
+    seed = next(filter(all_doubly_occupied, range(200)))
+    found = ef.run(tables | {"seed": seed}, report=False).canonical
+    assert found[-1].status == "ok"
+    for point, truth in zip(found, exact, strict=True):
+        if point.status == "ok":
+            assert abs(point.energy - truth.energy) < 3 * point.energy_error
+            assert abs(point.log_z - truth.log_z) < 3 * point.log_z_error
+
+
+def test_the_report_names_the_model_the_device_and_the_noise(tmp_path):
+    model = {"kind": "ising", "sites": 2, "lattice": "chain", "hx": 0.5}
+    backend = {"device": "ion", "noise": False}
+    ef.run({"model": model, "ensemble": {"energy": 0}, "backend": backend}, tmp_path)
+    header = (tmp_path / "report.html").read_text("utf-8").partition("<h2>")[0]
+    assert "Model: ising, lattice = chain, sites = 2, J = 1.0, hx = 0.5;" in header
+    assert "Device: ion;" in header and "No noise was simulated" in header
+
+
+def test_an_error_is_printed_however_small():
+    assert measure(2.5, 3e-9) == "2.5 ± 3e-09"
+    assert measure(2.51234, 1e-6, 0.02) == "2.512 ± 1e-06"
