@@ -12,7 +12,7 @@ BENCHMARKS := $(shell grep -l '^if __name__ == "__main__"' benchmarks/*.py)
 install: .venv/installed
 
 demo: .venv/installed
-	$(BIN)/efrps run experiments/heisenberg-12.toml -o out/demo
+	$(BIN)/efrps run experiments/heat-capacity.toml -o out/demo
 
 test: .venv/installed-test
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal

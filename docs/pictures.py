@@ -30,7 +30,7 @@ def example_gates() -> None:
 
 
 if __name__ == "__main__":
-    thermal = [("entropy", "energy"), ("heat_capacity", "temperature"), ("ZZ", "temperature")]
+    thermal = [(name, "temperature") for name in ("heat_capacity", "entropy", "ZZ")]
     side_by_side("heat-capacity.toml", thermal, "demo.png")
     side_by_side("ising-100.toml", [("entropy", "energy"), ("beta", "energy")], "ising-100.png")
     example_gates()

@@ -137,9 +137,9 @@ LEAST_READOUT_CONTRAST = 0.05
 """Below this difference between prepared 0 and 1, a qubit's readout says nothing. Chosen."""
 
 # The fit
-FIT_ROOM = 4.0
-"""A spectrum agrees with the data if its χ² is within this of the least: two standard errors.
-Chosen."""
+FIT_ROOM = 5.0
+"""A spectrum agrees with the data if its χ² is within this of the least. With 4, a known covariance
+would just give 95% coverage, and ours is an estimate. Chosen."""
 FIT_CHANCE = 2.0
 """Intervals widen once the least χ² lies this many of its standard deviations above its mean.
 Chosen."""

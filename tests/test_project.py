@@ -99,10 +99,12 @@ def test_an_example_experiment_agrees_with_exact(name):
         assert abs(point.beta - truth.beta) < 3 * point.beta_error
 
 
-def test_the_example_against_temperature_agrees_with_exact():
+def test_the_sum_for_the_example_against_temperature_agrees_with_exact():
     file = ROOT / "experiments" / "heat-capacity.toml"
-    tables = {**tomllib.loads(file.read_text()), "backend": {"kind": "exact"}}
-    exact, found = (ef.run(each).to_frame("canonical") for each in (tables, file))
+    warm = {"ensemble": {"temperature": {"from": 2.5, "to": 12.0, "count": 20}}}
+    summed = tomllib.loads(file.read_text()) | warm
+    tables = summed | {"backend": {"kind": "exact"}}
+    exact, found = (ef.run(each).to_frame("canonical") for each in (tables, summed))
     assert found["status"].tolist() == ["ok"] * 20
     errors = {"heat_capacity": "heat_capacity_error", "observable:ZZ": "observable_error:ZZ"}
     for name, error in errors.items():

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -16,6 +17,7 @@ from efrps_hw.measurement.circuits import Circuits, random_for
 from efrps_hw.measurement.design import Design
 from efrps_hw.measurement.goals import Goals
 from efrps_hw.measurement.layout import Layout
+from efrps_hw.measurement.request import Request
 from efrps_hw.measurement.stored import SIMULATION_ERROR, PlannedCircuit, state_name
 from efrps_hw.planning.summary import Planned
 from efrps_hw.protocols import probes
@@ -170,6 +172,9 @@ class Mps(Backend):
 
 class MpsCircuits(Mps, CircuitBackend):
     """The compiled circuits, with the device's noise."""
+
+    def adapted(self, request: Request) -> Request:
+        return replace(super().adapted(request), unentangled=True)
 
     def require_runnable(self, planned: Planned) -> None:
         assert planned.candidate is not None

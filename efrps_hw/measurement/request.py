@@ -113,6 +113,7 @@ class Request:
     whole_trace: bool = False
     mitigation: MitigationSettings = field(default_factory=MitigationSettings)
     pinned: Sequence[int | Sequence[int]] | None = None  # the user's choice of qubits
+    unentangled: bool = False  # whether the backend would be slow with entangled states
     equal_shots: bool = False  # whether a job gives all its circuits the same shots
 
     def placed(self, ancillas: int) -> Target:

@@ -49,8 +49,9 @@ class FitCandidate(Candidate):
 
     width: float = 1.0
     # More states and later times always help a fit a little. Without this, it would take tens of
-    # thousands of circuits, which are slow to rehearse and to send, for a few percent.
-    shots_per_circuit = 2000
+    # thousands of circuits, which are slow to rehearse and to send, for a few percent. Sending a
+    # circuit takes about a second, in which a superconducting chip runs this many shots.
+    shots_per_circuit = 5000
 
     @cached_property
     def score(self) -> tuple[bool, float]:
@@ -170,6 +171,13 @@ class FitGrids(TimeGrids):
         fidelity = self.measurement.cost(design).fidelity[::2]
         kept = int((fidelity >= _FIRST_FIDELITY * fidelity[0]).sum())
         return self._timed(design, min(end, kept * design.time_step), longest)
+
+    def _families(self) -> list[tuple[list[Scheme], str]]:
+        every, problem = super()._families(), self.request.problem
+        simple = [
+            (s, kind) for s, kind in every if problem.states(kind).bloch_vectors(0) is not None
+        ]
+        return (simple or every) if self.request.unentangled else every
 
     def _needless(self, candidate: Candidate, schemes: list[Scheme]) -> bool:
         return False

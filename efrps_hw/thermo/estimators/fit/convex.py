@@ -16,7 +16,7 @@ import numpy as np
 
 # An end is found to this fraction of its interval's width.
 _PRECISION = 0.01
-_MOST_STEPS, _MOST_TANGENTS, _MOST_ADDITIONS = 24, 6, 60
+_MOST_STEPS, _MOST_TANGENTS, _MOST_ADDITIONS = 24, 8, 60
 # Columns are added while that lowers χ² by more than this.
 _SETTLED = 0.005
 # A linear term c·x enters least squares as the row (c·x / this - this)².
@@ -171,7 +171,7 @@ class ConvexSet:
             return u, v + curve.value(u)
 
         (u, values), ceiling = members(), np.full(len(curve.range), np.inf)
-        at = u[values.argmax()]
+        at, low, high = u[values.argmax()], -np.inf, np.inf
         for _ in range(_MOST_TANGENTS):
             slope = curve.slope(at)
             height = self.largest(top + slope * inner, bottom, bottoms, found, key)
@@ -179,8 +179,11 @@ class ConvexSet:
             u, values = members()
             if ceiling.max() - values.max() <= 2.5 * _PRECISION * np.ptp(values):
                 break
-            worst = curve.range[ceiling.argmax()]
-            at = worst if curve.convex else (worst + u[-1]) / 2
+            if curve.convex:
+                at = curve.range[ceiling.argmax()]
+            else:  # the best tangent lies between this one and the point that it touched
+                low, high = max(low, min(at, u[-1])), min(high, max(at, u[-1]))
+                at = (low + high) / 2
         return float(max(ceiling.max(), values.max()))
 
 

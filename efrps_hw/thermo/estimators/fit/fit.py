@@ -5,7 +5,7 @@ With y the measured parts of K(t), C their covariance and A the Fourier matrix, 
     χ²(ρ) = (Aρ - y)ᵀ C⁻¹ (Aρ - y).
 
 A quantity's interval is its range over all ρ ≥ 0 that lie within the bounds, have the exact moments
-and have χ² ≤ χ²_min + 4. There is no prior and no smoothing. C holds the systematic errors too, and
+and have χ² ≤ χ²_min + 5. There is no prior and no smoothing. C holds the systematic errors too, and
 times that were not measured simply have no row. The same range without any data is that of the
 known facts alone, and the ratio of the two widths is the gain.
 """

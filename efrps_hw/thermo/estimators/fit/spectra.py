@@ -66,8 +66,8 @@ def _exact(facts: Facts) -> ExactFacts:
     return facts.exact
 
 
-def _spacing(exact: ExactFacts, nodes: int = _NODES) -> float:
-    return (exact.bounds.high - exact.bounds.low) / (nodes - 1)
+def _spacing(exact: ExactFacts, nodes: int | None = None) -> float:
+    return (exact.bounds.high - exact.bounds.low) / ((nodes or _NODES) - 1)
 
 
 def density_of(facts: Facts, series: int) -> Density:
@@ -103,13 +103,13 @@ class Spectra:
         observable: int = 0,
         data: Observations | None = None,
         *,
-        nodes: int = _NODES,
+        nodes: int | None = None,
     ) -> None:
         from scipy.linalg import solve_triangular
 
         exact = _exact(facts)
         self.spacing, self._exact = _spacing(exact, nodes), exact
-        self.energies = np.linspace(exact.bounds.low, exact.bounds.high, nodes)
+        self.energies = np.linspace(exact.bounds.low, exact.bounds.high, nodes or _NODES)
         self._lay_out(observable)
         known, targets, slacks = self._facts(observable)
         measured, values = np.zeros((0, known.shape[1])), np.zeros(0)

@@ -1,0 +1,248 @@
+"""The fit from end to end, against dense matrices."""
+
+import json
+import shutil
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from reference import dense, thermodynamics
+
+import efrps_hw as ef
+from efrps_hw.campaign import store
+from efrps_hw.campaign.campaign import Campaign
+from efrps_hw.thermo.estimators.fit import spectra
+from efrps_hw.thermo.estimators.fit.fit import Fit
+
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+THERMAL = ("log_z", "energy", "entropy", "heat_capacity")
+CHAIN = [f"0.25 {p}{q} {p}{q + 1}" for q in range(7) for p in "XYZ"]
+PEAK = {
+    "model": {"terms": CHAIN},
+    "ensemble": {"temperature": [0.5, 20.0], "energy": [-2.0, -9.0], "estimator": "fit"},
+    "observables": {"zz": ["Z0 Z1", "0.5"]},
+    "states": {"kind": "zz", "samples": 32},
+    "evolution": {"time_step": 0.9, "max_time": 9.0},
+    "budget": {"shots": 4_000_000},
+}
+
+
+def thermal(lines, qubits, beta, observable=(), particles=None):
+    kept = [b for b in range(2**qubits) if particles in (None, b.bit_count())]
+    levels, vectors = np.linalg.eigh(dense(lines, qubits)[np.ix_(kept, kept)])
+    z = np.exp(-beta * levels).sum()
+    chances = np.exp(-beta * levels) / z
+    values = np.diag(vectors.conj().T @ dense(observable, qubits)[np.ix_(kept, kept)] @ vectors)
+    return {
+        "log_z": np.log(z),
+        "energy": chances @ levels,
+        "entropy": -chances @ np.log(chances),
+        "heat_capacity": beta**2 * (chances @ levels**2 - (chances @ levels) ** 2),
+        "observable": chances @ values.real,
+    }
+
+
+def ends(point, name):
+    return getattr(point, f"{name}_low"), getattr(point, f"{name}_high")
+
+
+def missed(point, exact, names=THERMAL):
+    return [n for n in names if not ends(point, n)[0] <= exact[n] <= ends(point, n)[1]]
+
+
+@pytest.fixture(scope="module")
+def peak(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("fit") / "campaign"
+    return ef.run(PEAK, folder, report=False), folder
+
+
+def copy_of(peak, tmp_path):
+    return shutil.copytree(peak[1], tmp_path / "campaign")
+
+
+def test_the_peak_is_reached_and_the_shots_add_to_the_moments(peak):
+    results, _ = peak
+    point, exact = results.canonical[0], thermal(CHAIN, 8, 2.0, ["1 Z0 Z1", "0.5"])
+    assert results.moments == 8 and missed(point, exact) == []
+    low, high = ends(point, "heat_capacity")
+    known_low, known_high = point.known_alone["heat_capacity"]
+    assert known_low < low < point.heat_capacity < high < known_high and high - low < 0.2
+    assert point.heat_capacity_gain == pytest.approx((known_high - known_low) / (high - low))
+    assert point.heat_capacity_gain > 3
+    assert (
+        point.heat_capacity_error == max(high - point.heat_capacity, point.heat_capacity - low) / 2
+    )
+    assert point.entropy == pytest.approx(point.log_z + 2.0 * point.energy)
+    zz = point.observables["zz"]
+    assert zz["low"] < exact["observable"] < zz["high"] and zz["gain"] > 2
+
+
+def test_a_window_has_intervals_and_an_empty_one_is_unresolved(peak):
+    inside, outside = peak[0].points
+    exact = thermodynamics(np.linalg.eigvalsh(dense(CHAIN, 8)), -2.0, inside.tau)
+    assert missed(inside, exact, ("dos", "entropy", "beta", "mean_energy", "energy_width")) == []
+    assert inside.entropy_gain > 5 and inside.cumulative_low < inside.cumulative_high
+    assert outside.status == "unresolved" and outside.observables["zz"]["low"] is None
+
+
+def test_the_plan_forecasts_widths_and_says_where_the_shots_add_nothing(peak):
+    results, folder = peak
+    plan = json.loads((folder / "plan.json").read_text())
+    planned, found = plan["canonical"][0], results.canonical[0]
+    for name in ("energy", "heat_capacity"):
+        assert 0.5 < 4 * planned[f"{name}_error"] / np.ptp(ends(found, name)) < 2
+        assert 0.5 < planned[f"{name}_gain"] / getattr(found, f"{name}_gain") < 2
+    for warnings in plan["warnings"], results.warnings:
+        assert any("add nothing to the moments at T = 20:" in text for text in warnings)
+
+
+def test_tables_frames_and_plots_show_both_bands_and_the_moments(peak):
+    results, folder = peak
+    assert "8 moments and bounds alone" in str(results)
+    row = results.to_frame("canonical").iloc[0]
+    assert row["heat_capacity_known_low"] < row["heat_capacity_low"] < row["heat_capacity"]
+    assert row["observable_gain:zz"] == results.canonical[0].observables["zz"]["gain"]
+    assert "entropy_gain" in (folder / "canonical.csv").read_text()
+    (axes,) = results.plot("heat_capacity").axes
+    labels = [text.get_text() for text in axes.get_legend().get_texts()]
+    assert {"8 moments and bounds alone", "with the measured data"} <= set(labels)
+
+
+def test_fewer_moments_widen_and_the_sum_is_told_of_the_fit(peak, tmp_path):
+    folder, best = copy_of(peak, tmp_path), peak[0].canonical[0]
+    alone = ef.analyze(folder, moments=0, energy=0.0, report=False)
+    assert alone.moments == 0 and missed(alone.canonical[0], thermal(CHAIN, 8, 2.0)) == []
+    assert np.ptp(ends(alone.canonical[0], "energy")) > 2 * np.ptp(ends(best, "energy"))
+    summed = ef.analyze(folder, estimator="k", report=False)
+    assert summed.moments is None and summed.canonical[1].energy_low is None
+    assert "energy_low" not in summed.to_frame("canonical")
+    assert "add nothing to the moments at T = 20" in summed.notes[0]
+    assert 'estimator = "fit"' in summed.notes[1] and "T = 0.5 to 20" in summed.notes[1]
+    with pytest.raises(ef.InputError, match="did not measure"):
+        ef.analyze(folder, estimator="kl")
+
+
+@pytest.fixture(scope="module")
+def signal_and_facts(peak):
+    with store.opened(peak[1]) as opened:
+        campaign = Campaign(opened)
+        return campaign.measured().source, campaign.experiment.problem.full_facts
+
+
+@pytest.mark.parametrize("damping", [0.9, 0.7])
+def test_data_that_contradict_the_moments_widen_the_interval(peak, signal_and_facts, damping):
+    signal, facts = signal_and_facts
+    values = signal.sample.values * damping ** signal.grid.times[signal.columns.time]
+    fit = Fit(
+        replace(signal, sample=replace(signal.sample, values=values)), facts, observables=False
+    )
+    point, _ = fit.at_temperature(2.0, 1.0)
+    assert not fit.checks[0].passed and peak[0].checks[-1].passed
+    assert missed(point, thermal(CHAIN, 8, 2.0)) == []
+    assert np.ptp(ends(point, "energy")) > np.ptp(ends(peak[0].canonical[0], "energy"))
+
+
+def test_a_finer_grid_leaves_the_interval_where_it_is(peak, signal_and_facts, monkeypatch):
+    monkeypatch.setattr(spectra, "_NODES", 2 * spectra._NODES - 1)
+    finer, _ = Fit(*signal_and_facts, observables=False).at_temperature(2.0, 1.0)
+    for name in THERMAL:
+        usual = ends(peak[0].canonical[0], name)
+        assert ends(finer, name) == pytest.approx(usual, abs=0.04 * np.ptp(usual))
+
+
+@pytest.mark.parametrize(
+    ("name", "particles"), [("format-1/simulated", 2), ("format-2/simulated", None)]
+)
+def test_a_released_campaign_is_fitted(name, particles, tmp_path):
+    folder = shutil.copytree(FIXTURES / name, tmp_path / "campaign")
+    with store.opened(folder) as opened:
+        h = Campaign(opened).experiment.hamiltonian
+    results = ef.analyze(folder, estimator="fit", moments=2, temperature=1.5, report=False)
+    exact = thermal(h.to_strings(), h.qubits, 1 / 1.5, particles=particles)
+    assert missed(results.canonical[0], exact) == [] and results.canonical[0].energy_gain > 1.2
+
+
+ISING = [f"-1 Z{q} Z{q + 1}" for q in range(4)] + [f"-0.8 X{q}" for q in range(5)]
+RING = [f"0.25 {p}{q} {p}{(q + 1) % 6}" for q in range(6) for p in "XYZ"]
+
+
+@pytest.mark.parametrize(
+    ("lines", "protocol", "particles"),
+    [(ISING, "reversal", None), (ISING, "phase_estimation", None), (RING, "hadamard", 2)],
+)
+def test_each_way_of_measuring_and_a_sector_are_fitted(lines, protocol, particles, tmp_path):
+    qubits, observable = 5 + (lines is RING), ["1 Z0 Z1", "0.5 X1 X2"]
+    tables = {
+        "model": {"terms": lines},
+        "ensemble": {"energy": 0.0},
+        "observables": {"o": observable},
+        "filters": [{"operator": "number", "value": particles}] if particles else [],
+        "states": {"samples": 32},
+        "evolution": {"protocol": protocol},
+        "budget": {"shots": 300_000},
+    }
+    ef.run(tables, tmp_path / "c", report=False)
+    results = ef.analyze(tmp_path / "c", estimator="fit", moments=2, beta=0.8, report=False)
+    (point,), exact = results.canonical, thermal(lines, qubits, 0.8, observable, particles)
+    assert missed(point, exact) == [] and point.energy_gain > 2
+    assert point.observables["o"]["low"] < exact["observable"] < point.observables["o"]["high"]
+
+
+SMALL = {
+    "model": {"terms": RING},
+    "states": {"kind": "zz"},
+    "evolution": {"protocol": "reference", "time_step": 0.6, "max_time": 6.0, "step": 0.1},
+}
+
+
+@pytest.mark.parametrize(("estimator", "temperature"), [("fit", 0.6), ("k", 2.0)])
+def test_a_target_at_a_temperature_is_met_and_not_overpaid(estimator, temperature):
+    ensemble = {"temperature": temperature, "estimator": estimator, "moments": 4}
+    budget = {"thermal_errors": {"energy": 0.02}, "shots": 10**9}
+    results = ef.run(SMALL | {"ensemble": ensemble, "budget": budget})
+    (point,) = results.canonical
+    assert 0.008 < point.energy_error <= 0.02 and results.shots < 10**8
+    assert abs(point.energy - thermal(RING, 6, 1 / temperature)["energy"]) < 0.06
+
+
+@pytest.mark.parametrize(
+    ("tables", "message"),
+    [
+        ({"budget": {"thermal_errors": {"energy": 0.1}}}, "needs temperatures"),
+        (
+            {"ensemble": {"beta": 1}, "budget": {"thermal_errors": {"enrgy": 0.1}}},
+            "'enrgy' is not known.*'energy'",
+        ),
+        (
+            {
+                "ensemble": {"beta": 1},
+                "budget": {"thermal_errors": {"energy": 1e-4}, "shots": 10**5},
+            },
+            "thermal_errors.energy: 0.0001 is out of reach",
+        ),
+        ({"ensemble": {"moments": 9}}, "ensemble.moments: 9 is not allowed"),
+        (
+            {
+                "ensemble": {"estimator": "fit"},
+                "filters": {"operator": "Z0 Z1 Z2 Z3 Z4 Z5", "value": 1},
+                "backend": {"kind": "chebyshev"},
+            },
+            "only within filters on conserved numbers",
+        ),
+    ],
+)
+def test_bad_requests_name_their_key(tables, message):
+    with pytest.raises(ef.InputError, match=message):
+        ef.plan(SMALL | tables)
+
+
+def test_the_users_bounds_narrow_the_known_facts_and_may_change_on_resuming(tmp_path):
+    tables = SMALL | {"ensemble": {"beta": 3.0, "energy": 0.0, "estimator": "fit", "moments": 0}}
+    tables |= {"states": {"kind": "zz", "samples": 8}, "budget": {"shots": 10**5}}
+    before = ef.run(tables, tmp_path / "c", report=False)
+    tables["model"] = {"terms": RING, "bounds": [-2.803, 1.5]}  # the lowest level is -2.8028
+    after = ef.run(tables, tmp_path / "c", report=False)
+    assert before.shots == after.shots and ef.analyze(tmp_path / "c", report=False) == after
+    lowest = [results.canonical[0].known_alone["energy"][0] for results in (before, after)]
+    assert lowest[0] < lowest[1] - 0.01 and missed(after.canonical[0], thermal(RING, 6, 3.0)) == []
