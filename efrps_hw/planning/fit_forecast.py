@@ -1,7 +1,11 @@
 """The fit's forecast: its intervals on the signal that a plan is expected to give."""
 
 from collections.abc import Sequence
+from dataclasses import asdict
+from functools import cache
 from typing import Any
+
+import numpy as np
 
 from efrps_hw import allowances
 from efrps_hw.forecast.problem import Problem
@@ -18,6 +22,8 @@ from efrps_hw.thermo.windows import Window
 _WARMEST, _COLDEST, _HALVINGS = 0.05, 50.0, 7
 # The forecast rests on a guess at the spectrum; benchmarks/fit.py compares it with what is found.
 _UNCERTAINTY = 2.0
+# Of more temperatures than this, the others are interpolated.
+_MOST_TEMPERATURES = 6
 
 
 def _planned(point: Point | CanonicalPoint, names: Sequence[str]) -> dict[str, Any]:
@@ -36,6 +42,39 @@ def forecast_at_temperature(fit: Estimator, beta: float, tau: float) -> PlannedT
     return PlannedTemperature(
         beta, tau, reachable=point.status == "ok", observables=observables, **fields
     )
+
+
+def _between(first: Any, second: Any, part: float) -> Any:
+    """Positive numbers, or tables of them, this part of the way on a logarithmic scale."""
+    if isinstance(first, dict):
+        return {key: _between(value, second[key], part) for key, value in first.items()}
+    return (
+        first ** (1 - part) * second**part
+        if isinstance(first, float) and min(first, second or 0) > 0
+        else first
+    )
+
+
+def _at_temperatures(
+    fit: Estimator, asked: Sequence[tuple[float, float]]
+) -> tuple[PlannedTemperature, ...]:
+    """The forecast at each (β, τ). It does not depend on τ, and is smooth in β."""
+    betas = np.unique([beta for beta, _ in asked])
+    # Widths change fastest in the cold, so the chosen ones are spread evenly in β.
+    wanted = np.linspace(betas[0], betas[-1], _MOST_TEMPERATURES) if len(asked) else betas
+    chosen = np.unique([betas[np.abs(betas - each).argmin()] for each in wanted])
+    at = cache(lambda beta: forecast_at_temperature(fit, float(beta), 1.0))
+    found = []
+    for beta, tau in asked:
+        low, high = chosen[chosen <= beta][-1], chosen[chosen >= beta][0]
+        smooth = len(betas) > _MOST_TEMPERATURES and low < high and low * high > 0
+        if smooth and at(low).reachable and at(high).reachable:
+            part = float(np.log(beta / low) / np.log(high / low))
+            fields = _between(asdict(at(low)), asdict(at(high)), part)
+        else:
+            fields = asdict(at(beta))
+        found.append(PlannedTemperature(**fields | {"beta": beta, "tau": tau}))
+    return tuple(found)
 
 
 def forecast_at_energy(
@@ -79,7 +118,7 @@ def fit_fields(problem: Problem, signal: Signal) -> dict[str, Any]:
     )
     return {
         "points": tuple(forecast_at_energy(plain, problem, *point) for point in problem.points),
-        "canonical": tuple(forecast_at_temperature(fit, *point) for point in problem.temperatures),
+        "canonical": _at_temperatures(fit, problem.temperatures),
         "coldest_temperature": _coldest(fit, problem.hamiltonian.variance**0.5)
         if problem.temperatures
         else None,

@@ -29,8 +29,8 @@ from efrps_hw.thermo.estimators.fit.comparison import probes
 from efrps_hw.thermo.estimators.fit.spectra import Observations, Spectra
 from efrps_hw.thermo.quantities import TINY
 
-# The grid of energies while designs are compared, and the splits tried for each.
-_NODES, _ROUNDS = 1025, 3
+# The grid of energies while designs are compared, and the splits tried for each and for the best.
+_NODES, _ROUNDS, _LAST_ROUNDS = 1025, 2, 4
 # The weights suit a guess at the spectrum, so this fraction of the cost is spread evenly.
 _EVEN = 0.2
 _SAMPLES, _MOST_TIMES = (16, 32, 64, 128, 256, 1024), 48
@@ -104,9 +104,12 @@ class FitGrids(TimeGrids):
         return float(np.exp(np.mean(logs))), np.array(weights)
 
     def split(self, workload: Workload, least: np.ndarray, spent: Spent = NOTHING) -> Candidate:
+        return self._split(workload, least, spent, _LAST_ROUNDS)
+
+    def _split(self, workload: Workload, least: np.ndarray, spent: Spent, rounds: int) -> Candidate:
         costs, width = workload.shot_costs, np.inf
         even = shape = 1 / (costs * len(costs))
-        for left in reversed(range(_ROUNDS)):
+        for left in reversed(range(rounds)):
             shots = spending.filled(workload, shape, least, spent)
             if not spending.affordable(workload, shots, spent):
                 break
@@ -120,7 +123,7 @@ class FitGrids(TimeGrids):
     def spent(self, design: Design) -> Candidate:
         workload = self.workload(design)
         if self.request.budget.given:
-            return self.split(workload, workload.least_shots)
+            return self._split(workload, workload.least_shots, NOTHING, _ROUNDS)
         return FitCandidate(workload, None, self._widths(workload, None)[0])
 
     @cached_property
@@ -211,4 +214,4 @@ class FitGrids(TimeGrids):
                 if candidate.score >= (faulty, score * _WORTH_IT**dearer):
                     break
                 best, place = candidate, place * move
-        return best
+        return best if best.shots is None else self.split(best.workload, best.workload.least_shots)

@@ -246,3 +246,25 @@ def test_the_users_bounds_narrow_the_known_facts_and_may_change_on_resuming(tmp_
     assert before.shots == after.shots and ef.analyze(tmp_path / "c", report=False) == after
     lowest = [results.canonical[0].known_alone["energy"][0] for results in (before, after)]
     assert lowest[0] < lowest[1] - 0.01 and missed(after.canonical[0], thermal(RING, 6, 3.0)) == []
+
+
+def test_a_raised_budget_narrows_the_intervals_of_the_same_campaign(tmp_path):
+    ensemble = {"beta": 2.0, "energy": 0.0, "estimator": "fit", "moments": 2}
+    tables = SMALL | {"ensemble": ensemble, "states": {"kind": "zz", "samples": 64}}
+    widths = []
+    for shots in (20_000, 2_000_000):
+        results = ef.run(tables | {"budget": {"shots": shots}}, tmp_path / "c", report=False)
+        assert results.shots == shots and missed(results.canonical[0], thermal(RING, 6, 2.0)) == []
+        widths.append(np.ptp(ends(results.canonical[0], "energy")))
+    assert widths[1] < widths[0] / 2
+
+
+def test_a_forecast_of_many_temperatures_is_that_of_each_alone():
+    tables = SMALL | {"states": {"kind": "zz", "samples": 16}}
+    ensemble = {"energy": 0.0, "estimator": "fit", "moments": 2}
+    many, one = (
+        ef.plan(tables | {"ensemble": ensemble | {"beta": betas}}).canonical
+        for betas in ({"from": 0.5, "to": 2.0, "count": 11}, 1.25)
+    )
+    assert many[5].beta == 1.25
+    assert many[5].energy_error == pytest.approx(one[0].energy_error, rel=0.15)
