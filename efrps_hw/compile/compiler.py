@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache, partial
+from typing import cast
 
 import numpy as np
 
@@ -143,15 +144,27 @@ class Compiler:
         filter_angle: float = 0.0,
         basis: Pauli | None = None,
         echo: bool = False,
+        branch_phase: Gate | None = None,
     ) -> NativeCircuit:
         """One circuit, with the formula's step or another. An `echo` undoes the first half of the
         evolution, so its ideal score is 1."""
         phase = 0.0 if echo else self._with_step(step).phase(steps, filter_angle, imaginary)
-        values = self.protocol.parameters(state, phase)
         evolution, wiring = self._evolution(steps, filter_angle, step, echo)
-        parts = [self.opening.bind(values), evolution, self.closing(basis).bind(values)]
-        whole = concatenate(parts, wiring=wiring)
+        opening, closing = self._ends(state, phase, basis, branch_phase)
+        whole = concatenate([opening, evolution, closing], wiring=wiring)
         return replace(whole, measured=self.measured(basis is not None), protected=echo)
+
+    def _ends(
+        self, state: int, phase: float, basis: Pauli | None, branch_phase: Gate | None
+    ) -> tuple[NativeCircuit, NativeCircuit]:
+        """The opening and the closing of one state, with any `Protocol.branch_phase`."""
+        angle = cast(float, branch_phase.angle) if branch_phase else 0.0
+        values = self.protocol.parameters(state, phase - angle)
+        opening = self.opening.bind(values)
+        if branch_phase:
+            first = self._segment(self._placed([branch_phase], self._last_layout)).fixed
+            opening = concatenate([first, opening], wiring=opening.wiring)
+        return opening, self.closing(basis).bind(values)
 
     def _compiled_identity(self, steps: int, step: float) -> NativeCircuit | None:
         real, _ = self._evolution(steps, 0.0, step, False)
@@ -167,7 +180,9 @@ class Compiler:
         whole = concatenate(parts)
         return whole if np.array_equal(real.pairs, whole.pairs) else None
 
-    def still_echo(self, state: int, steps: int, step: float) -> NativeCircuit | None:
+    def still_echo(
+        self, state: int, steps: int, step: float, branch_phase: Gate | None = None
+    ) -> NativeCircuit | None:
         """A shallow circuit's own gates with their angles taken out, whose ideal score is 1 too.
 
         Half of a shallow evolution misses some couplers, while this meets each as often as the
@@ -179,9 +194,8 @@ class Compiler:
         if (identity := self._identity(steps, step)) is None:
             return None
         _, wiring = self._evolution(steps, 0.0, step, False)
-        values = self.protocol.parameters(state, 0.0)
-        parts = [self.opening.bind(values), identity, self.closing().bind(values)]
-        whole = concatenate(parts, wiring=wiring)
+        opening, closing = self._ends(state, 0.0, None, branch_phase)
+        whole = concatenate([opening, identity, closing], wiring=wiring)
         return replace(whole, measured=self.measured(), protected=True)
 
     def flips(self, pattern: int, reads_sites: bool = True) -> NativeCircuit:

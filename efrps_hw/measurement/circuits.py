@@ -11,6 +11,7 @@ import numpy as np
 from efrps_hw.compile.compiler import Compiler, Target
 from efrps_hw.compile.native import NativeCircuit
 from efrps_hw.errors import InputError
+from efrps_hw.ir.circuit import Gate
 from efrps_hw.measurement import check_circuit as check
 from efrps_hw.measurement.design import Design
 from efrps_hw.measurement.fingerprint import digest, fingerprint
@@ -50,9 +51,17 @@ class Circuits:
         )
         return Circuits(protocol, target, design, layout.settings, angles, name)
 
+    def _branch_phase(self, label: Label) -> Gate | None:
+        """The protocol's, on a device. It is balanced over the states and over the instances."""
+        if self.design.revision < 3 or not (self.target.device and label.group.has_state):
+            return None
+        return self.protocol.branch_phase(label.state ^ label.instance)
+
     def identify(self, label: Label) -> str:
         """The id, which follows from the circuit's content."""
         content = f"{self.fingerprint}{(*label.group, label.state, label.instance, label.pilot)}"
+        if phase := self._branch_phase(label):
+            content += f"{phase.angle:.6f}"
         name = hashlib.sha256(content.encode()).hexdigest()
         return f"check{name[:8]}" if label.group.role == CHECK else f"c{name[:16]}"
 
@@ -87,13 +96,13 @@ class Circuits:
         if group.role == READOUT:
             return compiler.flips(-group.setting, group.reads_sites(len(self.settings))), 1.0
         steps, step = design.steps_to(group.time)
-        plain = None
+        plain, phase = None, self._branch_phase(label)
         if group.role == ECHO and (own := self.protocol.as_echo()):
             compiler = _compiler(replace(self, protocol=own))
             plain = compiler.circuit(label.state, steps, imaginary=bool(group.imaginary))
             plain = replace(plain, protected=True)
         elif group.role == ECHO and design.revision > 1:
-            plain = compiler.still_echo(label.state, steps, step)
+            plain = compiler.still_echo(label.state, steps, step, phase)
         plain = plain or compiler.circuit(
             label.state,
             steps,
@@ -102,6 +111,7 @@ class Circuits:
             filter_angle=self.filter_angles[group.angle],
             basis=self.settings[group.setting].basis,
             echo=group.role == ECHO,
+            branch_phase=phase,
         )
         random = random_for(circuit, "dress")  # the word seeds stored circuits, so it stays
         context = Context(self.target.device, group.scale, random, design.revision)

@@ -28,7 +28,8 @@ class Design:
     are no longer than `step`. A design that has only its protocol and states is yet to be timed.
     `contraction` is the formula's; see `Formula`.
     `options` are the protocol's own fields. `revision` names the rules by which circuits are
-    built: a campaign keeps that of its start, so that its circuits never change.
+    built: a campaign keeps that of its start, so that its circuits never change. Revision 2
+    added the still echo and signed twirls, and 3 the protocol's `branch_phase`.
     """
 
     protocol: str
@@ -41,7 +42,7 @@ class Design:
     samples: int = 1
     mitigation: MitigationPlan = field(default_factory=MitigationPlan)
     options: dict[str, Any] = field(default_factory=dict)
-    revision: int = 2
+    revision: int = 3
     contraction: float = 0.0
 
     @property

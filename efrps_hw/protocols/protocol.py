@@ -148,6 +148,11 @@ class Protocol(ABC):
         """Whether the preparation is undone before the readout."""
         return self.verify
 
+    def branch_phase(self, index: int) -> Gate | None:
+        """A rotation ahead of the opening, in the circuit with this index among those that are
+        averaged. It puts its angle between two branches, and parameter 0 takes that out again."""
+        return None
+
     def opening(self) -> tuple[Gate, ...]:
         """The gates before the preparation."""
         return ()

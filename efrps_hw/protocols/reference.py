@@ -52,6 +52,16 @@ class Reference(Interference):
         """The qubit on which the two branches part and meet."""
         return FanOut.unflattened(self.fan_out, self.sites).root if self.fan_out else self.ancilla
 
+    def branch_phase(self, index: int) -> Gate | None:
+        """θ = 0, π, π/2, 3π/2 in turn, as H Rx(θ) = Rz(θ) H.
+
+        A fault in the closing can put the root of one branch alone into a superposition, or
+        exchange the branches. The mean score is then Re[F K + a exp(-iθ) + b exp(-2iθ)], where a
+        does not decay with K. Two circuits in a row cancel a, and four cancel b.
+        """
+        quarters = (0, 2, 1, 3)[index % 4]
+        return Gate("rx", (self._root,), quarters * np.pi / 2) if quarters else None
+
     def opening(self) -> tuple[Gate, ...]:
         return (Gate("h", (self._root,)),)
 
