@@ -41,6 +41,21 @@ CIRCUIT_ROUNDING = 1e-06
 epsilon."""
 TENSOR_ROUNDING = 1e-11
 """The same for matrix-product states in double precision. Chosen."""
+SINGLE_TAIL_ROUNDING = 1e-7
+"""Most of a Chebyshev signal's rounding error is a tiny shift of each level, which puts no weight
+into an empty window. This much can appear there in single precision. About its epsilon."""
+DOUBLE_TAIL_ROUNDING = 1e-13
+"""The same in double precision. Chosen."""
+
+# Truncation of matrix-product states
+RUNS_COMPARED = 3
+"""Two bond dimensions can agree by chance, so an error comes from this many. Chosen; mps.py checks
+it."""
+MOST_DISCARDED = 0.5
+"""Once truncation has discarded this much of a state, all runs can agree and be wrong. Chosen."""
+LEAST_DISCARDED_GAIN = 0.03
+"""A larger bond dimension counts as saving at least this fraction of the weight that it still
+discards, so that the change which it brings is not scaled up without limit. Chosen."""
 
 # The spread between states
 SPREAD_PERSISTENCE = 1.5
@@ -120,6 +135,25 @@ SMALLEST_SIMULATED_ECHO = 1e-3
 """In phase estimation, a simulator's error is divided by no smaller echo than this. Chosen."""
 LEAST_READOUT_CONTRAST = 0.05
 """Below this difference between prepared 0 and 1, a qubit's readout says nothing. Chosen."""
+
+# The fit
+FIT_ROOM = 4.0
+"""A spectrum agrees with the data if its χ² is within this of the least: two standard errors.
+Chosen."""
+FIT_CHANCE = 2.0
+"""Intervals widen once the least χ² lies this many of its standard deviations above its mean.
+Chosen."""
+FIT_CONTRADICTION = 100.0
+"""Above this χ², the known facts contradict each other. Chosen."""
+FIT_RESOLUTION = 0.05
+"""A weight is resolved if its interval starts above this fraction of where it ends. Chosen."""
+FIT_TROTTER_BEND = 1.0
+"""The standard deviation of the levels' smooth movement, over the estimate of `TROTTER_BEND`. From
+fit_trotter.py."""
+FIT_TROTTER_SCATTER = 2.0
+"""That of a single level's movement, over stretch × σ. From fit_trotter.py."""
+FIT_TROTTER_SMOOTHNESS = 2.0
+"""The smooth movement changes over this many σ. Chosen."""
 
 # Self-checks
 CHECK_SIGNIFICANCE = 3.5
