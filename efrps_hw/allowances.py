@@ -7,7 +7,7 @@ Results record `VERSION`. Raise it with any change here, or in a formula that us
 Read them as `allowances.NAME`, so that a script can try other values.
 """
 
-VERSION = 1
+VERSION = 2
 
 # Error bars
 BAR_REACH = 2.0
@@ -104,23 +104,26 @@ TROTTER_FOURTH_ORDER = 0.0006
 TROTTER_LONGEST_PHASE = 1.5
 """Beyond this frequency × step, no series in the step is trusted. Chosen."""
 
-# Device noise. F is a circuit's fidelity, and each allowance is a fraction of the signal's size
-NOISE_AFTER_ECHO = 0.02
-"""What shots with errors leave for each unit of -ln F, once an echo has restored the size. Set by
-eye from exact simulations of 75 small models; noise_allowance.py tries others."""
-NOISE_AFTER_CONTROLLED_ECHO = 0.08
-"""The same where an ancilla controls the evolution, so that the echo misses errors on the sites.
-Same source."""
-NOISE_WITHOUT_ECHO = 0.1
-"""The same for each unit of 1 - F, where nothing restores the size. Same source."""
+# Device noise. F is a circuit's fidelity, and each allowance is a fraction of the signal's size:
+# one standard deviation of what is left in a column, beyond its random error
+NOISE_AFTER_ECHO = 0.024
+"""What shots with errors leave for each unit of -ln F, once an echo has restored the size. From
+noise_allowance.py."""
+NOISE_AFTER_CONTROLLED_ECHO = 0.022
+"""The same for each unit of (F^-p - 1) / p, where an ancilla controls the evolution, so that shots
+with errors on the sites still score. From noise_allowance.py."""
+CONTROLLED_NOISE_POWER = 1.0
+"""That p. With 1 it counts the shots with errors for each without, and with 0 it is -ln F.
+From noise_allowance.py."""
+NOISE_WITHOUT_ECHO = 0.057
+"""The same for each unit of 1 - F, where nothing restores the size. From noise_allowance.py."""
 NOISE_BETWEEN_STAGES = 0.08
-"""The same in phase estimation, where an error changes the energy that later stages see. From
-phase_estimation.py."""
-COHERENT_NOISE = 0.3
-"""What each radian of coherent error on a site leaves. Source as for `NOISE_AFTER_ECHO`."""
-TWIRLED_COHERENT_NOISE = 0.05
-"""The same for what a twirl leaves of it, which largely cancels within one rotation. Same
-source."""
+"""The same for each unit of -ln F in phase estimation, where an error changes the energy that later
+stages see. From phase_estimation.py."""
+COHERENT_NOISE = 0.28
+"""What each radian of coherent error on a site leaves. From noise_allowance.py."""
+TWIRLED_COHERENT_NOISE = 0.24
+"""The same for the part of it that a twirl does not remove. From noise_allowance.py."""
 TWIRL_SCATTER = 0.37
 """The fraction of the twirled errors' variance that turns the phase of a signal. From depth.py."""
 TWIRL_SCATTER_OF_A_REAL_SIGNAL = 0.03

@@ -1,6 +1,6 @@
 """What `test_pinned_results.py` looks at, as JSON data, and how it compares.
 
-Only the public API and the stored formats are used here, so any release can be observed.
+Only the public API and the stored formats are observed, so that any release can be.
 """
 
 import hashlib
@@ -10,8 +10,9 @@ import math
 import re
 import shutil
 import sqlite3
-from contextlib import closing
+from contextlib import closing, contextmanager
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 
@@ -32,6 +33,29 @@ WIRING = (
     r"|(?:CZPow|ISwapPow|FSim|Measurement)Gate[^\]]*\]"
 )
 ANGLE = r"\(.*\)|-?\d+\.[\de-]+"
+
+
+# The values that version 1 of the allowances had, where they have changed since.
+FIRST_ALLOWANCES = {
+    "VERSION": 1,
+    "NOISE_AFTER_ECHO": 0.02,
+    "NOISE_AFTER_CONTROLLED_ECHO": 0.08,
+    "CONTROLLED_NOISE_POWER": 0.0,
+    "NOISE_WITHOUT_ECHO": 0.1,
+    "COHERENT_NOISE": 0.3,
+    "TWIRLED_COHERENT_NOISE": 0.05,
+}
+
+
+@contextmanager
+def as_released():
+    """New designs take revision 2, and the allowances those of version 1, as in d6faffa."""
+    from efrps_hw import allowances
+    from efrps_hw.measurement.design import Design
+
+    revision = mock.patch.dict(Design.__init__.__kwdefaults__, revision=2)
+    with revision, mock.patch.multiple(allowances, **FIRST_ALLOWANCES):
+        yield
 
 
 def plain(data):

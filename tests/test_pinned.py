@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from pinning import as_released
 
 import efrps_hw as ef
 
@@ -81,12 +82,48 @@ def test_random_states(kind):
 
 @pytest.mark.parametrize("name", CIRCUITS)
 def test_ids_and_exported_gates(name, tmp_path):
-    assert export_of(name, tmp_path / "c") == PINNED["exports"][name]
+    with as_released():
+        assert export_of(name, tmp_path / "c") == PINNED["exports"][name]
 
 
 @pytest.mark.parametrize("name", RUNS)
 def test_results(name):
     """The pinned bars are of first order and rest on the scatter alone, so they may only grow."""
-    found, pinned = np.array(results_of(name)), np.array(PINNED["results"][name])
+    with as_released():
+        found, pinned = np.array(results_of(name)), np.array(PINNED["results"][name])
     np.testing.assert_allclose(found[:, :2], pinned[:, :2], atol=2e-5)
     assert np.all((0.95 * pinned <= found + 2e-5)[:, 2:] & (found <= 3 * pinned + 2e-5)[:, 2:])
+
+
+# Revision 3, with version 2 of the allowances.
+NEW_IDS = {
+    "verify": [96, "d8da6be22becd72f", "2b81efcb553533a9"],
+    "pec": [192, "8d9dad4091297876", "dccd0dc4d08eabf5"],
+}
+WILLOW, RAINBOW = {"device": "willow_pink"}, {"device": "rainbow"}
+NOISY = {
+    "noise_after_echo": case("reference", ["verify", "echo", "readout"]),
+    "noise_after_controlled_echo": case("directional", ["echo", "readout"]),
+    "noise_without_echo": case("reference", ["readout"]),
+    "coherent_noise": case("reference", ["echo", "readout"], backend=WILLOW),
+    "twirled_coherent_noise": case("reference", ["echo", "twirl", "readout"], backend=RAINBOW),
+}
+NOISY_RESULTS = {
+    "noise_after_echo": [1.8238, 0.0075891],
+    "noise_after_controlled_echo": [1.828, 0.0091503],
+    "noise_without_echo": [1.7305, 0.13503],
+    "coherent_noise": [1.8051, 0.12756],
+    "twirled_coherent_noise": [1.931, 0.16195],
+}
+
+
+@pytest.mark.parametrize("name", CIRCUITS)
+def test_ids_and_exported_gates_of_revision_3(name, tmp_path):
+    assert export_of(name, tmp_path / "c") == NEW_IDS.get(name, PINNED["exports"][name])
+
+
+@pytest.mark.parametrize("name", NOISY)
+def test_results_of_revision_3(name):
+    states = {"kind": "product", "samples": 4}
+    point = ef.run({**NOISY[name], "states": states}).points[0]
+    assert [point.entropy, point.entropy_bias] == pytest.approx(NOISY_RESULTS[name], rel=1e-3)

@@ -5,6 +5,8 @@ A case is a file in `fixtures/pinned-results`, written by `record_pinned_results
 - `stored`: a campaign that a release wrote, analysed again. No simulator's rounding enters.
 - `plan`, `export`: the planner's choices, forecasts, ids, shots and gates, from the settings.
 - `next_round`: the circuits and shots that a stored pilot leads to.
+
+They run under that release's revision of the circuits and version of the allowances.
 """
 
 import functools
@@ -33,7 +35,8 @@ def having(*parts):
 def compare(tmp_path_factory):
     @functools.cache
     def observed(name, part):
-        return pinning.observe(CASES[name], part, tmp_path_factory.mktemp("pin") / "campaign")
+        with pinning.as_released():
+            return pinning.observe(CASES[name], part, tmp_path_factory.mktemp("pin") / "campaign")
 
     def compare(name, part, kind):
         pinned, found = CASES[name]["pins"][part], observed(name, part)
