@@ -26,7 +26,7 @@ from unittest import mock
 
 import numpy as np
 from common import row, sized
-from scipy.optimize import minimize
+from scipy.optimize import minimize_scalar
 from trust_cases import _device, dimers, disordered, heisenberg, ising, pick, reversible
 
 import efrps_hw as ef
@@ -239,17 +239,16 @@ def measure(cases: Iterable[Tables]) -> list[Left]:
     return [each for each in found if each.family]
 
 
-def likeliest(cases: list[Left], *names: str) -> np.ndarray:
-    """Values of these constants for the family of the first. Every case has the same weight."""
-    own = [case for case in cases if case.family == names[0]]
+def likeliest(cases: list[Left], name: str) -> float:
+    """The value of a constant for its family. Every case has the same weight."""
+    own = [case for case in cases if case.family == name]
 
-    def surprise(logarithms: np.ndarray) -> float:
-        with mock.patch.multiple(allowances, **dict(zip(names, np.exp(logarithms), strict=True))):
+    def surprise(logarithm: float) -> float:
+        with mock.patch.object(allowances, name, np.exp(logarithm)):
             pairs = [(case.left, case.allowance() ** 2 + case.random**2) for case in own]
         return sum(np.mean(np.log(variance) + left**2 / variance) for left, variance in pairs)
 
-    start = np.full(len(names), -2.0)
-    return np.exp(minimize(surprise, start, method="Nelder-Mead").x) if own else start * np.nan
+    return np.exp(minimize_scalar(surprise, bounds=(-8, 2)).x) if own else np.nan
 
 
 def ratios(label: str, cases: list[Left]) -> None:
@@ -267,9 +266,9 @@ def ratios(label: str, cases: list[Left]) -> None:
 
 def report(fit: list[Left], check: list[Left]) -> None:
     row("Constants", "in use", "fit", "check alone")
-    for names in [*zip(NAMES), ("NOISE_AFTER_CONTROLLED_ECHO", "CONTROLLED_NOISE_POWER")]:
-        found = (likeliest(cases, *names)[-1] for cases in (fit, check))
-        row(names[-1], *(f"{value:.3g}" for value in (getattr(allowances, names[-1]), *found)))
+    for name in NAMES:
+        values = getattr(allowances, name), likeliest(fit, name), likeliest(check, name)
+        row(name, *(f"{value:.3g}" for value in values))
     for title, cases in (("Fit", fit), ("Check", check)):
         row(title, "cases", "columns", "rms, 95%", "A > random", "rms, 95%")
         for name in NAMES:

@@ -109,11 +109,8 @@ TROTTER_LONGEST_PHASE = 1.5
 NOISE_AFTER_ECHO = 0.024
 """What shots with errors leave for each unit of -ln F, once an echo has restored the size. From
 noise_allowance.py."""
-NOISE_AFTER_CONTROLLED_ECHO = 0.022
-"""The same for each unit of (F^-p - 1) / p, where an ancilla controls the evolution, so that shots
-with errors on the sites still score. From noise_allowance.py."""
-CONTROLLED_NOISE_POWER = 1.0
-"""That p. With 1 it counts the shots with errors for each without, and with 0 it is -ln F.
+NOISE_AFTER_CONTROLLED_ECHO = 0.059
+"""The same where an ancilla controls the evolution, so that the echo misses errors on the sites.
 From noise_allowance.py."""
 NOISE_WITHOUT_ECHO = 0.057
 """The same for each unit of 1 - F, where nothing restores the size. From noise_allowance.py."""

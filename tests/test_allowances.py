@@ -29,10 +29,10 @@ from efrps_hw.protocols.phase_estimation import PhaseEstimation
 from efrps_hw.protocols.probes import IDENTITY
 from efrps_hw.simulators import noise
 from efrps_hw.simulators.mps.convergence import truncation_error
-from efrps_hw.thermo.checks import KnownMoments
 from efrps_hw.thermo.grid import Grid
 from efrps_hw.thermo.kernels import window_kernel
 from efrps_hw.thermo.quantities import Estimate, weight_of
+from efrps_hw.thermo.self_checks import KnownMoments
 from efrps_hw.thermo.traces import Errors, Levels
 from efrps_hw.thermo.windows import Gaussian
 

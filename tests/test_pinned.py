@@ -110,7 +110,7 @@ NOISY = {
 }
 NOISY_RESULTS = {
     "noise_after_echo": [1.8238, 0.0075891],
-    "noise_after_controlled_echo": [1.828, 0.0091503],
+    "noise_after_controlled_echo": [1.828, 0.016229],
     "noise_without_echo": [1.7305, 0.13503],
     "coherent_noise": [1.8051, 0.12756],
     "twirled_coherent_noise": [1.931, 0.16195],

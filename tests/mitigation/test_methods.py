@@ -238,7 +238,9 @@ def test_the_recommended_stack_on_willow():
 )
 def test_the_twirl_removes_an_over_rotation_or_a_phase(tmp_path, gate, error):
     device = device_file(tmp_path, two_qubit_gate=gate, coupler_defaults=error)
-    plain, twirled = run(device, ["echo"]), run(device, ["echo", "twirl"])
+    # With one twirl for each state, their scatter would be as large as the limit below.
+    twirls = {"methods": ["echo", "twirl"], "instances": 6}
+    plain, twirled = run(device, ["echo"]), run(device, None, mitigation=twirls)
     assert bias(twirled) < bias(plain) / 3
     assert max(point.entropy_bias for point in plain.points) > bias(plain) > 0.03
 

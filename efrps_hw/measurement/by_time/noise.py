@@ -1,7 +1,6 @@
 """What a device's noise is expected to do to a shot's variance, and to leave after mitigation."""
 
 import numpy as np
-from scipy.special import boxcox
 
 from efrps_hw import allowances
 from efrps_hw.measurement.coherent_errors import coherent_allowance
@@ -46,13 +45,18 @@ def noise_bias(
     without. A size is at least that at which K of uncorrelated levels settles, 1 / √D."""
     plan, protocol, scores = layout.design.mitigation, layout.protocol, layout.column_squares**0.5
     methods, fidelity = plan.used if corrected else [], cost.fidelity[layout.column_slots]
-    survival, gain = fidelity, np.ones(len(fidelity))
-    wrong = allowances.NOISE_WITHOUT_ECHO * (1 - fidelity)
+    survival, gain, wrong = (
+        fidelity,
+        np.ones(len(fidelity)),
+        allowances.NOISE_WITHOUT_ECHO * (1 - fidelity),
+    )
     if any(method.variance_power for method in methods):
-        survival, gain, wrong = gain, 1 / fidelity, -allowances.NOISE_AFTER_ECHO * np.log(fidelity)
-        if protocol.controls_evolution:
-            growth = boxcox(gain, allowances.CONTROLLED_NOISE_POWER)
-            wrong = allowances.NOISE_AFTER_CONTROLLED_ECHO * growth
+        fraction = (
+            allowances.NOISE_AFTER_CONTROLLED_ECHO
+            if protocol.controls_evolution
+            else allowances.NOISE_AFTER_ECHO
+        )
+        survival, gain, wrong = gain, 1 / fidelity, -fraction * np.log(fidelity)
     elif corrected:
         survival = np.array(plan.extrapolation) @ fidelity ** np.array(plan.scales)[:, None]
     if not any(method.restores_contrast for method in methods):
