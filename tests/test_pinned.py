@@ -117,7 +117,7 @@ NOISY_RESULTS = {
 }
 
 
-@pytest.mark.parametrize("name", CIRCUITS)
+@pytest.mark.parametrize("name", ["reference", "echo", "verify", "pec"])
 def test_ids_and_exported_gates_of_revision_3(name, tmp_path):
     assert export_of(name, tmp_path / "c") == NEW_IDS.get(name, PINNED["exports"][name])
 
