@@ -27,6 +27,20 @@ FOLLOWS_ROUNDING = re.compile(
 )
 
 
+# Sentences added since, each where d6faffa was silent on something that could mislead: a value that
+# is `ok` with a bar as long as itself, and a ring of two sites that has one bond.
+ADDED_SENTENCES = ("The bar is too long to say anything for ", "The lattice wraps round to ")
+
+
+def without_added(found):
+    if isinstance(found, dict):
+        return {key: without_added(value) for key, value in found.items()}
+    if isinstance(found, list):
+        added = (isinstance(item, str) and item.startswith(ADDED_SENTENCES) for item in found)
+        return [without_added(item) for item, new in zip(found, added, strict=True) if not new]
+    return found
+
+
 def having(*parts):
     return [(name, part) for name, case in CASES.items() for part in parts if part in case["pins"]]
 
@@ -39,7 +53,7 @@ def compare(tmp_path_factory):
             return pinning.observe(CASES[name], part, tmp_path_factory.mktemp("pin") / "campaign")
 
     def compare(name, part, kind):
-        pinned, found = CASES[name]["pins"][part], observed(name, part)
+        pinned, found = CASES[name]["pins"][part], without_added(observed(name, part))
         alike = CASES[name]["arithmetic"] == pinning.arithmetic()
         relative = pinning.RELATIVE if alike else 1e-7
         lines = pinning.differences(pinned, found, f"{name}:{part}", [kind], relative)
