@@ -51,7 +51,7 @@ def _larger_budgets(candidate: Candidate) -> Iterator[Remedy]:
     assert candidate.shots is not None
     needed = spending.bill(workload, candidate.shots if budget.targets else workload.least_shots)
     caps = {"shots": budget.shots if budget.capped else spending.DEFAULT_CAP}
-    for margin in _MARGINS:
+    for margin in (*_MARGINS, 30, 100):  # more shots ask for finer steps, which noise makes dearer
         values = {
             key: _rounded_up(margin * amount)
             for key, amount in needed._asdict().items()

@@ -416,6 +416,7 @@ def test_any_edit_of_a_csv_ends_in_records_or_an_input_error(read, start, cut, i
 @pytest.mark.parametrize("format", [None, "ionq"])
 def test_one_shot_under_a_decimal_key_is_what_the_rest_of_its_file_is(read, format):
     assert not any(r.probabilities for r in read({A: {"6": 1}, B: {"2": 7, "5": 1}}, format))
+    assert not any(r.probabilities for r in read({A: {"6": 1.0}, B: {"2": 7.0}}, format))
     assert all(r.probabilities for r in read({A: {"6": 1}, B: {"2": 0.5, "5": 0.5}}, format))
     assert read({A: {"6": 1}}, format)[0].probabilities == bool(format)
 

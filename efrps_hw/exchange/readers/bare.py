@@ -70,8 +70,9 @@ def lone_ones_settled(tables: Sequence[Table], format: Format | None) -> list[Ta
         return list(tables)
     others = [v for t in tables if not outcomes.is_certain(t.values) for v in t.values.values()]
     fractions = any(isinstance(v, float) and 0 < v < 1 for v in others) if others else bool(format)
+    counts = False if others else None  # alone, 1.0 is a probability and 1 is a count
     return [
-        replace(table, probabilities=fractions or table.shots not in (None, 1) or None)
+        replace(table, probabilities=True if fractions or table.shots not in (None, 1) else counts)
         if table.probabilities is None and outcomes.is_certain(table.values)
         else table
         for table in tables
