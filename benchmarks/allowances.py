@@ -31,6 +31,7 @@ TESTS = [
     "tests/test_allowances.py",
     "tests/thermo/test_estimates.py::test_one_state_gets_a_forecast_error_bar_and_a_warning",
     "tests/test_pinned.py::test_results_of_revision_3",
+    "tests/thermo/test_fit.py",
     PINS,
 ]
 QUICK_NAMES, QUICK_TESTS = ["BAR_REACH", "TROTTER_SCATTER"], [f"{PINS}[echo-deep-stored]"]

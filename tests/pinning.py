@@ -32,6 +32,7 @@ WIRING = (
     r"(?m)^[^{\n]*(?:\]|\$\d+), ?(?:q\[|\$).*|^[^{\n]*measure .*"
     r"|(?:CZPow|ISwapPow|FSim|Measurement)Gate[^\]]*\]"
 )
+OF_THE_FIT = re.compile('With this estimator the shots add nothing|With estimator = "fit"')
 ANGLE = r"\(.*\)|-?\d+\.[\de-]+"
 
 
@@ -162,6 +163,8 @@ def leaves(pinned, found, path=""):
         for key, value in pinned.items():
             yield from leaves(value, found.get(key, "<missing>"), f"{path}.{key}")
     elif isinstance(pinned, list) and isinstance(found, list):
+        if path.endswith(".notes"):  # d6faffa had no fit to compare with
+            found = [note for note in found if not OF_THE_FIT.match(note)]
         if len(pinned) != len(found):
             extra = pinned[len(found) :][:1] + found[len(pinned) :][:1]
             yield path, f"{len(pinned)} items", f"{len(found)} items; the odd one is {extra[0]}"

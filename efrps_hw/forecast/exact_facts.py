@@ -45,6 +45,7 @@ def exact_facts(
         fraction=forecast.fraction,
         moments=tuple(each[: most_moments + 1] for each in moments),
         ranges=tuple(_range(operator, hamiltonian.qubits) for operator in operators),
+        given=given is not None,
         mirrored=string is not None,
         parities=tuple(
             frozenset(1 - 2 * bool(multiply(string or (0, 0), p)[1].imag) for p, _ in o.terms)

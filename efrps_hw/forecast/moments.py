@@ -17,8 +17,10 @@ from efrps_hw.models.pauli import PauliSum, Term, bits, from_letters, letters
 from efrps_hw.models.sector import Sector
 
 MOST_MOMENTS = 8
-# Limits on the work: products of strings; sets of qubits; and Σ 8^qubits over distinct clusters.
+# Limits on the work: products of strings; sets of qubits; and Σ (8^qubits + overhead) over distinct
+# clusters.
 _MOST_PAIRS, _MOST_SETS, _MOST_WORK = 6_000_000, 40_000, 5e9
+_OVERHEAD, _LARGEST_SET = 4e5, 10
 
 
 @lru_cache(maxsize=64)
@@ -33,7 +35,8 @@ def exact_moments(
         sector: A filter F that commutes with H, or None for F = 1.
     """
     found = _from_powers(hamiltonian, observable, sector)
-    if sector or len(found) > MOST_MOMENTS:
+    widest = max((x | z).bit_count() for (x, z), _ in hamiltonian.terms)
+    if sector or len(found) > min(MOST_MOMENTS, 2 * _LARGEST_SET // widest):
         return found
     series = _from_clusters(hamiltonian, observable)
     if observable:  # Tr[O exp(λx)] is the product of the two series
@@ -152,7 +155,7 @@ def _from_clusters(hamiltonian: PauliSum, observable: PauliSum | None) -> np.nda
         if len(weights) + len(sets[size]) > _MOST_SETS:
             break
         shapes = {mask: shape_of(mask) for mask in sets[size]}
-        if (work := work + 8.0**size * len(set(shapes.values()))) > _MOST_WORK:
+        if (work := work + (8.0**size + _OVERHEAD) * len(set(shapes.values()))) > _MOST_WORK:
             break
         for mask, shape in shapes.items():
             if shape not in by_shape:

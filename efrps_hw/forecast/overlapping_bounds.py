@@ -10,7 +10,9 @@ No cluster is the whole system.
 """
 
 from collections import Counter, defaultdict
+from collections.abc import Iterator
 from functools import lru_cache
+from itertools import islice
 
 import numpy as np
 
@@ -19,7 +21,7 @@ from efrps_hw.models.pauli import PauliSum, Term, bits, sparse_matrix
 from efrps_hw.thermo.bounds import SpectralBounds
 
 _LARGEST_CLUSTER = 9
-_MOST_CLUSTERS = 400
+_CLUSTERS_PER_QUBIT = 3
 # The limit on Σ (rows + 24)³ over the clusters' symmetry blocks, which sets the time of one step.
 _MOST_WORK = 1.5e8
 # The lowest level has kinks, so free energies stand in for it, at these inverse temperatures in
@@ -27,21 +29,20 @@ _MOST_WORK = 1.5e8
 _SMOOTHINGS, _STEPS = (3.0, 30.0), 12
 
 
-def _cover(sizes: dict[int, float], qubits: int) -> list[int]:
+def _cover(sizes: dict[int, float], qubits: int) -> Iterator[int]:
     """Masks of compact sets of at most so many `qubits`, for terms of these sizes by their masks.
     Each qubit lies well inside one set, and each term that fits lies inside one."""
     touching: dict[int, list[int]] = defaultdict(list)
     for mask in (mask for mask in sizes if mask.bit_count() <= qubits):
         for qubit in bits(mask):
             touching[qubit].append(mask)
-    clusters: list[int] = []
-    covered, inner = set[int](), 0
+    clusters, covered, inner = set[int](), set[int](), 0
     for seed in (
         *(1 << qubit for qubit in sorted(touching)),
         *sorted(sizes, key=lambda m: -sizes[m]),
     ):
         done = seed & inner if seed.bit_count() == 1 else seed in covered
-        if done or seed.bit_count() > qubits or len(clusters) == _MOST_CLUSTERS:
+        if done or seed.bit_count() > qubits:
             continue
         held, distance = seed, dict.fromkeys(bits(seed), 1)
         while True:
@@ -58,8 +59,9 @@ def _cover(sizes: dict[int, float], qubits: int) -> list[int]:
             held, distance = held | added, distance | dict.fromkeys(bits(added), steps[added])
         inner |= sum(1 << qubit for qubit in list(distance)[: (qubits + 1) // 2])
         covered.update(mask for qubit in distance for mask in touching[qubit] if not mask & ~held)
-        clusters += [held] * (held not in clusters)
-    return clusters
+        if held not in clusters:
+            clusters.add(held)
+            yield held
 
 
 class _Cluster:
@@ -102,11 +104,12 @@ def _clusters(hamiltonian: PauliSum) -> tuple[list[_Cluster], float]:
         terms[term[0][0] | term[0][1]].append(term)
     sizes = {mask: sum(abs(value) for _, value in own) for mask, own in terms.items()}
     for qubits in range(min(_LARGEST_CLUSTER, hamiltonian.qubits - 1), 0, -1):
-        masks, found, work = _cover(sizes, qubits), list[_Cluster](), 0.0
-        for held in masks:
+        found, work = list[_Cluster](), 0.0
+        for held in islice(_cover(sizes, qubits), _CLUSTERS_PER_QUBIT * hamiltonian.qubits):
             found.append(_Cluster(held, terms))
             work += ((found[-1].rows + 24.0) ** 3).sum() + 300.0 * found[-1].parts.nnz
-            if work / len(found) * len(masks) > _MOST_WORK and qubits > 2:
+            expected = max(2 * hamiltonian.qubits / qubits / len(found), 1) * work
+            if expected > _MOST_WORK and qubits > 2:
                 break
         else:
             inside = {mask for cluster in found for mask in cluster.masks}

@@ -32,6 +32,7 @@ class ExactFacts:
         moments: For O = 1 and then for each observable without its constant, Tr[F O x^k] / Tr F for
             k = 0, 1, …, where x = (H - constant) / σ.
         ranges: Bounds on the lowest and the highest value of each such observable.
+        given: Whether the user has narrowed the bounds.
         mirrored: Whether a Pauli string turns x into -x, so that the spectrum is even.
         parities: For each observable, the signs that this string gives its terms.
     """
@@ -40,6 +41,7 @@ class ExactFacts:
     fraction: float
     moments: tuple[np.ndarray, ...]
     ranges: tuple[tuple[float, float], ...]
+    given: bool
     mirrored: bool
     parities: tuple[frozenset[int], ...]
 

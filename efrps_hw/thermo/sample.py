@@ -11,6 +11,9 @@ from efrps_hw.thermo.error_bars import student_factor, variance_of_mean
 from efrps_hw.thermo.state_spread import StateSpread
 from efrps_hw.thermo.traces import Errors
 
+# This fraction of its diagonal keeps a covariance positive through rounding.
+_SAFE = 1e-9
+
 
 @dataclass(frozen=True, eq=False)
 class Sample:
@@ -220,6 +223,7 @@ class Sample:
         least = forecast / count + (weights * self._shot_variance) @ weights.T + np.diag(floor)
         if self.shot_covariance is not None:
             least += weights @ self.shot_covariance @ weights.T
+        least += _SAFE * np.diag(np.diag(least))
         coefficient, root = float(self.controlled), np.linalg.cholesky(least)
         scatter = self._scatter(weights, np.full(count, coefficient))
         scatter *= student_factor(count + allowances.STATES_OF_A_FORECAST)

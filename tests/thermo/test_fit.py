@@ -6,14 +6,17 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pinning
 import pytest
 from reference import dense, thermodynamics
 
 import efrps_hw as ef
+from efrps_hw import allowances
 from efrps_hw.campaign import store
 from efrps_hw.campaign.campaign import Campaign
 from efrps_hw.thermo.estimators.fit import spectra
 from efrps_hw.thermo.estimators.fit.fit import Fit
+from efrps_hw.thermo.windows import Gaussian
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 THERMAL = ("log_z", "energy", "entropy", "heat_capacity")
@@ -47,8 +50,8 @@ def ends(point, name):
     return getattr(point, f"{name}_low"), getattr(point, f"{name}_high")
 
 
-def missed(point, exact, names=THERMAL):
-    return [n for n in names if not ends(point, n)[0] <= exact[n] <= ends(point, n)[1]]
+def missed(point, exact):
+    return [n for n in THERMAL if not ends(point, n)[0] <= exact[n] <= ends(point, n)[1]]
 
 
 @pytest.fixture(scope="module")
@@ -81,7 +84,12 @@ def test_the_peak_is_reached_and_the_shots_add_to_the_moments(peak):
 def test_a_window_has_intervals_and_an_empty_one_is_unresolved(peak):
     inside, outside = peak[0].points
     exact = thermodynamics(np.linalg.eigvalsh(dense(CHAIN, 8)), -2.0, inside.tau)
-    assert missed(inside, exact, ("dos", "entropy", "beta", "mean_energy", "energy_width")) == []
+    for name, value in exact.items():
+        assert (
+            abs(getattr(inside, name) - value)
+            < 3 * getattr(inside, f"{name}_error")
+            < 0.1 * abs(value)
+        )
     assert inside.entropy_gain > 5 and inside.cumulative_low < inside.cumulative_high
     assert outside.status == "unresolved" and outside.observables["zz"]["low"] is None
 
@@ -118,7 +126,10 @@ def test_fewer_moments_widen_and_the_sum_is_told_of_the_fit(peak, tmp_path):
     assert summed.moments is None and summed.canonical[1].energy_low is None
     assert "energy_low" not in summed.to_frame("canonical")
     assert "add nothing to the moments at T = 20" in summed.notes[0]
-    assert 'estimator = "fit"' in summed.notes[1] and "T = 0.5 to 20" in summed.notes[1]
+    assert (
+        'estimator = "fit"' in summed.notes[1]
+        and "3 times better at T = 0.5 to 20" in summed.notes[1]
+    )
     with pytest.raises(ef.InputError, match="did not measure"):
         ef.analyze(folder, estimator="kl")
 
@@ -268,3 +279,57 @@ def test_a_forecast_of_many_temperatures_is_that_of_each_alone():
     )
     assert many[5].beta == 1.25
     assert many[5].energy_error == pytest.approx(one[0].energy_error, rel=0.15)
+
+
+def stored(name, tmp_path):
+    """A campaign that d6faffa wrote, with its exact values at β σ = 2."""
+    case = json.loads((pinning.PINS / f"{name}.json").read_text())
+    folder = pinning.unpack(case["campaign"], tmp_path / "campaign")
+    with store.opened(folder) as opened:
+        h = Campaign(opened).experiment.hamiltonian
+    beta = 2 / h.variance**0.5
+    return folder, beta, thermal(h.to_strings(), h.qubits, beta)
+
+
+@pytest.mark.parametrize(
+    ("name", "width"), [("unmitigated", 3.06), ("order-4", 0.74), ("mps-truncated", 6.14)]
+)
+def test_a_stored_campaign_keeps_its_interval(name, width, tmp_path):
+    folder, beta, exact = stored(name, tmp_path)
+    (point,) = ef.analyze(folder, estimator="fit", moments=0, beta=beta, report=False).canonical
+    assert missed(point, exact) == []
+    assert np.ptp(ends(point, "energy")) == pytest.approx(width, rel=0.02)
+
+
+def test_without_any_usable_data_the_interval_is_that_of_the_facts(signal_and_facts):
+    signal, facts = signal_and_facts
+    values = np.where(signal.columns.time + signal.columns.series, np.nan, signal.sample.values)
+    fit = Fit(replace(signal, sample=replace(signal.sample, values=values)), facts)
+    point, _ = fit.at_temperature(2.0, 1.0)
+    assert missed(point, thermal(CHAIN, 8, 2.0)) == [] and point.energy_gain < 1.05
+
+
+def test_a_weight_that_is_barely_above_zero_is_unresolved(signal_and_facts, monkeypatch):
+    fit = Fit(*signal_and_facts, observables=False)
+
+    def statuses():
+        faint = fit.at_energy(-3.9, Gaussian(4.0), cumulative=False)
+        return [faint.point.status, fit.at_temperature(60.0, 1.0).point.status]
+
+    assert statuses() == ["unresolved"] * 2
+    monkeypatch.setattr(allowances, "FIT_RESOLUTION", 0.0)
+    monkeypatch.setattr(allowances, "FIT_RESOLUTION_OF_Z", 0.0)
+    assert statuses() == ["ok"] * 2
+
+
+def test_the_model_of_trotter_error_covers_dense_matrices(monkeypatch):
+    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "benchmarks")
+    in_use = allowances.FIT_TROTTER_BEND, allowances.FIT_TROTTER_SCATTER
+    for name, value in zip(("FIT_TROTTER_BEND", "FIT_TROTTER_SCATTER"), in_use, strict=True):
+        monkeypatch.setattr(allowances, name, value)  # the script tries others
+    from fit_trotter import cases, judged
+
+    table = cases([{"kind": "ising", "sites": 6, "hx": 0.9, "hz": 0.3}])
+    _, within_two, typical = judged(table, in_use)
+    assert within_two >= 0.98 > judged(table, (in_use[0], 0))[1]
+    assert typical == pytest.approx(0.0023785, rel=1e-3)

@@ -103,7 +103,7 @@ class Fit(Estimator):
         self._log_states = facts.meaning.qubits * math.log(2) + math.log(facts.exact.fraction)
         series = range(len(self._names) + 1)
         self._known = [Spectra(facts, each) for each in series]
-        if self._known[0].convex.least > allowances.FIT_CONTRADICTION:
+        if facts.exact.given and self._known[0].convex.least > allowances.FIT_CONTRADICTION:
             bounds = facts.exact.bounds
             raise InputError(
                 f"model.bounds: no spectrum from {bounds.low:.6g} to {bounds.high:.6g} has the "

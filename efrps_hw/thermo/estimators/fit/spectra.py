@@ -58,7 +58,7 @@ class Observations:
         )
         for error in signal.systematics.values():
             covariance = covariance + error.covariance(rows, density)
-        return Observations(rows, values, covariance)
+        return Observations(rows, values, covariance + 1e-9 * np.diag(np.diag(covariance)))
 
 
 def _exact(facts: Facts) -> ExactFacts:
