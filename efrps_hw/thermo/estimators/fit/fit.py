@@ -28,7 +28,7 @@ from efrps_hw.thermo.estimators.fit.spectra import Observations, Spectra
 from efrps_hw.thermo.facts import Facts
 from efrps_hw.thermo.kernels import cumulative_kernel
 from efrps_hw.thermo.microcanonical import Point
-from efrps_hw.thermo.quantities import MORE_SHOTS, TINY
+from efrps_hw.thermo.quantities import MORE_SHOTS, MORE_STATES, TINY
 from efrps_hw.thermo.signal import Signal
 from efrps_hw.thermo.windows import ROOT_PI, Window
 
@@ -99,6 +99,10 @@ class Fit(Estimator):
     ) -> None:
         assert facts.exact is not None
         self.facts, self._exact, self.moments = facts, facts.exact, facts.exact.count
+        sample = signal.sample
+        sampled = np.any(sample.variances) or sample.shot_covariance is not None
+        wanting = {MORE_SHOTS: sampled, MORE_STATES: sample.spread}
+        self._remedies = {remedy for remedy, helps in wanting.items() if helps}
         self._names = facts.meaning.observables if observables else ()
         self._log_states = facts.meaning.qubits * math.log(2) + math.log(facts.exact.fraction)
         series = range(len(self._names) + 1)
@@ -181,7 +185,7 @@ class Fit(Estimator):
         weight, margin = np.exp(-beta * x), (beta * spectra.spacing) ** 2 / 8 + _ROUNDING
         if (both := self._both(weight, allowances.FIT_RESOLUTION_OF_Z)) is None:
             return Judged(
-                CanonicalPoint(beta, tau, observables=self._observables(None)), {MORE_SHOTS}
+                CanonicalPoint(beta, tau, observables=self._observables(None)), self._remedies
             )
         means = [each.ratio("energy", weight * x) for each in both]
         variances = [each.variance(x, own) for each, own in zip(both, means, strict=True)]
@@ -222,7 +226,7 @@ class Fit(Estimator):
             found["cumulative"] = self._log_weight(both, steps, margin).mapped(math.exp)
         if (both := self._both(weight, allowances.FIT_RESOLUTION)) is None:
             absent = self._observables(None)
-            return Judged(Point(energy, tau, observables=absent, **_fields(found)), {MORE_SHOTS})
+            return Judged(Point(energy, tau, observables=absent, **_fields(found)), self._remedies)
         slopes = [each.ratio("beta", slope) for each in both]
         if window.positive:
             means = [each.ratio("mean", weight * x) for each in both]
