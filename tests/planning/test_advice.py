@@ -45,13 +45,14 @@ def test_each_quantity_has_its_stated_error_at_its_coldest_temperature(tmp_path)
 
 
 def test_a_bar_that_says_nothing_is_marked_in_the_plan_the_tables_and_the_warnings():
-    tables = RING | {"ensemble": {"temperature": [0.6, 2.0]}}
+    tables = RING | {"ensemble": {"temperature": [0.5, 0.55, 0.6, 2.0]}}
     plan, results = ef.plan(tables), ef.run(tables, report=False)
-    cold, warm = results.canonical
+    *_, cold, warm = results.canonical
     assert cold.status == "ok"
     assert 2 * cold.heat_capacity_error + cold.heat_capacity_bias > cold.heat_capacity
     assert "heat_capacity" in cold.uninformative and not warm.uninformative
-    assert "heat_capacity" in plan.canonical[0].uninformative
+    assert any(p.reachable and "heat_capacity" in p.uninformative for p in plan.canonical)
+    assert not plan.canonical[-1].uninformative
     assert "uninformative: " in str(results)
     assert any("too long to say anything" in w and "T = 0.6" in w for w in results.warnings)
 
