@@ -44,17 +44,21 @@ def test_each_quantity_has_its_stated_error_at_its_coldest_temperature(tmp_path)
         assert 0.5 < getattr(point, f"{name}_error") / own["error"] < 2
 
 
-def test_a_bar_that_says_nothing_is_marked_in_the_plan_the_tables_and_the_warnings():
-    tables = RING | {"ensemble": {"temperature": [0.5, 0.55, 0.6, 2.0]}}
+@pytest.mark.parametrize(("shots", "empty"), [(5_000, True), (20_000, False)])
+def test_a_bar_that_says_nothing_is_marked_in_the_plan_the_tables_and_the_warnings(shots, empty):
+    tables = {
+        "model": {"kind": "xxz", "sites": 8, "J": 0.25},
+        "ensemble": {"temperature": [0.6, 0.7, 0.8, 0.9, 1.0, 4.0]},
+        "budget": {"shots": shots},
+    }
     plan, results = ef.plan(tables), ef.run(tables, report=False)
-    *_, cold, warm = results.canonical
-    assert cold.status == "ok"
-    assert 2 * cold.heat_capacity_error + cold.heat_capacity_bias > cold.heat_capacity
-    assert "heat_capacity" in cold.uninformative and not warm.uninformative
-    assert any(p.reachable and "heat_capacity" in p.uninformative for p in plan.canonical)
-    assert not plan.canonical[-1].uninformative
-    assert "uninformative: " in str(results)
-    assert any("too long to say anything" in w and "T = 0.6" in w for w in results.warnings)
+    point = results.canonical[-1]
+    assert point.status == "ok" and plan.canonical[-1].reachable
+    assert (2 * point.heat_capacity_error > point.heat_capacity) == empty
+    assert point.uninformative == ["energy", "heat_capacity"] * empty
+    assert ("energy" in plan.canonical[-1].uninformative) == empty
+    assert ("uninformative: E, C" in str(results)) == empty
+    assert any("say anything for" in w and "T = 4" in w for w in results.warnings) == empty
 
 
 def test_the_shortest_empty_bar_spares_a_value_that_is_known_to_be_small():
