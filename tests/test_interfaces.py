@@ -119,7 +119,7 @@ def test_no_class_is_asked_for_outside_its_registry_and_its_implementation():
     elsewhere = {
         "PhaseEstimation": (
             "efrps_hw.measurement.by_energy",
-            "efrps_hw.planning.registers",
+            "efrps_hw.planning.designs.registers",
             "efrps_hw.backends.shortcuts.by_energy",
         ),
         "Reversal": ("efrps_hw.backends.shortcuts.by_time",),

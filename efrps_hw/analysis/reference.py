@@ -18,7 +18,7 @@ from efrps_hw.measurement.layout import Layout
 from efrps_hw.measurement.request import Choices, Request
 from efrps_hw.measurement.stored import SIMULATION_ERROR, state_name
 from efrps_hw.models.pauli import PauliSum
-from efrps_hw.planning.time_grids import TimeGrids
+from efrps_hw.planning.designs.time_grids import TimeGrids
 from efrps_hw.states.product import Product
 from efrps_hw.thermo.estimators.fourier_sum import FourierSum
 from efrps_hw.thermo.facts import Facts

@@ -12,9 +12,9 @@ from efrps_hw.measurement.request import Request
 from efrps_hw.mitigation import METHODS
 from efrps_hw.mitigation.method import Method
 from efrps_hw.planning.candidate import Candidate
+from efrps_hw.planning.designs.schemes import cheaper_protocols
 from efrps_hw.planning.plan import PlannedPoint
 from efrps_hw.planning.quote import quoted
-from efrps_hw.planning.schemes import cheaper_protocols
 
 REMEDIES = {
     "simulation": ("The simulator's truncation", "raise backend.bond_dimension or lower tau"),

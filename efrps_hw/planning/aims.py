@@ -18,12 +18,12 @@ from efrps_hw.measurement.request import Aim, Budget, Request
 from efrps_hw.measurement.workload import Workload
 from efrps_hw.planning import spending
 from efrps_hw.planning.candidate import Candidate
+from efrps_hw.planning.designs.space import DesignSpace
+from efrps_hw.planning.designs.time_grids import has_room
 from efrps_hw.planning.expected import blank_of_circuits, expected_signal
 from efrps_hw.planning.fit_forecast import forecast_at_energy, forecast_at_temperature
 from efrps_hw.planning.search import search, space_for
-from efrps_hw.planning.space import DesignSpace
 from efrps_hw.planning.sum_forecast import TemperatureForecast, planned_points
-from efrps_hw.planning.time_grids import has_room
 from efrps_hw.thermo.estimators.fit.comparison import probes
 from efrps_hw.thermo.estimators.fit.fit import Fit
 from efrps_hw.thermo.estimators.fourier_sum import FourierSum

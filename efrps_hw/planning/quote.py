@@ -14,10 +14,10 @@ from efrps_hw.measurement.request import Choices, Request
 from efrps_hw.measurement.workload import Workload
 from efrps_hw.planning import spending
 from efrps_hw.planning.candidate import Candidate
+from efrps_hw.planning.designs.registers import MOST_REGISTER, Registers
+from efrps_hw.planning.designs.space import DEFAULT_SAMPLES
 from efrps_hw.planning.length import overrun
-from efrps_hw.planning.registers import MOST_REGISTER, Registers
 from efrps_hw.planning.search import best_count, search
-from efrps_hw.planning.space import DEFAULT_SAMPLES
 from efrps_hw.protocols.phase_estimation import PhaseEstimation
 
 # It needs a better device, so it is worth a mention only if it is this many times cheaper.

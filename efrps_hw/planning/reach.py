@@ -13,10 +13,10 @@ from efrps_hw.measurement.request import Request
 from efrps_hw.measurement.workload import Workload
 from efrps_hw.planning import spending
 from efrps_hw.planning.candidate import Candidate
+from efrps_hw.planning.designs.schemes import cheaper_protocols
 from efrps_hw.planning.length import require_short_enough
 from efrps_hw.planning.quote import quoted
 from efrps_hw.planning.remedies import Remedy, Works, nearer_energy, remedies_for
-from efrps_hw.planning.schemes import cheaper_protocols
 from efrps_hw.planning.search import space_for
 from efrps_hw.thermo.windows import Window
 

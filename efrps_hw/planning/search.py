@@ -3,10 +3,10 @@
 from efrps_hw.measurement.design import Design
 from efrps_hw.measurement.request import Request
 from efrps_hw.planning.candidate import Candidate
-from efrps_hw.planning.fit_grids import FitGrids
-from efrps_hw.planning.registers import Registers
-from efrps_hw.planning.space import DesignSpace
-from efrps_hw.planning.time_grids import TimeGrids
+from efrps_hw.planning.designs.fit_grids import FitGrids
+from efrps_hw.planning.designs.registers import Registers
+from efrps_hw.planning.designs.space import DesignSpace
+from efrps_hw.planning.designs.time_grids import TimeGrids
 from efrps_hw.protocols import DEFAULT_PROTOCOL, PROTOCOLS
 
 # By a protocol's `measures_by`, and by whether the estimator `uses_exact_facts`. A register that

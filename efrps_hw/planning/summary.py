@@ -16,16 +16,16 @@ from efrps_hw.planning import equal_shots, rounds, spending
 from efrps_hw.planning.advice import plan_notes, plan_warnings, temperature_warnings
 from efrps_hw.planning.aims import for_aims
 from efrps_hw.planning.candidate import Candidate
+from efrps_hw.planning.designs.shorten import shortened
+from efrps_hw.planning.designs.space import DesignSpace
+from efrps_hw.planning.designs.time_grids import TimeGrids
 from efrps_hw.planning.expected import blank_of_circuits, blank_of_signals, expected_signal
 from efrps_hw.planning.fit_forecast import fit_fields
 from efrps_hw.planning.length import overrun
 from efrps_hw.planning.plan import Plan
 from efrps_hw.planning.reach import require_feasible, require_reachable, require_signal_fits
 from efrps_hw.planning.search import search, space_for
-from efrps_hw.planning.shorten import shortened
-from efrps_hw.planning.space import DesignSpace
 from efrps_hw.planning.sum_forecast import TemperatureForecast, planned_points
-from efrps_hw.planning.time_grids import TimeGrids
 from efrps_hw.protocols.labels import ECHO
 from efrps_hw.thermo.estimators.fit.comparison import beside_the_sum, without_gain
 from efrps_hw.thermo.estimators.fit.fit import Fit

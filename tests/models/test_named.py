@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from efrps_hw.hamiltonians.spec import build_model, count_sites
+from efrps_hw.hamiltonians.spec import count_sites
 from efrps_hw.models import lattices
 
 X = np.array([[0, 1], [1, 0]])

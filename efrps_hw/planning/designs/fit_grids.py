@@ -19,11 +19,11 @@ from efrps_hw.measurement.prices import Spent
 from efrps_hw.measurement.workload import Workload
 from efrps_hw.planning import spending
 from efrps_hw.planning.candidate import Candidate
+from efrps_hw.planning.designs.schedule import schedule
+from efrps_hw.planning.designs.schemes import Scheme
+from efrps_hw.planning.designs.time_grids import FEW_SAMPLES, TimeGrids, has_room
 from efrps_hw.planning.expected import blank_of_circuits, expected_signal
-from efrps_hw.planning.schedule import schedule
-from efrps_hw.planning.schemes import Scheme
 from efrps_hw.planning.spending import NOTHING
-from efrps_hw.planning.time_grids import FEW_SAMPLES, TimeGrids, has_room
 from efrps_hw.protocols import PROTOCOLS
 from efrps_hw.thermo.estimators.fit.comparison import probes
 from efrps_hw.thermo.estimators.fit.spectra import Observations, Spectra

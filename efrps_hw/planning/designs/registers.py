@@ -16,10 +16,10 @@ from efrps_hw.errors import InputError
 from efrps_hw.measurement.by_energy.cost import ByEnergy
 from efrps_hw.measurement.design import Design
 from efrps_hw.planning.candidate import Candidate
+from efrps_hw.planning.designs.schedule import extended, schedule
+from efrps_hw.planning.designs.schemes import valid_schemes
+from efrps_hw.planning.designs.space import DEFAULT_SAMPLES, DesignSpace
 from efrps_hw.planning.length import overrun
-from efrps_hw.planning.schedule import extended, schedule
-from efrps_hw.planning.schemes import valid_schemes
-from efrps_hw.planning.space import DEFAULT_SAMPLES, DesignSpace
 from efrps_hw.protocols.phase_estimation import PhaseEstimation
 
 MOST_REGISTER = 10

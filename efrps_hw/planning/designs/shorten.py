@@ -7,8 +7,8 @@ import numpy as np
 
 from efrps_hw.measurement.design import Design
 from efrps_hw.planning.candidate import Candidate
+from efrps_hw.planning.designs.space import DesignSpace
 from efrps_hw.planning.length import overrun
-from efrps_hw.planning.space import DesignSpace
 from efrps_hw.protocols import PROTOCOLS
 
 _STRIDES_TRIED = 8

@@ -14,9 +14,9 @@ from efrps_hw.measurement.measurement import Measurement
 from efrps_hw.measurement.workload import Workload
 from efrps_hw.planning import spending
 from efrps_hw.planning.candidate import Candidate
-from efrps_hw.planning.schedule import extended, schedule
-from efrps_hw.planning.schemes import Scheme, valid_schemes
-from efrps_hw.planning.space import BIAS_SHARE, COARSEST, DesignSpace
+from efrps_hw.planning.designs.schedule import extended, schedule
+from efrps_hw.planning.designs.schemes import Scheme, valid_schemes
+from efrps_hw.planning.designs.space import BIAS_SHARE, COARSEST, DesignSpace
 from efrps_hw.protocols import DEFAULT_PROTOCOL, PROTOCOLS
 from efrps_hw.states import DEFAULT_STATES
 

@@ -17,7 +17,7 @@ from efrps_hw.measurement.workload import Workload
 from efrps_hw.mitigation.plan import MitigationPlan
 from efrps_hw.planning import spending
 from efrps_hw.planning.candidate import Candidate
-from efrps_hw.planning.schemes import Scheme
+from efrps_hw.planning.designs.schemes import Scheme
 from efrps_hw.planning.spending import NOTHING
 
 # Each bias is kept below this share of the statistical error.

@@ -1,0 +1,1 @@
+"""The designs that the search may try: protocols, steps, times and registers."""
