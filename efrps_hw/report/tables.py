@@ -122,7 +122,8 @@ def _interval_sheets(
                 )
     alone = f"{results.moments} moments and bounds alone"
     header = ["quantity", *place(points[0]), "with the data", alone, "gain"]
-    return [Sheet("Intervals of the fit", header, rows)] if rows else []
+    by = "energy" if isinstance(points[0], Point) else "temperature"
+    return [Sheet(f"Intervals of the fit, by {by}", header, rows)] if rows else []
 
 
 def _observable_sheets(title: str, points: Sequence[AnyPoint]) -> list[Sheet]:

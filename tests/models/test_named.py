@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from efrps_hw.hamiltonians.spec import count_sites
+from efrps_hw.hamiltonians.spec import count_sites, read_model
 from efrps_hw.models import lattices
 
 X = np.array([[0, 1], [1, 0]])
@@ -26,7 +26,7 @@ def pair(size, i, j, matrix):
 
 
 def dense(**table):
-    return build_model(table, Path()).matrix()
+    return read_model(table, Path()).operator.matrix()
 
 
 def pairs(bonds):
@@ -90,7 +90,7 @@ def test_hubbard_against_fermion_operators():
 
 def test_hubbard_chain_has_two_qubit_terms_and_half_as_many_sites():
     table = {"KIND": "Hubbard", "sites": 5, "lattice": "chain", "u": 4}
-    hamiltonian = build_model(table, Path())
+    hamiltonian = read_model(table, Path()).operator
     assert max((x | z).bit_count() for (x, z), _ in hamiltonian.terms) == 2
     assert (hamiltonian.qubits, count_sites(table, hamiltonian)) == (10, 5)
 
@@ -135,4 +135,4 @@ def test_tiny_periodic_lattices_bond_each_pair_once():
     ],
 )
 def test_keys_reach_the_lattice(table, bonds):
-    assert len(build_model({"kind": "ising", **table}, Path()).terms) == bonds
+    assert len(read_model({"kind": "ising", **table}, Path()).operator.terms) == bonds
