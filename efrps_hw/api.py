@@ -131,7 +131,7 @@ def run(
             sampler. It runs the circuits, in place of the experiment's backend.
         report: Whether to write report.html.
         progress: Whether to show progress on standard error.
-        resend: Whether to order anew the shots of jobs that were cancelled, invalid or lost.
+        resend: Whether to order anew the shots of jobs that are held, as far as the cap allows.
 
     Returns:
         The estimates with their errors, and the checks on them.
@@ -158,6 +158,8 @@ def run(
         campaign = stack.enter_context(open_campaign(checked, backend, folder))
         for note in campaign.store.plan.notes:
             display.note(note)
+        for warning in campaign.store.plan.warnings if backend.may_be_paid else ():
+            display.note(f"Warning: {warning}")
         campaign.notices += notices
         run_campaign(campaign, pool, display, resend=resend)
         analysis = analyse(campaign, Ensemble())

@@ -1,6 +1,17 @@
 import os
 
+import pytest
+
 # Tests run side by side, and idle worker threads would only spin against each other.
 for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ.setdefault(name, "1")
 os.environ.setdefault("OMP_WAIT_POLICY", "passive")
+
+
+@pytest.fixture
+def offline():
+    """Jobs are waited for on a fake clock, and any use of a socket fails the test."""
+    import stand_in
+
+    with stand_in.offline():
+        yield

@@ -12,6 +12,7 @@ from efrps_hw.campaign.status import Status
 from efrps_hw.errors import shown
 from efrps_hw.forecast.bounds import bounds_of
 from efrps_hw.forecast.trotter_error import trotter_error
+from efrps_hw.measurement.drift import DRIFT, drift_warning
 from efrps_hw.measurement.signals import Measured
 from efrps_hw.planning.advice import REMEDIES, listed, noise_remedy
 from efrps_hw.thermo.canonical import CanonicalPoint
@@ -49,6 +50,10 @@ def _remedy(campaign: Campaign, cause: str) -> tuple[str, str]:
     if cause == "trotter" and campaign.store.design.order == 4:
         remedy = "lower evolution.step"
     return what, remedy
+
+
+def _failed_on_spectrum(data: Measured) -> list[Check]:
+    return [check for check in data.checks if not check.passed and check.name != DRIFT]
 
 
 def _failed(check: Check) -> str:
@@ -98,7 +103,8 @@ def data_warnings(campaign: Campaign, data: Measured, status: Status) -> list[st
             f"The echo is lost in noise at t = {times}, so those times are cut, and the biases "
             "bound the effect; use more shots or a smaller tau."
         )
-    if failed := [_failed(check) for check in data.checks if not check.passed]:
+    found += [drift_warning(c) for c in data.checks if c.name == DRIFT and not c.passed]
+    if failed := [_failed(check) for check in _failed_on_spectrum(data)]:
         found.append(
             f"A self-check fails: the measured spectrum has {', and '.join(failed)}. The biases "
             f"allow for that; {_noise_remedy(campaign)}."
@@ -159,7 +165,7 @@ def point_warnings(campaign: Campaign, data: Measured, judged: list[Judged]) -> 
     points = [each.point for each in judged if isinstance(each.point, Point)]
     outside = [p for p in points if p.status != "ok" and not bounds.low <= p.energy <= bounds.high]
     inside = [each for each in judged if each.point not in outside]
-    found = _bias_warnings(campaign, inside, not all(check.passed for check in data.checks))
+    found = _bias_warnings(campaign, inside, bool(_failed_on_spectrum(data)))
     if places := _places([point for point in points if point.status != "ok"]):
         hidden = [j for j in inside if j.point.status != "ok" and isinstance(j.point, Point)]
         found.append(

@@ -3,12 +3,19 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+import numpy as np
+
 from efrps_hw.backends.backend import TaskResult, Work
 from efrps_hw.backends.kinds import CircuitBackend
-from efrps_hw.backends.remote.journal import Dispatcher, Shots
+from efrps_hw.backends.remote.cap import Cap
+from efrps_hw.backends.remote.jobs import JobError
+from efrps_hw.backends.remote.journal import Dispatcher, Finished, Shots
 from efrps_hw.backends.remote.service import Service
 from efrps_hw.compile.native import NativeCircuit
 from efrps_hw.devices.device import JobLimits
+from efrps_hw.measurement.request import Request
+from efrps_hw.measurement.ways import workload_of
+from efrps_hw.planning.summary import Planned
 
 
 class Sampler(CircuitBackend):
@@ -44,6 +51,20 @@ class Sampler(CircuitBackend):
     def equal_shots(self) -> bool:
         return bool(self.options.service and self.options.service.circuits_per_job > 1)
 
+    def plan(self, request: Request) -> Planned:
+        planned, service = super().plan(request), self.options.service
+        assert service is not None and planned.design is not None
+        mitigation = planned.design.mitigation
+        found = service.warnings(mitigation, request.device)
+        if (service.paid or service.noisy) and not request.noisy:
+            found.append(
+                f"{service.identity} states no calibration, so the forecast leaves out its noise"
+                f"{'' if mitigation.methods else ' and nothing is mitigated'}; name a "
+                f"backend.device with its errors{service.calibration_hint}."
+            )
+        plan = replace(planned.plan, warnings=(*planned.plan.warnings, *found))
+        return replace(planned, plan=plan)
+
     def run(self, work: Work) -> Iterator[TaskResult]:
         assert self.options.service is not None
         return run_on(self.options.service, self, work)
@@ -51,16 +72,43 @@ class Sampler(CircuitBackend):
 
 def run_on(service: Service, backend: CircuitBackend, work: Work) -> Iterator[TaskResult]:
     """Do a backend's work on a service, through the job journal; one result for each job."""
-    planned = {circuit.id: circuit for circuit in work.missing}
-
-    def build(name: str) -> NativeCircuit:
-        return work.circuits.rebuild(name, planned[name].label, planned[name].factor)
 
     def after_each_circuit() -> Iterator[TaskResult | None]:
-        dispatcher = Dispatcher(service, work.journal, build, work.request.device, backend.limits)
-        for job, counts in dispatcher.run({c.id: Shots(c.shots, c.planned) for c in work.missing}):
+        done: set[str] = set()
+        for job, counts in _finished_jobs(service, backend.limits, work):
             added = [(name, sum(found.values()), found) for name, found in counts.items() if found]
             yield TaskResult(counts=list(added), job=job)
-            yield from [None] * (len(counts) - 1)
+            yield from [None] * (len(counts.keys() - done) - 1)
+            done.update(counts)
 
-    return filter(None, work.progress.track(after_each_circuit(), len(planned), "Circuits"))
+    return filter(None, work.progress.track(after_each_circuit(), len(work.missing), "Circuits"))
+
+
+def _finished_jobs(service: Service, limits: JobLimits, work: Work) -> Iterator[Finished]:
+    """Each job as it ends. After one has cost more than it gave, the rest is fitted to the cap."""
+    stored, journal = work.stored, work.journal
+    workload = workload_of(work.request, work.design, stored.cost)
+    workload = replace(workload, measured=np.array(stored.measured_channels))
+    known = {circuit.id: circuit for circuit in stored.circuits()}
+
+    def build(name: str) -> NativeCircuit:
+        return work.circuits.rebuild(name, known[name].label, known[name].factor)
+
+    again = True
+    while again:
+        cap = Cap(workload, service, limits, stored.circuits(), journal.all_jobs())
+        if forgone := cap.forgone():
+            journal.forgo(forgone)
+        shots = {c.id: Shots(c.shots, c.planned - c.forgone) for c in stored.circuits()}
+        dispatcher = Dispatcher(service, journal, build, work.request.device, limits)
+        for finished in dispatcher.run(shots, cap.arrange):
+            yield finished
+            if cap.upset_by(finished.job):
+                break
+        else:
+            again = dispatcher.wrote_off
+    if not any(circuit.answered for circuit in stored.circuits()):
+        raise JobError(
+            f"{service.identity}: jobs that gave no counts may have used up the cap; raise the "
+            "budget and run again."
+        )

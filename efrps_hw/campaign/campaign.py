@@ -9,6 +9,7 @@ from efrps_hw.backends import BACKENDS
 from efrps_hw.backends.backend import Backend
 from efrps_hw.campaign.store import Store
 from efrps_hw.compile.compiler import Target
+from efrps_hw.errors import printable
 from efrps_hw.experiment.experiment import Experiment, from_stored
 from efrps_hw.experiment.planned import request_for
 from efrps_hw.measurement.circuits import Circuits
@@ -35,7 +36,15 @@ class Campaign:
     @property
     def cautions(self) -> list[str]:
         """What the results must say about paying."""
-        return [*self.notices, *self.store.cautions]
+        found = [*self.notices, *self.store.cautions]
+        if lost := [job for job in self.store.all_jobs() if job.written_off]:
+            found.append(
+                f"{len(lost):,} job(s) of {sum(job.shots for job in lost):,} shots may have been "
+                f"billed and gave no counts ({printable(lost[0].reason)}). They count against the "
+                f"cap, so {sum(self.store.forgone.values()):,} planned shots are left out; raise "
+                "the budget to add shots."
+            )
+        return found
 
     @cached_property
     def request(self) -> Request:

@@ -24,7 +24,7 @@ def backend_for(
     if sampler is None:
         return experiment, experiment.backend
     service = service_for(sampler)
-    earlier = _stored_experiment(directory, service)
+    earlier, service = _stored_experiment(directory, service)
     if experiment.settings.backend.device is None and service.source is not None:
         # A calibration changes by the hour, and a campaign's circuits must not.
         device = earlier.device if earlier else device_from_object(service.source)
@@ -32,9 +32,11 @@ def backend_for(
     return experiment, Sampler(replace(experiment.options, service=service))
 
 
-def _stored_experiment(directory: Path | None, service: Service) -> Experiment | None:
+def _stored_experiment(
+    directory: Path | None, service: Service
+) -> tuple[Experiment | None, Service]:
     if directory is None or not stores.exists(directory):
-        return None
+        return None, service
     with stores.opened(directory) as store:
         # Format 1 kept no identity, and knew only Cirq's samplers: the ones that need no cap.
         if store.origin.backend == Sampler.name and not store.identity and service.needs_cap:
@@ -42,7 +44,7 @@ def _stored_experiment(directory: Path | None, service: Service) -> Experiment |
                 f"sampler: {directory} holds the counts of a Cirq sampler, which cannot be pooled "
                 f"with those of {printable(service.identity)}; use that sampler, or a new folder."
             )
-        return from_stored(store.experiment)
+        return from_stored(store.experiment), service.for_campaign(store.identity)
 
 
 def check_paying(experiment: Experiment, backend: Backend, directory: Path | None) -> list[str]:

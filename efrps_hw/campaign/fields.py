@@ -70,7 +70,7 @@ class Fields(ABC):
     experiment: Field[dict[str, Any]] = Field("experiment")  # see `to_stored`
     origin: Field[Origin] = Field("route", None, _read_origin, _write_origin)
     identity: Field[str | None] = Field("identity")  # see `Backend.identity`
-    cautions: Field[tuple[str, ...]] = Field("cautions", (), tuple)  # of shots paid twice
+    cautions: Field[tuple[str, ...]] = Field("cautions", (), tuple)  # format 2's, of paying twice
     versions: Field[dict[str, str]] = Field("versions")
     plan: Field[Plan] = Field("plan", None, plan_from_dict, Plan.to_dict)
     design: Field[Design] = Field("design", None, _read_design, _write_design)  # `exact` has none
@@ -79,6 +79,7 @@ class Fields(ABC):
     sampled: Field[bool] = Field("sampled")  # False where circuits give exact values
     measured_channels: Field[list[int] | None] = Field("kept")  # None where there are no circuits
     rounding: Field[float | None] = Field("rounding")
+    forgone: Field[dict[str, int]] = Field("forgone", {})  # by circuit; see `PlannedCircuit`
     rounds: Field[int] = Field("rounds", 0)
     overhead_money: Field[float] = Field("overhead_money", 0.0)  # the pilot, and circuits resent
     overhead_seconds: Field[float] = Field("overhead_seconds", 0.0)  # the pilot, and past jobs

@@ -108,6 +108,7 @@ def _resume(store: Store, experiment: Experiment, backend: Backend) -> Campaign:
         with store.transaction():
             if store.sampled:
                 ledger.rebudget(campaign)
+                store.forgone = {}  # the new cap may have room for them
             store.experiment = stored
     return campaign
 

@@ -16,20 +16,31 @@ from efrps_hw.backends.backend import TaskResult
 from efrps_hw.backends.remote.jobs import HELD, Job, Order, State
 from efrps_hw.campaign.fields import Fields
 from efrps_hw.errors import InputError
-from efrps_hw.measurement.stored import PlannedCircuit
-from efrps_hw.protocols.labels import CircuitCounts, Group, Label
+from efrps_hw.measurement.stored import PlannedCircuit, TimedCounts
+from efrps_hw.protocols.labels import SIGNAL, CircuitCounts, Group, Label
 
-FORMAT = 2
+FORMAT = 3
 DATABASE = "campaign.sqlite"
 _LOCK = ".lock"
 _DRAFT = DATABASE + files.PARTIAL_SUFFIX
 _APPLICATION = 0x45465250
 # The column `twist` holds the index of the filter angle.
 _LABEL = "role, time, imaginary, setting, twist, scale, state, instance, pilot"
-_JOURNAL = """CREATE TABLE journal (
-    tag TEXT PRIMARY KEY, orders TEXT NOT NULL, sent REAL NOT NULL, id TEXT, state TEXT NOT NULL,
-    reason TEXT NOT NULL
-)"""
+# What each format adds to the one before.
+_ADDED = {
+    2: [
+        "CREATE TABLE journal (tag TEXT PRIMARY KEY, orders TEXT NOT NULL, sent REAL NOT NULL, "
+        "id TEXT, state TEXT NOT NULL, reason TEXT NOT NULL)"
+    ],
+    3: [
+        *(
+            f"ALTER TABLE journal ADD COLUMN {column}"
+            for column in ("place TEXT", "billed INTEGER DEFAULT 0", "ran REAL", "seconds REAL")
+        ),
+        # What each job gave for each circuit. Counts are kept of echoes and calibrations.
+        "CREATE TABLE parts (job TEXT, circuit TEXT, shots INTEGER NOT NULL, counts TEXT)",
+    ],
+}
 _SCHEMA = f"""
 PRAGMA application_id = {_APPLICATION};
 PRAGMA user_version = {FORMAT};
@@ -40,7 +51,7 @@ CREATE TABLE circuits (
     factor REAL NOT NULL, planned INTEGER NOT NULL, shots INTEGER NOT NULL DEFAULT 0, counts TEXT
 );
 CREATE TABLE arrays (name TEXT PRIMARY KEY, shape TEXT NOT NULL, data BLOB NOT NULL);
-{_JOURNAL};
+{"; ".join(statement for added in _ADDED.values() for statement in added)};
 CREATE TABLE receipts (file INTEGER, circuit TEXT, digest TEXT, job TEXT);
 CREATE INDEX receipts_by_circuit ON receipts (circuit);
 """
@@ -53,6 +64,10 @@ def _label(row: Sequence) -> Label:
 
 def _decoded(text: str | None) -> dict[int, float]:
     return {int(outcome, 16): count for outcome, count in json.loads(text or "{}").items()}
+
+
+def _encoded(counts: Mapping[int, float]) -> str:
+    return json.dumps({f"{o:x}": counts[o] for o in sorted(counts)}, separators=(",", ":"))
 
 
 class Store(Fields):
@@ -91,11 +106,12 @@ class Store(Fields):
             f"SELECT id, factor, planned, shots, counts IS NOT NULL, {_LABEL} FROM circuits "
             "ORDER BY rowid"
         )
+        forgone = Counter(self.forgone)
         return [
             PlannedCircuit(
-                name, _label(label), factor, planned, shots, bool(answered), ordered[name]
+                name, _label(label), factor, planned, shots, bool(has), ordered[name], forgone[name]
             )
-            for name, factor, planned, shots, answered, *label in rows
+            for name, factor, planned, shots, has, *label in rows
         ]
 
     def plan_circuits(self, circuits: Iterable[PlannedCircuit]) -> None:
@@ -113,10 +129,9 @@ class Store(Fields):
             total = _decoded(self._db.execute(query, (circuit,)).fetchone()[0])
             for outcome, count in counts.items():
                 total[outcome] = total.get(outcome, 0) + count
-            text = json.dumps({f"{o:x}": total[o] for o in sorted(total)}, separators=(",", ":"))
             self._db.execute(
                 "UPDATE circuits SET shots = shots + ?, counts = ? WHERE id = ?",
-                (shots, text, circuit),
+                (shots, _encoded(total), circuit),
             )
 
     def save(self, result: TaskResult) -> None:
@@ -126,8 +141,14 @@ class Store(Fields):
                 self.note_job(result.job)
             for name, array in result.arrays.items():
                 self.put_array(name, array)
-            for answer in result.counts:
-                self.add(*answer)
+            for circuit, shots, counts in result.counts:
+                self.add(circuit, shots, counts)
+                if result.job:
+                    self._db.execute(
+                        "INSERT INTO parts SELECT ?, id, ?, CASE role WHEN ? THEN NULL ELSE ? END "
+                        "FROM circuits WHERE id = ?",
+                        (result.job.tag, shots, SIGNAL, _encoded(counts), circuit),
+                    )
             if result.rounding is not None:
                 self.rounding = result.rounding
 
@@ -142,6 +163,20 @@ class Store(Fields):
             CircuitCounts(_label(label), factor, shots, _decoded(counts))
             for factor, shots, counts, *label in rows
         )
+
+    def timed_counts(self) -> list[TimedCounts]:
+        """What each job gave, in the order in which they ran. The pilot is left out."""
+        if self._format < 3:
+            return []
+        rows = self._db.execute(
+            f"SELECT ran, factor, parts.shots, parts.counts, {_LABEL} FROM parts "
+            "JOIN (SELECT tag, ran FROM journal) ON tag = job JOIN circuits ON id = circuit "
+            "WHERE NOT pilot ORDER BY ran, parts.rowid"
+        )
+        return [
+            TimedCounts(ran, CircuitCounts(_label(label), factor, shots, _decoded(counts)))
+            for ran, factor, shots, counts, *label in rows
+        ]
 
     def put_array(self, name: str, array: np.ndarray) -> None:
         """Store real numbers."""
@@ -161,51 +196,55 @@ class Store(Fields):
 
     def unsettled_jobs(self) -> list[Job]:
         """The jobs that are in flight or held, oldest first."""
-        if not self._has_journal():
+        return self._jobs((State.OPEN, *HELD))
+
+    def all_jobs(self) -> list[Job]:
+        """Every job that is known, oldest first."""
+        return self._jobs(tuple(State))
+
+    def _jobs(self, states: tuple[State, ...]) -> list[Job]:
+        if self._format == 1:
             return self._jobs_of_format_1()
-        states = (State.OPEN, *HELD)
         rows = self._db.execute(
-            "SELECT tag, orders, sent, id, state, reason FROM journal "
-            f"WHERE state IN ({', '.join('?' * len(states))}) ORDER BY sent",
+            f"SELECT * FROM journal WHERE state IN ({', '.join('?' * len(states))}) ORDER BY sent",
             states,
         )
         return [
-            Job(tag, tuple(Order(*o) for o in json.loads(orders)), sent, name, State(state), reason)
-            for tag, orders, sent, name, state, reason in rows
+            Job(tag, tuple(Order(*o) for o in json.loads(orders)), sent, name, State(state), *rest)
+            for tag, orders, sent, name, state, *rest in rows
         ]
 
     def note_job(self, job: Job) -> None:
         """Remember a job, so that a resumed run fetches it and does not pay again."""
+        tag, orders, *rest = vars(job).values()
         with self.transaction():
-            for each in (*self._start_journal(), job):
-                self._db.execute(
-                    "REPLACE INTO journal VALUES (?, ?, ?, ?, ?, ?)",
-                    (
-                        each.tag,
-                        json.dumps(each.orders),
-                        each.sent,
-                        each.id,
-                        each.state,
-                        each.reason,
-                    ),
-                )
+            self._migrate()
+            self._db.execute(
+                f"REPLACE INTO journal VALUES (?, ?{', ?' * len(rest)})",
+                (tag, json.dumps(orders), *rest),
+            )
 
-    def note_caution(self, text: str) -> None:
-        """Remember a warning for the results."""
-        self.cautions = (*self.cautions, text)
+    def forgo(self, shots: Mapping[str, int]) -> None:
+        """Remember that so many more of these circuits' shots are not to be ordered."""
+        with self.transaction():
+            self._migrate()
+            self.forgone = dict(Counter(self.forgone) + Counter(shots))
 
-    def _has_journal(self) -> bool:
-        query = "SELECT 1 FROM sqlite_master WHERE name = 'journal'"
-        return self._db.execute(query).fetchone() is not None
+    @property
+    def _format(self) -> int:
+        return self._db.execute("PRAGMA user_version").fetchone()[0]
 
-    def _start_journal(self) -> list[Job]:
-        """Migrate a store of format 1, and return the open jobs that its journal must take over."""
-        if self._has_journal():
-            return []
-        jobs = self._jobs_of_format_1()
-        self._db.execute(_JOURNAL)
+    def _migrate(self) -> None:
+        """Bring the store to the present format. Until a job is noted, an older one stays as is."""
+        if (old := self._format) == FORMAT:
+            return
+        jobs = self._jobs_of_format_1() if old == 1 else []
+        for version in range(old + 1, FORMAT + 1):
+            for statement in _ADDED[version]:
+                self._db.execute(statement)
         self._db.execute(f"PRAGMA user_version = {FORMAT}")
-        return jobs
+        for job in jobs:
+            self.note_job(job)
 
     def _jobs_of_format_1(self) -> list[Job]:
         """Google's jobs whose counts are not stored.

@@ -15,6 +15,8 @@ GOOGLE_LIMITS = JobLimits(
 IBM_LIMITS = JobLimits(
     max_shots=10_000_000, job_shots=10_000_000, job_qubit_instructions=26_800_000
 )
+# IBM's guide "Maximum execution time": a longer job is cancelled, and billed.
+IBM_JOB_SECONDS = 3 * 3600.0
 _IBM_JOB_OVERHEAD = 2.0
 _IBM_SHOT_DELAY = 250e-6
 _NIGHTHAWK_SHOT_DELAY = 4e-3
@@ -35,6 +37,23 @@ def is_ibms(device: Device) -> bool:
 def is_on_braket(device: Device) -> bool:
     """Whether the device comes from Braket's properties."""
     return device.source.startswith("Braket")
+
+
+def braket_takes_barriers(device: Device | None) -> bool:
+    """Whether a verbatim program may have barriers. IonQ's and IQM's properties list none."""
+    if device is None or device.one_qubit_gate == "gpi":
+        return False
+    return not (device.one_qubit_gate == "prx" and is_on_braket(device))
+
+
+def barrier_warnings(device: Device | None) -> list[str]:
+    """A warning for circuits with decoupling pulses, if Braket cannot hold those in time."""
+    if device is None or braket_takes_barriers(device):
+        return []
+    return [
+        f"Braket lists no barrier for '{device.name}', so the pulses of 'ddd' keep their order but "
+        "not their times, and may only add errors; remove it from mitigation.methods."
+    ]
 
 
 def usual_ibm_delay(device: Device) -> float:

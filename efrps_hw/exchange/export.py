@@ -4,6 +4,8 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from efrps_hw import files
 from efrps_hw.backends.backend import Backend
 from efrps_hw.backends.export import Exporter
@@ -15,12 +17,14 @@ from efrps_hw.campaign.store import Store
 from efrps_hw.compile.dialects import DIALECTS, Dialect, implied_dialect, size
 from efrps_hw.compile.native import NativeCircuit
 from efrps_hw.devices.device import Device, JobLimits
+from efrps_hw.devices.vendor_terms import IBM_JOB_SECONDS, barrier_warnings, is_ibms
 from efrps_hw.errors import InputError, shown, suggest
 from efrps_hw.experiment.experiment import Experiment
 from efrps_hw.experiment.planned import make_plan
 from efrps_hw.measurement.batches import batches as in_batches
 from efrps_hw.measurement.check_circuit import HASHED, check_label
 from efrps_hw.measurement.circuits import Circuits
+from efrps_hw.measurement.slices import Piece, Scheduler, Slicing
 from efrps_hw.measurement.stored import PlannedCircuit
 from efrps_hw.planning.plan import Plan
 from efrps_hw.progress import Progress
@@ -74,27 +78,40 @@ def plan_for(experiment: Experiment, format: str | None) -> Plan:
     return replace(plan, notes=(*notes, *plan.notes))
 
 
-def _batches(
-    entries: list[PlannedCircuit],
-    shots: dict[str, int],
-    instructions: dict[str, int],
-    backend: Exporter,
+def _batches_by_shots(
+    pieces: list[Piece], instructions: dict[str, int], scheduler: Scheduler
 ) -> list[list[str]]:
-    """Batches within the job limits. Circuits with equal shots stay together, after the check."""
-    ordered = sorted(entries, key=lambda e: (e.label.group.role != CHECK, shots[e.id]))
-    check = shots[ordered[0].id] if ordered else 0
-    if backend.equal_shots:  # the check's job takes the circuits that have its shots
-        ordered.sort(key=lambda entry: shots[entry.id] != check)
-    ids = (entry.id for entry in ordered)
-    return list(
-        in_batches(
-            ids,
-            shots.__getitem__,
-            backend.limits,
-            instructions.__getitem__,
-            equal_shots=backend.equal_shots,
-        )
-    )
+    """The batches of revisions 1 and 2: circuits with equal shots together, after the check."""
+    ordered = sorted(pieces, key=lambda piece: (piece.label.group.role != CHECK, piece.shots))
+    if scheduler.equal_shots and ordered:  # the check's job takes the circuits that have its shots
+        check = ordered[0].shots
+        ordered.sort(key=lambda piece: piece.shots != check)
+    jobs = scheduler.batches(ordered, lambda piece: instructions[piece.circuit])
+    return [[piece.circuit for piece in job] for job in jobs]
+
+
+def _scheduler(campaign: Campaign, backend: Exporter) -> Scheduler:
+    device = campaign.request.device
+    on_ibm = backend.dialect.name == "ibm" or bool(device and is_ibms(device))
+    longest = IBM_JOB_SECONDS if on_ibm else None
+    return Scheduler(campaign.workload(), backend.limits, backend.equal_shots, longest)
+
+
+def _sliced_batches(
+    campaign: Campaign, pieces: list[Piece], scheduler: Scheduler
+) -> list[list[str]]:
+    """Batches in slices, with the check first. A plan fills its cap, so under one in time or
+    money they take further jobs only where those are free."""
+    budget, plain = campaign.request.budget, scheduler.bill(scheduler.jobs(pieces, Slicing(1)))
+
+    def affordable(jobs: list[list[Piece]]) -> bool:
+        return not (budget.money or budget.seconds) or np.allclose(scheduler.bill(jobs), plain)
+
+    jobs = scheduler.jobs(pieces, scheduler.finest(pieces, affordable, cut=False))
+    for job in jobs:
+        job.sort(key=lambda piece: piece.label.group.role != CHECK)
+    jobs.sort(key=lambda job: job[0].label.group.role != CHECK)
+    return [[piece.circuit for piece in job] for job in jobs]
 
 
 def _unchanged_batches(
@@ -212,6 +229,7 @@ class _Written:
     listing: dict[str, dict[str, Any]] = field(default_factory=dict)
     instructions: dict[str, int] = field(default_factory=dict)
     protected: bool = False
+    pulsed: bool = False
     too_long: int = 0
 
 
@@ -243,12 +261,13 @@ def _write_circuits(
         counted = size.qubit_instructions(circuit) if job.job_qubit_instructions else {}
         written.instructions[entry.id] = max(counted.values(), default=0)
         written.protected |= circuit.protected
+        written.pulsed |= len(circuit.pulses) > 0
         written.too_long += _is_too_long(circuit, shots[entry.id], device, job)
     return written
 
 
 def _warnings(written: _Written, dialect: Dialect, device: Device | None) -> tuple[str, ...]:
-    warnings = []
+    warnings = barrier_warnings(device) if written.pulsed and dialect.name == "braket" else []
     if written.protected and device is None and dialect.needs_device_to_protect:
         warnings.append(
             f"Without a device, '{dialect.name}' cannot keep its optimiser from undoing echoes, "
@@ -276,7 +295,12 @@ def write(campaign: Campaign, dialect: Dialect, another_round: bool, progress: P
     shots = {entry.id: max(entry.planned - entry.shots, least) for entry in entries}
     written = _write_circuits(campaign, entries, shots, backend, progress)
     unchanged = _unchanged_batches(store, shots, written.instructions, backend)
-    batches = unchanged or _batches(entries, shots, written.instructions, backend)
+    scheduler = _scheduler(campaign, backend)
+    pieces = [Piece(entry.id, entry.shots, shots[entry.id], entry.label) for entry in entries]
+    if store.design.revision > 2:
+        batches = unchanged or _sliced_batches(campaign, pieces, scheduler)
+    else:
+        batches = unchanged or _batches_by_shots(pieces, written.instructions, scheduler)
     total = sum(shots.values())
     with store.transaction():
         names = _names(store, batches, total)
@@ -293,4 +317,9 @@ def write(campaign: Campaign, dialect: Dialect, another_round: bool, progress: P
     path = store.directory / MANIFEST
     files.write_json(path, manifest)
     warnings = _warnings(written, dialect, campaign.request.device)
+    if late := sum(map(scheduler.too_long, pieces)):
+        warnings += (
+            f"{late:,} circuits each outlast the longest job that IBM runs; send their shots in "
+            "several jobs, or export more states.samples to a new folder.",
+        )
     return Export(path, dialect.name, len(entries), total, len(batches), store.plan, warnings)

@@ -10,13 +10,14 @@ from efrps_hw.forecast.problem import Problem
 from efrps_hw.measurement.coherent_errors import twirl_variance
 from efrps_hw.measurement.combiner import Survival
 from efrps_hw.measurement.design import PILOT_STATES
+from efrps_hw.measurement.drift import drift_of
 from efrps_hw.measurement.layout import Layout
 from efrps_hw.measurement.request import Request
 from efrps_hw.measurement.stored import SIMULATION_ERROR, Stored, state_name
 from efrps_hw.measurement.ways import measurement_for, workload_of
 from efrps_hw.measurement.workload import Workload
 from efrps_hw.models.algebra import powers
-from efrps_hw.protocols.labels import Group
+from efrps_hw.protocols.labels import ECHO, Group
 from efrps_hw.thermo.checks import Check, KnownMoments, checked
 from efrps_hw.thermo.grid import Columns
 from efrps_hw.thermo.sample import Sample
@@ -156,6 +157,9 @@ def from_counts(
         signal = _with_noise(signal, workload, corrected=True)
         raw = raw and _with_noise(raw, workload, corrected=False)
     signal, checks = _checked(request.problem, signal)
+    scored = ECHO not in combiner.own_roles
+    steady, drift = drift_of(layout, stored.timed_counts(), signal.sample.mean, echoes=scored)
+    signal, checks = signal.with_errors(drift=drift), (*checks, *steady)
     return Measured(
         signal,
         raw=raw and _checked(request.problem, raw)[0],

@@ -22,7 +22,8 @@ def state_name(index: int) -> str:
 class PlannedCircuit(NamedTuple):
     """A circuit with the `shots` that it has. With none `planned`, it is to give probabilities.
 
-    `ordered` counts further shots, in jobs that are in flight or held.
+    `ordered` counts further shots, in jobs that are in flight or held. Of the planned shots,
+    `forgone` are left out so that the cap holds.
     """
 
     id: str
@@ -32,6 +33,7 @@ class PlannedCircuit(NamedTuple):
     shots: int = 0
     answered: bool = False
     ordered: int = 0
+    forgone: int = 0
 
     @property
     def sent(self) -> bool:
@@ -41,7 +43,14 @@ class PlannedCircuit(NamedTuple):
     @property
     def missing(self) -> bool:
         """Whether the circuit has still to run, in whole or in part."""
-        return self.shots < self.planned or not self.answered
+        return self.shots + self.forgone < self.planned or not (self.answered or self.forgone)
+
+
+class TimedCounts(NamedTuple):
+    """What one job gave for one circuit, and when it `ran`. A signal's counts are left empty."""
+
+    ran: float
+    result: CircuitCounts
 
 
 class Stored(Protocol):
@@ -55,5 +64,6 @@ class Stored(Protocol):
 
     def circuits(self) -> list[PlannedCircuit]: ...
     def results(self, *, pilot: bool) -> Iterator[CircuitCounts]: ...
+    def timed_counts(self) -> list[TimedCounts]: ...
     def array(self, name: str) -> np.ndarray | None: ...
     def array_names(self) -> frozenset[str]: ...

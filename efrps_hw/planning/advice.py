@@ -22,6 +22,7 @@ REMEDIES = {
     "aliasing": ("Aliasing (the times are too far apart)", "lower evolution.time_step"),
     "trotter": ("Trotter error", "lower evolution.step or raise evolution.order"),
     "missing": ("Data that are missing, dropped or cut", "add the missing results or more shots"),
+    "drift": ("The chip's drift", "use more states, or run within one calibration"),
     "noise": ("Device noise", ""),  # `noise_remedy` fits it to the device and the design
 }
 

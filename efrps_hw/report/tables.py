@@ -20,6 +20,7 @@ _CHECKS = {
     "mean": "mean of H",
     "variance": "variance of H",
     "bounds": "weight outside the spectrum",
+    "drift": "growth of errors, early to late",
 }
 
 

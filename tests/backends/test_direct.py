@@ -15,8 +15,6 @@ from reference import dense, pulls
 from stand_in import FACES, Queue
 
 import efrps_hw as ef
-from efrps_hw.backends.remote import journal
-from efrps_hw.backends.remote.google import GoogleService
 from efrps_hw.campaign import store as stores
 
 ROOT = Path(__file__).parents[2]
@@ -29,12 +27,7 @@ SMALL = {
     "evolution": {"order": 2, "step": 0.5, "time_step": 0.5, "max_time": 2.0},
     "budget": {"shots": 20_000},
 }
-
-
-@pytest.fixture(autouse=True)
-def impatient(monkeypatch):
-    monkeypatch.setattr(journal, "FIRST_PAUSE_SECONDS", 1e-4)
-    monkeypatch.setattr(GoogleService, "listing_seconds", 0)
+pytestmark = pytest.mark.usefixtures("offline")
 
 
 @pytest.fixture
@@ -190,7 +183,7 @@ def test_googles_jobs_of_format_1_are_fetched_and_not_paid_again(queue, tmp_path
     queue.submit("forgotten", [(name, 7, 1)])
     with closing(sqlite3.connect(folder / stores.DATABASE)) as db, db:
         db.executescript(
-            "DROP TABLE journal; PRAGMA user_version = 1;"
+            "DROP TABLE journal; DROP TABLE parts; PRAGMA user_version = 1;"
             "CREATE TABLE jobs (key TEXT PRIMARY KEY, ids TEXT NOT NULL)"
         )
         forgotten = f"{name}-0-7", json.dumps(["forgotten", f"{name}-0-7"])
@@ -205,10 +198,10 @@ def test_googles_jobs_of_format_1_are_fetched_and_not_paid_again(queue, tmp_path
     assert 4000 < raised.shots == queue.paid() <= 5000
 
 
-@pytest.mark.parametrize("face", ["ibm", "google"])
-def test_killed_runs_lose_nothing_and_pay_once(face, tmp_path):
-    seconds = warm_up(face, tmp_path / "warm")
-    tally = killed_campaign(face, tmp_path / "killed", 1, seconds)
+@pytest.mark.parametrize("face", FACES)
+def test_killed_runs_keep_to_the_cap_and_count_no_shot_twice(face, tmp_path):
+    warm_up(face, tmp_path / "warm")
+    tally = killed_campaign(face, tmp_path / "killed", 1, most_kills=2)
     assert tally.kills and tally.paid
-    assert tally.lost == tally.counted_twice == tally.resent_unasked == 0
-    assert not tally.campaigns_over_cap
+    assert tally.lost_unnoticed == tally.counted_twice == tally.resent_unasked == 0
+    assert not tally.campaigns_over_cap and not tally.campaigns_stuck

@@ -21,19 +21,14 @@ CIRCUIT = replace(
 )
 PLAN = {"a": 30, "b": 40, "c": 50}
 SEARCHABLE = ["ibm", "braket", "google"]
-
-
-@pytest.fixture(autouse=True)
-def impatient(monkeypatch):
-    monkeypatch.setattr(journal, "FIRST_PAUSE_SECONDS", 1e-4)
-    monkeypatch.setattr(journal, "LONGEST_PAUSE_SECONDS", 2e-3)
+pytestmark = pytest.mark.usefixtures("offline")
 
 
 class Notebook:
     """A campaign's store, in memory."""
 
     def __init__(self):
-        self.jobs, self.counts, self.warnings = {}, defaultdict(Counter), []
+        self.jobs, self.counts = {}, defaultdict(Counter)
 
     def unsettled_jobs(self):
         return [job for job in self.jobs.values() if job.state in (State.OPEN, *HELD)]
@@ -41,15 +36,20 @@ class Notebook:
     def note_job(self, job):
         self.jobs[job.tag] = job
 
-    def note_caution(self, text):
-        self.warnings.append(text)
+    def all_jobs(self):
+        return list(self.jobs.values())
 
-    def run(self, source, plan=PLAN, limits=None, listing_seconds=0.0):
+    @property
+    def written_off(self):
+        return [job for job in self.jobs.values() if job.written_off]
+
+    def run(self, source, plan=PLAN, limits=None, listing_seconds=0.0, arrange=None):
         service = service_for(source)
         service.listing_seconds = listing_seconds
         progress = {c: Shots(self.counts.get(c, Counter()).total(), n) for c, n in plan.items()}
         limits = limits or JobLimits()
-        for job, counts in Dispatcher(service, self, lambda _: CIRCUIT, None, limits).run(progress):
+        dispatcher = Dispatcher(service, self, lambda _: CIRCUIT, None, limits)
+        for job, counts in dispatcher.run(progress, arrange):
             self.note_job(job)
             for name, found in counts.items():
                 self.counts[name].update(found)
@@ -94,7 +94,7 @@ def test_jobs_wait_side_by_side_and_are_fetched_after_a_raised_budget(face, book
     queue.paused, queue.delay = False, 0.01
     book.run(FACES[face](queue), {**PLAN, "b": 100})
     assert book.shots() == {**PLAN, "b": 100} and queue.paid() == 180
-    assert book.counts == queue.measured() and not book.unsettled_jobs() and not book.warnings
+    assert book.counts == queue.measured() and not book.unsettled_jobs() and not book.written_off
 
 
 @pytest.mark.parametrize("fate", ["cancelled", "invalid"])
@@ -129,25 +129,24 @@ def test_a_job_without_an_id_is_found_by_its_tag(face, arrives, fault, book, que
         with pytest.raises(KeyboardInterrupt):
             book.run(FACES[face](queue))
     book.run(FACES[face](queue))
-    assert book.shots() == PLAN and len(queue) == 3 and not book.warnings
+    assert book.shots() == PLAN and len(queue) == 3 and not book.written_off
 
 
 def test_a_job_that_a_search_lists_late_is_waited_for(book, queue, monkeypatch):
     spoil(queue, monkeypatch, ConnectionError("no reply"), arrives=True)
     answers, real = [{}] * 20, queue.tags
     monkeypatch.setattr(queue, "tags", lambda: answers.pop() if answers else real())
-    book.run(stand_in.ibm(queue), listing_seconds=60)
+    book.run(stand_in.ibm(queue), listing_seconds=600)
     assert book.shots() == PLAN and len(queue) == 3 and not answers
 
 
-def test_without_tags_a_lost_reply_costs_one_job_and_says_so(book, queue, monkeypatch):
+def test_without_tags_a_lost_reply_is_written_off_before_more_is_sent(book, queue, monkeypatch):
     spoil(queue, monkeypatch, ConnectionError("no reply"), arrives=True)
     with pytest.raises(ConnectionError):
         book.run(stand_in.pytket(queue))
     assert len(queue) == 1
     book.run(stand_in.pytket(queue))
-    assert book.shots() == PLAN and queue.paid() == 150
-    assert len(book.warnings) == 1 and "30 shots" in book.warnings[0]
+    assert len(queue) == 1 and [job.shots for job in book.written_off] == [30]
 
 
 def test_a_job_that_cannot_be_fetched_again_is_alone_in_flight_and_not_resent(book, queue):
@@ -237,6 +236,10 @@ def test_nothing_is_paid_for_if_it_cannot_be_noted(book, queue, monkeypatch):
 def test_a_job_has_equal_shots_and_keeps_to_the_limits(limits, book, queue):
     sampler = stand_in.ibm(queue)
     sampler.options.environment.job_tags = ["mine"]
-    book.run(sampler, {"a": 20, "b": 10, "c": 20, "d": 20}, limits)
+
+    def by_shots(orders):
+        return [sorted(orders, key=lambda order: order.shots)]
+
+    book.run(sampler, {"a": 20, "b": 10, "c": 20, "d": 20}, limits, arrange=by_shots)
     assert [[shots for _, shots in job] for _, job in queue.ledger()] == [[10], [20, 20], [20]]
     assert book.counts == queue.measured() and sampler.options.environment.job_tags == ["mine"]

@@ -18,6 +18,7 @@ EDITS = {
     "ibm": ("None, SamplerV2()", "source.backend().service, source"),
     "braket": ("device = LocalSimulator()", "device = source"),
 }
+pytestmark = pytest.mark.usefixtures("offline")
 
 
 def script_of(page):
@@ -28,6 +29,7 @@ def script_of(page):
 @pytest.fixture
 def start(tmp_path, monkeypatch):
     monkeypatch.setattr(sys, "argv", ["submit.py", str(tmp_path / "c"), str(tmp_path / "out")])
+    monkeypatch.setattr("time.sleep", stand_in.CLOCK.sleep)
 
     def start(script, source=None):
         exec(script, names := {"__name__": "__main__", "source": source})

@@ -41,9 +41,9 @@ def test_stored_circuits_measure_what_they_did(copy):
         assert outcome_probabilities(circuit) == pytest.approx(expected[name], abs=1e-6)
 
 
-def test_jobs_in_flight_are_fetched_and_a_cancelled_one_stays_held(copy):
+def test_jobs_in_flight_are_fetched_and_a_cancelled_one_stays_held(copy, offline):
     queue, folder = stand_in.Queue(copy / "queue.sqlite"), copy / "direct"
-    before, sampler = ef.status(folder), stand_in.ibm(queue)
+    before, sampler = ef.status(folder), stand_in.ibm(queue, qubits=128)
     assert before.shots and "in flight" in before.advice and "1 cancelled" in before.advice
     with pytest.raises(ef.JobError, match="1 job.*is cancelled"):
         ef.run(copy / "direct.toml", folder, sampler=sampler, report=False)

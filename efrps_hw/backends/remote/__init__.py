@@ -1,11 +1,11 @@
 """Running circuits through a vendor's SDK: one `Service` for each, and one job journal for all."""
 
-from efrps_hw.backends.remote import braket, cirq, google, pytket, qiskit
+from efrps_hw.backends.remote import braket, cirq, google, ibm, providers, pytket, qiskit
 from efrps_hw.backends.remote.service import Service
 from efrps_hw.errors import InputError
 
 # Cirq comes last, since any object with the right run() serves as its sampler.
-SDKS = (qiskit, braket, pytket, google, cirq)
+SDKS = (ibm, providers, qiskit, braket, pytket, google, cirq)
 
 
 def service_for(source: object) -> Service:

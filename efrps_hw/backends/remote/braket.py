@@ -4,18 +4,19 @@ import math
 import re
 from collections.abc import Sequence
 from datetime import UTC, datetime
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from efrps_hw.backends.remote import gates
+from efrps_hw.backends.remote.faults import Fault, kind_of, lineage
 from efrps_hw.backends.remote.jobs import Counts, Job, State
 from efrps_hw.backends.remote.service import (
     Service,
     Status,
     Untraceable,
     failure,
-    lineage,
     noise_label,
 )
 from efrps_hw.compile.dialects import DIALECTS
@@ -23,7 +24,9 @@ from efrps_hw.compile.dialects.statements import comments
 from efrps_hw.compile.native import NativeCircuit
 from efrps_hw.compile.to_cirq import count_outcomes
 from efrps_hw.devices.device import Device
+from efrps_hw.devices.vendor_terms import barrier_warnings, braket_takes_barriers
 from efrps_hw.errors import InputError
+from efrps_hw.mitigation.plan import MitigationPlan
 
 _LOCAL = {"braket.LocalSimulator", "braket.Emulator"}
 _FAMILIES = {"prx": gates.phased_x, "rz_rx": gates.RZ_RX, "gpi": gates.gpi}
@@ -50,6 +53,14 @@ class BraketService(Service):
             self.searchable, self.jobs_in_flight = True, 32
         # Hardware and its emulators take physical qubits and native gates, in a verbatim box.
         self.verbatim = "braket.Emulator" in lineage(source) or _has_native_gates(source)
+
+    @cached_property
+    def place(self) -> str | None:
+        return None if self.session is None else str(self.session.account_id)
+
+    def warnings(self, mitigation: MitigationPlan, device: Device | None) -> list[str]:
+        pulsed = self.verbatim and any(method.adds_pulses for method in mitigation.used)
+        return barrier_warnings(device) if pulsed else []
 
     def _labels(self, circuit: NativeCircuit) -> Sequence[int]:
         return circuit.qubits if self.verbatim else range(len(circuit.qubits))
@@ -81,8 +92,8 @@ class BraketService(Service):
             family = device.one_qubit_gate
         else:  # prx takes the fewest gates, and the local simulator's time goes to reading them
             family = "prx" if circuit.gate in ("cz", "zz") and not self.paid else "rz_rx"
-        # The verbatim box stops the optimiser; barriers only hold pulses in time. IonQ has none.
-        barriers = self.verbatim and len(circuit.pulses) > 0 and family != "gpi"
+        # The verbatim box stops the optimiser; barriers only hold pulses in time.
+        barriers = self.verbatim and len(circuit.pulses) > 0 and braket_takes_barriers(device)
         listed = gates.in_order(circuit, _FAMILIES[family], barriers=barriers)
         # Braket drops a qubit that no gate touches, and renumbers the rest.
         touched = {wire for gate in listed if gate.name != gates.BARRIER for wire in gate.wires}
@@ -101,6 +112,8 @@ class BraketService(Service):
             return super().find(job)
         from braket.aws import AwsQuantumTask
 
+        if job.place not in (None, self.place):
+            raise Untraceable(f"it was sent from the AWS account {job.place}; use that one")
         arn = job.id or self._search(job)
         return AwsQuantumTask(arn, aws_session=self.session) if arn else None
 
@@ -124,16 +137,20 @@ class BraketService(Service):
         try:
             state = handle.state()
         except Exception as fault:
-            if "ResourceNotFoundException" in str(fault):
+            if kind_of(fault) is Fault.ABSENT:
                 raise Untraceable("this account has no such task") from fault
             raise
+        known = handle.metadata(use_cached_value=True) if self.session else {}
         if state == "FAILED":
-            return failure((handle.metadata() or {}).get("failureReason"))
+            return failure(known.get("failureReason"))
         ended = {"COMPLETED": State.DONE, "CANCELLED": State.CANCELLED}
-        return Status(ended.get(state, State.OPEN))
+        ran = known["endedAt"].timestamp() if known.get("endedAt") else None
+        return Status(ended.get(state, State.OPEN), ran=ran)
 
     def counts(self, handle: Any, circuits: Sequence[NativeCircuit]) -> list[Counts]:
         result, (circuit,) = handle.result(), circuits
+        if result is None:
+            raise LookupError("the task has ended, and Braket gives no result")
         labels, columns = self._labels(circuit), [int(q) for q in result.measured_qubits]
         order = [columns.index(labels[wire]) for wire in circuit.measured]
         return [count_outcomes(np.asarray(result.measurements).astype(int)[:, order])]

@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 from typing import Any
 
+from efrps_hw.backends.remote.faults import lineage
 from efrps_hw.backends.remote.jobs import Counts, Job
-from efrps_hw.backends.remote.service import Service, lineage, noise_label, require_width
+from efrps_hw.backends.remote.service import Service, noise_label, require_width
 from efrps_hw.compile.native import NativeCircuit
 from efrps_hw.compile.to_cirq import MEASUREMENT_KEY, count_outcomes, to_cirq
 from efrps_hw.devices.device import Device

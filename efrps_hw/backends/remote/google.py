@@ -5,8 +5,9 @@ from typing import Any
 
 from efrps_hw import limits
 from efrps_hw.backends.remote.cirq import counts_of
+from efrps_hw.backends.remote.faults import Fault, in_words, kind_of, lineage
 from efrps_hw.backends.remote.jobs import Counts, Job, State
-from efrps_hw.backends.remote.service import Service, Status, failure, lineage
+from efrps_hw.backends.remote.service import Service, Status
 from efrps_hw.compile.native import NativeCircuit
 from efrps_hw.compile.to_cirq import to_cirq
 from efrps_hw.devices.device import Device, JobLimits
@@ -91,11 +92,10 @@ def _refusal(handle: Any) -> Status:
     stream = getattr(handle, "_job_result_future", None)
     if stream is None or not stream.done() or stream.cancelled() or not stream.exception():
         return Status(State.DROPPED)
-    status = failure(repr(stream.exception()))
-    return status if status.state is State.INVALID else Status(State.DROPPED, status.reason)
+    kind, reason = kind_of(stream.exception()), in_words(stream.exception())
+    return Status(State.INVALID if kind is Fault.REFUSED else State.DROPPED, reason, kind.passes)
 
 
 def _is_absent(fault: Exception) -> bool:
     """A virtual engine raises KeyError; the service's client wraps an HTTP status."""
-    statuses = [getattr(error, "code", None) for error in (fault, fault.__cause__)]
-    return isinstance(fault, KeyError) or 404 in statuses
+    return isinstance(fault, KeyError) or kind_of(fault) is Fault.ABSENT

@@ -6,8 +6,9 @@ from collections.abc import Sequence
 from typing import Any
 
 from efrps_hw.backends.remote import gates
+from efrps_hw.backends.remote.faults import lineage
 from efrps_hw.backends.remote.jobs import Counts, Job, State
-from efrps_hw.backends.remote.service import Service, Status, failure, lineage
+from efrps_hw.backends.remote.service import Service, Status, failure
 from efrps_hw.compile.dialects import DIALECTS
 from efrps_hw.compile.dialects.statements import needs_barriers
 from efrps_hw.compile.native import NativeCircuit

@@ -1,41 +1,42 @@
-"""A Qiskit backend or `SamplerV2`: IBM's service, Aer, a fake backend or another provider's."""
+"""A Qiskit backend or `SamplerV2`: Aer, a fake backend, or a provider with no ways of its own."""
 
 import hashlib
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, reduce
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 
 from efrps_hw.backends.remote import gates
+from efrps_hw.backends.remote.faults import in_words, lineage
 from efrps_hw.backends.remote.jobs import Counts, Job, State
 from efrps_hw.backends.remote.service import (
     Service,
     Status,
-    Untraceable,
     failure,
-    lineage,
     noise_label,
     require_width,
 )
-from efrps_hw.compile.dialects import DIALECTS
 from efrps_hw.compile.dialects.statements import needs_barriers
 from efrps_hw.compile.native import NativeCircuit
 from efrps_hw.compile.to_cirq import count_outcomes
 from efrps_hw.devices.device import Device
+from efrps_hw.devices.live.qiskit import backend_of
 from efrps_hw.errors import InputError, shown
+from efrps_hw.mitigation.plan import MitigationPlan
 
 _LOCAL = {
+    "iqm.IQMFakeBackend",
     "qiskit.BasicSimulator",
     "qiskit.GenericBackendV2",
     "qiskit.StatevectorSampler",
     "qiskit_aer.AerBackend",
+    "qiskit_aqt_provider.OfflineSimulatorResource",
     "qiskit_ibm_runtime.FakeBackendV2",
 }
-_IBM = "qiskit_ibm_runtime.IBMBackend"
 # Qiskit's names for the gates that we call otherwise.
 _NAMES = {"zz": "rzz", "prx": "r", "sqrt_iswap": "xx_plus_yy"}
 _REGISTER = "c"
@@ -44,10 +45,6 @@ _REGISTER = "c"
 def service_for(source: Any) -> Service | None:
     """The service for a Qiskit object, or None for any other."""
     classes = lineage(source)
-    if _IBM in classes:  # it has no run() of its own
-        from qiskit_ibm_runtime import SamplerV2
-
-        return SamplerService(SamplerV2(mode=source))
     if "qiskit.BackendV2" in classes:
         return BackendService(source)
     return SamplerService(source) if "qiskit.BaseSamplerV2" in classes else None
@@ -92,6 +89,8 @@ class _QiskitService(Service):
     def translate(self, circuit: NativeCircuit, device: Device | None, name: str) -> Any:
         numbers = self._numbers(circuit, device)
         listed = gates.in_order(circuit, self._family(circuit), barriers=needs_barriers(circuit))
+        if self.coupled:
+            listed = [self._as_listed(gate, numbers) for gate in listed]
         built = _build(listed, numbers, circuit.measured, name)
         if self.target is None:
             return built
@@ -107,6 +106,16 @@ class _QiskitService(Service):
                     )
                 return self._in_its_gates(built)
         return built
+
+    def _as_listed(self, gate: gates.Gate, numbers: Sequence[int]) -> gates.Gate:
+        """A symmetric gate on its pair in the order that the target lists, as IQM's has but one."""
+        if gate.name not in ("cz", "zz"):
+            return gate
+        assert self.target is not None
+        name, on = _NAMES.get(gate.name, gate.name), tuple(numbers[wire] for wire in gate.wires)
+        listed = self.target.instruction_supported
+        turned = not listed(name, on) and listed(name, on[::-1])
+        return gate._replace(wires=gate.wires[::-1]) if turned else gate
 
     def _in_its_gates(self, built: Any) -> Any:
         from qiskit import transpile
@@ -124,8 +133,17 @@ class _QiskitService(Service):
         status = handle.status()
         name = getattr(status, "name", status)  # IBM gives a string, and others an enum
         if name == "ERROR":
-            return failure(handle.error_message() if hasattr(handle, "error_message") else None)
+            return self._failure(handle)
         return Status({"DONE": State.DONE, "CANCELLED": State.CANCELLED}.get(name, State.OPEN))
+
+    def _failure(self, handle: Any) -> Status:
+        """Qiskit has no common way to a failed job's reason, but `result` mostly raises it."""
+        if hasattr(handle, "error_message"):
+            return failure(handle.error_message())
+        try:
+            return failure(getattr(handle.result(), "status", None))
+        except Exception as fault:
+            return failure(in_words(fault))
 
 
 class BackendService(_QiskitService):
@@ -136,8 +154,11 @@ class BackendService(_QiskitService):
 
     def submit(self, job: Job, programs: Sequence[Any]) -> Any:
         seed = _seed_for(job, getattr(self.backend.options, "seed_simulator", None))
-        options = {} if seed is None else {"seed_simulator": seed}
+        options = self._run_options() | ({} if seed is None else {"seed_simulator": seed})
         return self.backend.run(list(programs), shots=job.orders[0].shots, **options)
+
+    def _run_options(self) -> dict[str, Any]:
+        return {}
 
     def find(self, job: Job) -> Any:
         if job.id is None or not hasattr(self.backend, "retrieve_job"):
@@ -150,35 +171,39 @@ class BackendService(_QiskitService):
 
 
 class SamplerService(_QiskitService):
-    """A `SamplerV2`. On IBM's service, a job carries our tag and can be found by it."""
+    """A `SamplerV2` other than on IBM's service. Its jobs cannot be fetched again."""
 
     def __init__(self, sampler: Any) -> None:
-        backend = getattr(sampler, "backend", None) or getattr(sampler, "_backend", None)
-        super().__init__(sampler, backend() if callable(backend) else backend)
-        self.account = getattr(self.backend, "service", None) if self.paid else None
-        environment = getattr(getattr(sampler, "options", None), "environment", None)
-        if self.account is not None and environment is not None:
-            self.searchable, self.jobs_in_flight = True, 4
-            # Each of IBM's jobs has an overhead of its own, so they are large.
-            self.limits, self.circuits_per_job = DIALECTS["ibm"].limits, 300
-        else:
-            self.jobs_in_flight = 1
-        if environment is not None and not self.paid and self._seed_place():
+        super().__init__(sampler, backend_of(sampler))
+        self.jobs_in_flight = 1
+        runtime = hasattr(getattr(sampler, "options", None), "environment")
+        if runtime and not self.paid and self._seed_place():
             self.circuits_per_job = 1  # IBM's local mode gives all circuits of a job one seed
+
+    def warnings(self, mitigation: MitigationPlan, device: Device | None) -> list[str]:
+        options = getattr(self.source, "options", None)
+        switches = (
+            "twirling.enable_gates",
+            "twirling.enable_measure",
+            "dynamical_decoupling.enable",
+        )
+        on = [name for name in switches if _option(options, name) is True]
+        if not on:
+            return []
+        return [
+            f"The sampler has options.{' and options.'.join(on)} on, which changes the planned "
+            "gates and may change the shots; switch that off, and use mitigation.methods."
+        ]
 
     def submit(self, job: Job, programs: Sequence[Any]) -> Any:
         sampler, shots = self.source, job.orders[0].shots
-        if self.searchable:
-            environment = sampler.options.environment
-            with _changed(environment, "job_tags", [*(environment.job_tags or ()), job.tag]):
-                return sampler.run(list(programs), shots=shots)
         if self.paid or not (place := self._seed_place()):
             return sampler.run(list(programs), shots=shots)
         owner, name = place
         seed: Any = _seed_for(job, getattr(owner, name))
         if "qiskit.StatevectorSampler" in lineage(owner):
             seed = np.random.default_rng(seed)  # a number would seed every circuit alike
-        with _changed(owner, name, seed):
+        with changed(owner, name, seed):
             handle = sampler.run(list(programs), shots=shots)
             handle.result()  # the simulation reads the seed from another thread
         return handle
@@ -194,22 +219,11 @@ class SamplerService(_QiskitService):
         )
         return next(((o, n) for o, n in places if isinstance(getattr(o, n, None), Integral)), None)
 
-    def find(self, job: Job) -> Any:
-        if not self.searchable:
-            return super().find(job)
-        assert self.account is not None
-        if job.id is None:
-            return next(iter(self.account.jobs(job_tags=[job.tag], limit=1)), None)
-        try:
-            return self.account.job(job.id)
-        except Exception as fault:
-            if "qiskit_ibm_runtime.RuntimeJobNotFound" in lineage(fault):
-                raise Untraceable("this account has no such job") from fault
-            raise
-
     def counts(self, handle: Any, circuits: Sequence[NativeCircuit]) -> list[Counts]:
-        found = []
-        for result, circuit in zip(handle.result(), circuits, strict=True):
+        found, results = [], handle.result()
+        if results is None:
+            raise LookupError("the job has ended, and the service gives no result")
+        for result, circuit in zip(results, circuits, strict=True):
             bits = result.data[_REGISTER]
             require_width(bits.num_bits, circuit)
             rows = np.unpackbits(bits.array.reshape(-1, bits.array.shape[-1]), axis=1)
@@ -268,8 +282,13 @@ def _seed_for(job: Job, seed: object) -> int | None:
     return int.from_bytes(digest[:4], "little") // 2
 
 
+def _option(options: Any, path: str) -> Any:
+    return reduce(lambda owner, name: getattr(owner, name, None), path.split("."), options)
+
+
 @contextmanager
-def _changed(owner: Any, name: str, value: object) -> Iterator[None]:
+def changed(owner: Any, name: str, value: object) -> Iterator[None]:
+    """An attribute of the user's object, set for a while."""
     before = getattr(owner, name)
     setattr(owner, name, value)
     try:

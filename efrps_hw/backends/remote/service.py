@@ -1,27 +1,29 @@
 """What the job journal needs of a vendor's SDK."""
 
 import hashlib
-import re
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+from efrps_hw.backends.remote.faults import Fault, by_words
 from efrps_hw.backends.remote.jobs import Counts, Job, State
 from efrps_hw.compile.native import NativeCircuit
 from efrps_hw.devices.device import Device, JobLimits
-
-_INVALID = re.compile(
-    r"invalid|not valid|validation|unsupported|not supported|too (long|many|large)"
-    r"|(?<!retries )exceed",
-    re.IGNORECASE,
-)
+from efrps_hw.mitigation.plan import MitigationPlan
 
 
 class Status(NamedTuple):
-    """A job's state as the service tells it, with the reason if it ended without counts."""
+    """A job's state as the service tells it, with the reason if it ended without counts.
+
+    A job that was dropped for a `passing` reason was turned away. The rest is as in `Job`.
+    """
 
     state: State
     reason: str = ""
+    passing: bool = False
+    billed: bool = False
+    ran: float | None = None
+    seconds: float | None = None
 
 
 class Untraceable(Exception):
@@ -42,6 +44,11 @@ class Service(ABC):
         limits: The vendor's limits, for those that the device does not state.
         circuits_per_job: The most circuits that one job carries. They have equal shots.
         jobs_in_flight: The most jobs that wait at once.
+        jobs_per_minute: The most that it takes in any minute.
+        job_seconds: The longest that a job may run.
+        free_circuits: Whether it is known to charge nothing for a circuit as such.
+        noisy: Whether its counts may have noise that it does not state, if it is not `paid`.
+        calibration_hint: How else its calibration can be had, as the end of a remedy.
         searchable: Whether `find` can look for a job that has no id, by its tag.
         listing_seconds: How long after sending a job may still be absent from a search.
     """
@@ -54,8 +61,26 @@ class Service(ABC):
     limits: JobLimits = JobLimits()
     circuits_per_job: int = 1
     jobs_in_flight: int = 1
+    jobs_per_minute: int | None = None
+    job_seconds: float | None = None
+    free_circuits: bool = False
+    noisy: bool = False
+    calibration_hint: str = ""
     searchable: bool = False
     listing_seconds: float = 30.0
+
+    @property
+    def place(self) -> str | None:
+        """The account or instance that jobs go to, where there can be several."""
+        return None
+
+    def for_campaign(self, identity: str | None) -> "Service":
+        """The service with which a stored campaign of this identity goes on."""
+        return self
+
+    def warnings(self, mitigation: MitigationPlan, device: Device | None) -> list[str]:
+        """What the user should know before paying for circuits with this mitigation."""
+        return []
 
     @abstractmethod
     def translate(self, circuit: NativeCircuit, device: Device | None, name: str) -> Any:
@@ -89,12 +114,7 @@ class Service(ABC):
 def failure(reason: object) -> Status:
     """The status of a job that failed, for a service that gives the cause only in words."""
     text = str(reason or "no reason was given")
-    return Status(State.INVALID if _INVALID.search(text) else State.FAILED, text)
-
-
-def lineage(source: object) -> list[str]:
-    """The object's classes as "package.Class", its own first. No SDK is imported to tell."""
-    return [f"{c.__module__.partition('.')[0]}.{c.__name__}" for c in type(source).__mro__]
+    return Status(State.INVALID if by_words(text) is Fault.REFUSED else State.FAILED, text)
 
 
 def require_width(found: int, circuit: NativeCircuit) -> None:

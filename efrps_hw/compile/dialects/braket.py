@@ -12,7 +12,7 @@ from efrps_hw.compile.dialects.dialect import Dialect
 from efrps_hw.compile.dialects.rotations import HALF, NO_PULSE, TWO_QUARTERS, Rotations, wrapped
 from efrps_hw.compile.native import NativeCircuit
 from efrps_hw.devices.device import Device, JobLimits
-from efrps_hw.devices.vendor_terms import is_on_braket, with_braket_quotas
+from efrps_hw.devices.vendor_terms import braket_takes_barriers, is_on_braket, with_braket_quotas
 
 _H = "h {b};\n"
 # IonQ lacks cz, so cnot is the one entangling gate that all the hardware shares.
@@ -83,8 +83,8 @@ def _render(circuit: NativeCircuit, device: Device | None, name: str) -> str:
         ones[closing] = ones[closing] or identity.format(qubits[wire])
     oriented = replace(circuit, pairs=_as_listed(circuit, device)) if device else circuit
     twos = statements.two_qubit_gates(oriented, qubits, templates)
-    # The verbatim box stops the optimiser; barriers only hold pulses in time. IonQ has none.
-    barriers = len(circuit.pulses) > 0 and family in ("prx", "rz_rx")
+    # The verbatim box stops the optimiser; barriers only hold pulses in time.
+    barriers = len(circuit.pulses) > 0 and braket_takes_barriers(device)
     gates = statements.in_order(circuit, qubits, ones, twos, barriers=barriers)
     opening = "#pragma braket verbatim\nbox {\n" if device else f"qubit[{len(qubits)}] q;\n"
     body = opening + gates + ("}\n" if device else "")

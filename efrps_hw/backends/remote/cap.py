@@ -1,0 +1,128 @@
+"""What a campaign may still order, given all that its jobs have cost or may have cost.
+
+A plan fills its cap. So where a job was written off, ran longer than forecast, or slices take
+further jobs, the shots that are not yet ordered are cut down to pay for it.
+"""
+
+from collections import Counter
+from dataclasses import replace
+
+from efrps_hw.backends.remote.jobs import Job, Order, State
+from efrps_hw.backends.remote.service import Service
+from efrps_hw.devices.device import JobLimits
+from efrps_hw.measurement.prices import Spent
+from efrps_hw.measurement.slices import LARGEST_SURCHARGE, MOST_SLICES, Piece, Scheduler, Slicing
+from efrps_hw.measurement.stored import PlannedCircuit
+from efrps_hw.measurement.workload import Workload
+
+# No circuit is cut below this share of what it lacks; beyond that, whole states are left out.
+_LEAST_SHARE = 0.5
+# However small a job that timed out, what is left is not cut into more jobs than this for it.
+_MOST_JOBS_AFTER_TIMEOUT = 100
+
+
+class Cap:
+    """The account of a campaign's `circuits` and its past `jobs`, as they stand now."""
+
+    def __init__(
+        self,
+        workload: Workload,
+        service: Service,
+        limits: JobLimits,
+        circuits: list[PlannedCircuit],
+        jobs: list[Job],
+    ) -> None:
+        self._request, self._service = workload.request, service
+        self._circuits, self._jobs = {circuit.id: circuit for circuit in circuits}, jobs
+        self._wanted = [
+            Piece(c.id, c.shots + c.ordered, lacking, c.label)
+            for c in circuits
+            if (lacking := c.planned - c.forgone - c.shots - c.ordered) > 0
+        ]
+        most = service.circuits_per_job
+        limits = replace(limits, job_circuits=min(limits.job_circuits or most, most))
+        if late := [job.shots for job in jobs if job.reason.startswith(State.TIMED_OUT)]:
+            least = sum(piece.shots for piece in self._wanted) // _MOST_JOBS_AFTER_TIMEOUT
+            halved = max(min(late) // 2, least, 1)
+            limits = replace(limits, job_shots=min(limits.job_shots or halved, halved))
+        self._scheduler = Scheduler(workload, limits, most > 1, service.job_seconds)
+        self._slicing = self._choose_slicing() if service.paid else Slicing(MOST_SLICES)
+
+    def _choose_slicing(self) -> Slicing:
+        pieces = self._fitting(self._wanted)
+
+        def few_more_circuits(jobs: list[list[Piece]]) -> bool:
+            """A vendor may charge for each circuit, though the device states no such price."""
+            sendings = sum(map(len, jobs))
+            return self._service.free_circuits or sendings <= (1 + LARGEST_SURCHARGE) * len(pieces)
+
+        return self._scheduler.finest(pieces, few_more_circuits, cut=True)
+
+    def _pieces(self, orders: list[Order] | tuple[Order, ...]) -> list[Piece]:
+        return [Piece(*order, self._circuits[order.circuit].label) for order in orders]
+
+    def _fitting(self, pieces: list[Piece]) -> list[Piece]:
+        return [part for piece in pieces for part in self._scheduler.fitting(piece)]
+
+    def arrange(self, orders: list[Order]) -> list[list[Order]]:
+        """The jobs that carry these orders, in slices."""
+        jobs = self._scheduler.jobs(self._fitting(self._pieces(orders)), self._slicing)
+        return [[Order(*piece[:3]) for piece in job] for job in jobs]
+
+    def _excess_seconds(self, job: Job) -> float:
+        """The time that was billed beyond the forecast. Only a job that broke off has less."""
+        if job.seconds is None:
+            return 0.0
+        excess = job.seconds - self._scheduler.bill([self._pieces(job.orders)]).seconds
+        return excess if job.billed else max(excess, 0.0)
+
+    def upset_by(self, job: Job) -> bool:
+        """Whether this job took so long that what is left may no longer fit."""
+        budget = self._request.budget
+        return bool(budget.seconds or budget.money) and self._excess_seconds(job) > 0
+
+    def spent(self) -> Spent:
+        """All that was ordered and not certainly free."""
+        jobs = [j for j in self._jobs if j.billed or j.state not in (State.FAILED, State.DROPPED)]
+        listed: Counter[str] = Counter()
+        for job in jobs:
+            if not job.written_off:
+                listed.update({order.circuit: order.shots for order in job.orders})
+        total = self._scheduler.bill(self._pieces(job.orders) for job in jobs)
+        # The journal lacks the finished jobs of format 1, and the shots that a short job gave.
+        unlisted = [
+            Piece(c.id, 0, shots, c.label)
+            for c in self._circuits.values()
+            if (shots := c.shots + c.ordered - listed[c.id]) > 0
+        ]
+        total = total.plus(self._scheduler.bill([unlisted] if unlisted else []))
+        excess, prices = sum(map(self._excess_seconds, jobs)), self._request.prices
+        return total.plus(Spent(0, excess * prices.second if prices else 0.0, excess))
+
+    def forgone(self) -> dict[str, int]:
+        """The further shots of each circuit that must be left out for the cap to hold."""
+        budget, least = self._request.budget, self._scheduler.limits.min_shots
+        if not self._service.paid or budget.by_default:
+            return {}
+        spent = self.spent()
+        # The calibration is the last to go, and then the first states.
+        wanted = sorted(
+            (piece for piece in self._wanted if piece.shots >= least),
+            key=lambda piece: (piece.label.group.has_state, piece.label.state),
+        )
+
+        def kept(share: float) -> list[Piece]:
+            scale, count = max(share, _LEAST_SHARE), int(len(wanted) * share / _LEAST_SHARE)
+            return [p._replace(shots=max(int(scale * p.shots), least)) for p in wanted[:count]]
+
+        def fits(share: float) -> bool:
+            jobs = self._scheduler.jobs(self._fitting(kept(share)), self._slicing)
+            shots, money, seconds = spent.plus(self._scheduler.bill(jobs))
+            return budget.allows(shots, money - 1e-9, seconds - 1e-9)
+
+        low, high = (1.0, 1.0) if fits(1.0) else (0.0, 1.0)
+        while high - low > 1e-4:
+            middle = (low + high) / 2
+            low, high = (middle, high) if fits(middle) else (low, middle)
+        left_out = Counter({piece.circuit: piece.shots for piece in self._wanted})
+        return dict(left_out - Counter({piece.circuit: piece.shots for piece in kept(low)}))
