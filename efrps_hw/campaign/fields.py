@@ -81,6 +81,7 @@ class Fields(ABC):
     rounding: Field[float | None] = Field("rounding")
     forgone: Field[dict[str, int]] = Field("forgone", {})  # by circuit; see `PlannedCircuit`
     rounds: Field[int] = Field("rounds", 0)
+    last_miss: Field[float | None] = Field("last_miss")  # see `aims.next_shots`
     overhead_money: Field[float] = Field("overhead_money", 0.0)  # the pilot, and circuits resent
     overhead_seconds: Field[float] = Field("overhead_seconds", 0.0)  # the pilot, and past jobs
 

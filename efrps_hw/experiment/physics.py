@@ -8,6 +8,7 @@ from efrps_hw import limits
 from efrps_hw.backends import BACKENDS
 from efrps_hw.errors import InputError, shown
 from efrps_hw.experiment.settings import Ensemble, FilterTable, Settings
+from efrps_hw.forecast.moments import MOST_MOMENTS
 from efrps_hw.forecast.problem import Problem
 from efrps_hw.hamiltonians.text import parse_terms
 from efrps_hw.models.algebra import commute
@@ -16,6 +17,7 @@ from efrps_hw.models.sector import Sector
 from efrps_hw.protocols import PROTOCOLS
 from efrps_hw.simulators.filters import MAX_QUBITS, DenseFilters, Filter
 from efrps_hw.states import STATES
+from efrps_hw.thermo.estimators import DEFAULT_ESTIMATOR, ESTIMATORS
 from efrps_hw.thermo.windows import WINDOWS, Window
 
 # The named operators, and what each one adds for a qubit that turns from 0 to 1.
@@ -54,7 +56,14 @@ def points_of(
     )
 
 
-def problem_of(hamiltonian: PauliSum, sites: int, settings: Settings, filters: Filters) -> Problem:
+def problem_of(
+    hamiltonian: PauliSum,
+    sites: int,
+    settings: Settings,
+    filters: Filters,
+    *,
+    bounds: tuple[float, float] | None = None,
+) -> Problem:
     """What is to be known, at which points."""
     qubits, observables = hamiltonian.qubits, []
     for name, terms in settings.observables.items():
@@ -62,6 +71,11 @@ def problem_of(hamiltonian: PauliSum, sites: int, settings: Settings, filters: F
         if not operator.terms:
             raise InputError(f"observables.{shown(name)[1:-1]} is a constant; add a Pauli term.")
         observables.append((name, operator))
+    if filters.dense and ESTIMATORS[settings.ensemble.estimator].uses_exact_facts:
+        raise InputError(
+            f"ensemble.estimator: {settings.ensemble.estimator!r} knows the moments of H only "
+            f"within filters on conserved numbers; use {DEFAULT_ESTIMATOR!r}."
+        )
     points = points_of(hamiltonian, sites, settings.ensemble)
     every_tau = dict.fromkeys(window.tau for _, window in points)
     temperatures = tuple((beta, tau) for beta in settings.ensemble.beta or () for tau in every_tau)
@@ -77,6 +91,11 @@ def problem_of(hamiltonian: PauliSum, sites: int, settings: Settings, filters: F
         temperatures=temperatures,
         seed=settings.seed,
         phase_levels=settings.states.levels,
+        estimator=settings.ensemble.estimator,
+        most_moments=MOST_MOMENTS
+        if settings.ensemble.moments is None
+        else settings.ensemble.moments,
+        given_bounds=bounds,
         dense_filters=filters.dense is not None,
         only_temperatures=bool(temperatures)
         and not (settings.ensemble.energy or settings.ensemble.energy_per_site),

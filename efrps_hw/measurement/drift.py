@@ -17,7 +17,7 @@ from efrps_hw.measurement.stored import TimedCounts
 from efrps_hw.mitigation.histograms import Histograms
 from efrps_hw.protocols.labels import ECHO, READOUT, SIGNAL, CircuitCounts
 from efrps_hw.protocols.probes import IDENTITY
-from efrps_hw.thermo.checks import Check
+from efrps_hw.thermo.check import Check
 from efrps_hw.thermo.systematics import ColumnError
 
 DRIFT = "drift"

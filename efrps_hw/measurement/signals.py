@@ -18,9 +18,10 @@ from efrps_hw.measurement.ways import measurement_for, workload_of
 from efrps_hw.measurement.workload import Workload
 from efrps_hw.models.algebra import powers
 from efrps_hw.protocols.labels import ECHO, Group
-from efrps_hw.thermo.checks import Check, KnownMoments, checked
+from efrps_hw.thermo.check import Check
 from efrps_hw.thermo.grid import Columns
 from efrps_hw.thermo.sample import Sample
+from efrps_hw.thermo.self_checks import KnownMoments, checked
 from efrps_hw.thermo.signal import Signal
 from efrps_hw.thermo.systematics import ColumnError
 from efrps_hw.thermo.traces import Levels
@@ -112,7 +113,7 @@ def _errors_by_group(stored: Stored, *, pilot: bool) -> dict[Group, np.ndarray]:
     return means
 
 
-def _with_noise(signal: Signal, workload: Workload, *, corrected: bool) -> Signal:
+def with_noise(signal: Signal, workload: Workload, *, corrected: bool) -> Signal:
     """The signal with what noise is expected to leave in it."""
     layout, facts = workload.layout, workload.request.problem.facts
     sizes = signal.envelope(facts)[0, layout.columns.time] / signal.grid.sizes[0]
@@ -154,8 +155,8 @@ def from_counts(
                 workload.cost.fidelity, np.where(echoes.lost, np.nan, echoes.fidelity[0])
             )
             workload = replace(workload, cost=replace(workload.cost, fidelity=seen))
-        signal = _with_noise(signal, workload, corrected=True)
-        raw = raw and _with_noise(raw, workload, corrected=False)
+        signal = with_noise(signal, workload, corrected=True)
+        raw = raw and with_noise(raw, workload, corrected=False)
     signal, checks = _checked(request.problem, signal)
     scored = ECHO not in combiner.own_roles
     steady, drift = drift_of(layout, stored.timed_counts(), signal.sample.mean, echoes=scored)
