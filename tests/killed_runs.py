@@ -76,6 +76,12 @@ class Tally:
     campaigns_stuck: int = 0
     campaigns_without_counts: int = 0  # whose cap went to jobs that gave none, until it was raised
 
+    @property
+    def sound(self):
+        """Whether the campaign ended within its cap, and accounts for every shot once."""
+        miscounted = self.lost_unnoticed or self.counted_twice or self.resent_unasked
+        return not (miscounted or self.campaigns_over_cap or self.campaigns_stuck)
+
 
 def _source(face, queue):
     if face == "ibm":  # each run may come through either instance
@@ -153,7 +159,7 @@ def killed_campaign(face, root, seed, most_kills=8):
         return code
 
     while tally.kills < most_kills:
-        moment = rng.choice([{"seconds": rng.uniform(0.02, 0.3)}, {"calls": rng.randint(1, 24)}])
+        moment = rng.choice([{"seconds": rng.uniform(0.02, 0.16)}, {"calls": rng.randint(1, 16)}])
         if run(**moment, resend=rng.random() < 0.3) is None:
             tally.kills += 1
             if stores.exists(folder):

@@ -11,7 +11,8 @@ class Check:
 
     Attributes:
         name: "mean" or "variance" of the spectrum, in the units of H and H²; or "bounds", the
-            share of all states that a window finds where there are none; or "fit", the least χ².
+            share of all states that a window finds where there are none; "fit", the least χ²;
+            or "drift", by what fraction a chip's errors grew from early to late shots.
         expected: The exact value.
         measured: The signal's value. Those of the mean and the variance are linear in its
             departure from the exact signal, so they are rough where that is large.

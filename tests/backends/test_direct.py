@@ -202,6 +202,4 @@ def test_googles_jobs_of_format_1_are_fetched_and_not_paid_again(queue, tmp_path
 def test_killed_runs_keep_to_the_cap_and_count_no_shot_twice(face, tmp_path):
     warm_up(face, tmp_path / "warm")
     tally = killed_campaign(face, tmp_path / "killed", 1, most_kills=2)
-    assert tally.kills and tally.paid
-    assert tally.lost_unnoticed == tally.counted_twice == tally.resent_unasked == 0
-    assert not tally.campaigns_over_cap and not tally.campaigns_stuck
+    assert tally.kills and tally.paid and tally.sound

@@ -17,8 +17,6 @@ from efrps_hw.measurement.workload import Workload
 
 # No circuit is cut below this share of what it lacks; beyond that, whole states are left out.
 _LEAST_SHARE = 0.5
-# However small a job that timed out, what is left is not cut into more jobs than this for it.
-_MOST_JOBS_AFTER_TIMEOUT = 100
 
 
 class Cap:
@@ -41,11 +39,12 @@ class Cap:
         ]
         most = service.circuits_per_job
         limits = replace(limits, job_circuits=min(limits.job_circuits or most, most))
-        if late := [job.shots for job in jobs if job.reason.startswith(State.TIMED_OUT)]:
-            least = sum(piece.shots for piece in self._wanted) // _MOST_JOBS_AFTER_TIMEOUT
-            halved = max(min(late) // 2, least, 1)
-            limits = replace(limits, job_shots=min(limits.job_shots or halved, halved))
         self._scheduler = Scheduler(workload, limits, most > 1, service.job_seconds)
+        # Where a job outran both its forecast and its time, later ones get half its shots.
+        timed_out = (job for job in jobs if job.reason.startswith(State.TIMED_OUT))
+        if late := [job.shots for job in timed_out if self._excess_seconds(job) > 0]:
+            halved = min(max(min(late) // 2, 1), limits.job_shots or min(late))
+            self._scheduler.limits = replace(limits, job_shots=halved)
         self._slicing = self._choose_slicing() if service.paid else Slicing(MOST_SLICES)
 
     def _choose_slicing(self) -> Slicing:
@@ -73,7 +72,7 @@ class Cap:
         """The time that was billed beyond the forecast. Only a job that broke off has less."""
         if job.seconds is None:
             return 0.0
-        excess = job.seconds - self._scheduler.bill([self._pieces(job.orders)]).seconds
+        excess = round(job.seconds - self._scheduler.bill([self._pieces(job.orders)]).seconds, 3)
         return excess if job.billed else max(excess, 0.0)
 
     def upset_by(self, job: Job) -> bool:
