@@ -349,7 +349,7 @@ def ibm(queue, name="ibm_stand_in", *, qubits=4, like=None, instance=0, shot_sec
     return SamplerV2(backend)
 
 
-def _capabilities(chip):
+def capabilities_of(chip):
     """Braket's properties of a managed simulator, or of a `chip` of IQM's with three qubits."""
     kind = "iqm.iqm" if chip else "simulators.gate_model_simulator"
     graph = {"1": ["2", "3"], "2": ["1", "3"], "3": ["1", "2"]}
@@ -361,7 +361,21 @@ def _capabilities(chip):
     action = {"version": ["1"], "actionType": program, "supportedOperations": ["cz", "prx"]}
     header = {"name": f"braket.device_schema.{kind}_device_capabilities", "version": "1"}
     price = {"price": 0.002, "unit": "shot"}
+
+    def fidelity(kind):
+        return {"fidelityType": {"name": kind}, "fidelity": 0.995}
+
+    qubit = {
+        **dict.fromkeys(("T1", "T2"), {"value": 4e-5, "unit": "S"}),
+        "oneQubitFidelity": [fidelity("RANDOMIZED_BENCHMARKING"), fidelity("READOUT")],
+    }
+    pair = {"twoQubitGateFidelity": [{"gateName": "CZ", **fidelity("RANDOMIZED_BENCHMARKING")}]}
+    figures = {
+        "oneQubitProperties": dict.fromkeys(graph, qubit),
+        "twoQubitProperties": dict.fromkeys(("1-2", "1-3", "2-3"), pair),
+    }
     return {
+        **({"standardized": figures} if chip else {}),
         "braketSchemaHeader": header,
         "service": {"executionWindows": [], "shotsRange": [1, 20000], "deviceCost": price},
         "action": {program: action},
@@ -458,7 +472,7 @@ def braket(queue, *, chip=False, account="111", capabilities=None):
     """Braket's own AwsDevice, whose tasks are its own AwsQuantumTask."""
     from braket.aws import AwsDevice
 
-    session = AwsSession(queue, capabilities or _capabilities(chip), account)
+    session = AwsSession(queue, capabilities or capabilities_of(chip), account)
     return AwsDevice(f"arn:aws:braket:{session.region}::device/qpu/stand-in", session)
 
 

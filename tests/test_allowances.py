@@ -7,6 +7,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from efrps_hw.thermo.checks import KnownMoments
 from reference import dense
 
 import efrps_hw as ef
@@ -29,7 +30,6 @@ from efrps_hw.protocols.phase_estimation import PhaseEstimation
 from efrps_hw.protocols.probes import IDENTITY
 from efrps_hw.simulators import noise
 from efrps_hw.simulators.mps.convergence import truncation_error
-from efrps_hw.thermo.checks import KnownMoments
 from efrps_hw.thermo.grid import Grid
 from efrps_hw.thermo.kernels import window_kernel
 from efrps_hw.thermo.quantities import Estimate, weight_of

@@ -128,7 +128,7 @@ def run(
         str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler.")
     ] = None,
     resend: Annotated[
-        bool, typer.Option("--resend", help="Order the shots of cancelled or invalid jobs anew.")
+        bool, typer.Option("--resend", help="Order the shots of held jobs anew, within the cap.")
     ] = False,
 ) -> None:
     """Plan, run, analyse and report. Run again, it resumes."""

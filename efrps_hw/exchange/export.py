@@ -107,7 +107,7 @@ def _sliced_batches(
     def affordable(jobs: list[list[Piece]]) -> bool:
         return not (budget.money or budget.seconds) or np.allclose(scheduler.bill(jobs), plain)
 
-    jobs = scheduler.jobs(pieces, scheduler.finest(pieces, affordable, cut=False))
+    jobs = scheduler.jobs(pieces, scheduler.finest(pieces, affordable))
     for job in jobs:
         job.sort(key=lambda piece: piece.label.group.role != CHECK)
     jobs.sort(key=lambda job: job[0].label.group.role != CHECK)

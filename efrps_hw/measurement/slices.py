@@ -53,12 +53,14 @@ class Scheduler:
     Attributes:
         equal_shots: Whether all circuits of a job must have the same shots.
         job_seconds: The longest that a job may take.
+        splits: Whether a circuit's shots may go into several jobs.
     """
 
     workload: Workload
     limits: JobLimits
     equal_shots: bool
     job_seconds: float | None = None
+    splits: bool = False
 
     def __post_init__(self) -> None:
         workload = self.workload
@@ -93,11 +95,11 @@ class Scheduler:
         """Whether it alone outlasts a job."""
         return self.seconds(piece) > self._room
 
-    def fitting(self, piece: Piece) -> list[Piece]:
+    def _fitting(self, piece: Piece) -> list[Piece]:
         """The piece in as few parts as each fit into a job."""
         by_time = self.seconds(piece) / self._room if self._room else 1
         by_shots = piece.shots / (self.limits.job_shots or math.inf)
-        return self._parts(piece, math.ceil(max(by_time, by_shots)))
+        return self._parts(piece, math.ceil(max(by_time, by_shots)) if self.splits else 1)
 
     def _parts(self, piece: Piece, wanted: int) -> list[Piece]:
         count = max(min(wanted, piece.shots // self.limits.min_shots), 1)
@@ -118,7 +120,8 @@ class Scheduler:
         parts = self._parts(piece, slicing.slices // own if slicing.cut else 1)
         for k, part in enumerate(parts):
             turn = k * own + (label.state * twirls + label.instance) % own
-            yield (turn + 0.5) / (own * len(parts)), turn, part
+            for each in self._fitting(part):
+                yield (turn + 0.5) / (own * len(parts)), turn, each
 
     def jobs(self, pieces: Iterable[Piece], slicing: Slicing) -> list[list[Piece]]:
         """The jobs, in the order in which they are to run."""
@@ -147,14 +150,12 @@ class Scheduler:
             seconds=(self.seconds, self._room),
         )
 
-    def finest(
-        self, pieces: list[Piece], allowed: Callable[[list[list[Piece]]], bool], *, cut: bool
-    ) -> Slicing:
+    def finest(self, pieces: list[Piece], allowed: Callable[[list[list[Piece]]], bool]) -> Slicing:
         """The most slices whose jobs are `allowed`, and add no more than `LARGEST_SURCHARGE`."""
         plain, design = self.bill(self.jobs(pieces, Slicing(1))), self.workload.design
         turns = design.samples * design.mitigation.instances
         for slices in range(MOST_SLICES, 1, -2):
-            for cutting in (True, False) if cut else (False,):
+            for cutting in (True, False) if self.splits else (False,):
                 if slices > turns and not (cutting and slices % turns == 0):
                     continue
                 jobs = self.jobs(pieces, Slicing(slices, cutting))

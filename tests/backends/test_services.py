@@ -137,6 +137,16 @@ def test_a_qiskit_backend_gets_its_own_gates_on_the_devices_qubits(gate, basis):
         service.translate(circuit_of(gate, (3, 2, 1, 0)), device, "c1")
 
 
+def test_a_symmetric_gate_is_turned_to_the_order_that_a_target_lists():
+    from qiskit.providers.fake_provider import GenericBackendV2
+
+    backend = GenericBackendV2(4, ["cz", "r"], coupling_map=[[2, 3], [2, 1]], noise_info=False)
+    circuit = circuit_of("cz")
+    built = service_for(backend).translate(circuit, device_of(circuit, "prx"), "c1")
+    pairs = {tuple(built.find_bit(q).index for q in op.qubits) for op in built if op.name == "cz"}
+    assert pairs == {(2, 3), (2, 1)}
+
+
 @pytest.mark.filterwarnings("ignore:You are running a noise-free circuit")
 @pytest.mark.parametrize("noise", [False, True])
 @pytest.mark.parametrize(("family", "gate"), [("prx", "cz"), ("rz_rx", "cz"), ("gpi", "zz")])

@@ -39,7 +39,7 @@ class Cap:
         ]
         most = service.circuits_per_job
         limits = replace(limits, job_circuits=min(limits.job_circuits or most, most))
-        self._scheduler = Scheduler(workload, limits, most > 1, service.job_seconds)
+        self._scheduler = Scheduler(workload, limits, most > 1, service.job_seconds, splits=True)
         # Where a job outran both its forecast and its time, later ones get half its shots.
         timed_out = (job for job in jobs if job.reason.startswith(State.TIMED_OUT))
         if late := [job.shots for job in timed_out if self._excess_seconds(job) > 0]:
@@ -48,24 +48,21 @@ class Cap:
         self._slicing = self._choose_slicing() if service.paid else Slicing(MOST_SLICES)
 
     def _choose_slicing(self) -> Slicing:
-        pieces = self._fitting(self._wanted)
+        plain = sum(map(len, self._scheduler.jobs(self._wanted, Slicing(1))))
 
         def few_more_circuits(jobs: list[list[Piece]]) -> bool:
             """A vendor may charge for each circuit, though the device states no such price."""
             sendings = sum(map(len, jobs))
-            return self._service.free_circuits or sendings <= (1 + LARGEST_SURCHARGE) * len(pieces)
+            return self._service.free_circuits or sendings <= (1 + LARGEST_SURCHARGE) * plain
 
-        return self._scheduler.finest(pieces, few_more_circuits, cut=True)
+        return self._scheduler.finest(self._wanted, few_more_circuits)
 
     def _pieces(self, orders: list[Order] | tuple[Order, ...]) -> list[Piece]:
         return [Piece(*order, self._circuits[order.circuit].label) for order in orders]
 
-    def _fitting(self, pieces: list[Piece]) -> list[Piece]:
-        return [part for piece in pieces for part in self._scheduler.fitting(piece)]
-
     def arrange(self, orders: list[Order]) -> list[list[Order]]:
         """The jobs that carry these orders, in slices."""
-        jobs = self._scheduler.jobs(self._fitting(self._pieces(orders)), self._slicing)
+        jobs = self._scheduler.jobs(self._pieces(orders), self._slicing)
         return [[Order(*piece[:3]) for piece in job] for job in jobs]
 
     def _excess_seconds(self, job: Job) -> float:
@@ -115,7 +112,7 @@ class Cap:
             return [p._replace(shots=max(int(scale * p.shots), least)) for p in wanted[:count]]
 
         def fits(share: float) -> bool:
-            jobs = self._scheduler.jobs(self._fitting(kept(share)), self._slicing)
+            jobs = self._scheduler.jobs(kept(share), self._slicing)
             shots, money, seconds = spent.plus(self._scheduler.bill(jobs))
             return budget.allows(shots, money - 1e-9, seconds - 1e-9)
 

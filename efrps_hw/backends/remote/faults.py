@@ -25,8 +25,18 @@ class Fault(Enum):
 # AWS names a fault, and may throttle under the status 400.
 _AWS_CODES = {"ThrottlingException": Fault.BUSY, "ResourceNotFoundException": Fault.ABSENT}
 _STATUSES = {404: Fault.ABSENT, 408: Fault.BROKEN, 429: Fault.BUSY}
-# A parser raises these ValueErrors, and what it could not read may be the reply.
-_PARSERS = {"json.JSONDecodeError", "pydantic_core.ValidationError"}
+# By "package.Class". The package "exa" is IQM's.
+_TYPES = {
+    # A parser's ValueError may be about the reply, and so does not show that nothing was sent.
+    Fault.UNKNOWN: "json.JSONDecodeError pydantic_core.ValidationError",
+    Fault.BUSY: "exa.RateLimitError",
+    Fault.ABSENT: "exa.NotFoundError",
+    Fault.BROKEN: "builtins.OSError botocore.ConnectionError botocore.HTTPClientError "
+    "httpx.TransportError exa.BadGatewayError exa.InternalSystemError exa.OperationTimeoutError "
+    "exa.SystemUnavailableError",
+    Fault.REFUSED: "builtins.ValueError exa.AuthenticationError exa.DataSizeError "
+    "exa.ForbiddenError exa.ValidationError",
+}
 _WORDS = {
     Fault.BUSY: r"throttl|rate (limit|exceeded)|too many requests",
     Fault.BROKEN: r"too many \d+ error|retries exceeded|deadline.exceeded|unavailable",
@@ -64,12 +74,7 @@ def _by_code(fault: BaseException) -> Fault | None:
 
 def _by_type(fault: BaseException) -> Fault | None:
     classes = set(lineage(fault))
-    if not _PARSERS.isdisjoint(classes):
-        return Fault.UNKNOWN
-    lines = {"botocore.ConnectionError", "botocore.HTTPClientError", "httpx.TransportError"}
-    if isinstance(fault, OSError) or not lines.isdisjoint(classes):
-        return Fault.BROKEN
-    return Fault.REFUSED if isinstance(fault, ValueError) else None
+    return next((kind for kind, names in _TYPES.items() if classes & set(names.split())), None)
 
 
 def by_words(text: str) -> Fault:

@@ -172,7 +172,7 @@ class Dispatcher:
         return max(paced, self._timer.due)
 
     def _next_batch(self) -> tuple[list[Order], list[NativeCircuit]]:
-        """The next job's orders, as far as they have equal shots and fit."""
+        """The next job's orders, as far as they have equal shots, fit, and differ in circuit."""
         build, most = cache(self.build), self.service.circuits_per_job
         wanted = self._unsent.popleft()
         jobs = batches(
@@ -182,7 +182,12 @@ class Dispatcher:
             lambda order: max(qubit_instructions(build(order.circuit)).values()),
             equal_shots=True,
         )
-        orders = next(jobs)
+        orders, seen = [], set()
+        for order in next(jobs):
+            if order.circuit in seen:  # counts come back by circuit
+                break
+            seen.add(order.circuit)
+            orders.append(order)
         if rest := wanted[len(orders) :]:
             self._unsent.appendleft(rest)
         return orders, [build(order.circuit) for order in orders]

@@ -1,4 +1,4 @@
-"""Campaigns that were stored in format 2. Never rewrite their files."""
+"""Campaigns that were stored in formats 2 and 3. Never rewrite their files."""
 
 import json
 import shutil
@@ -12,12 +12,17 @@ import efrps_hw as ef
 from efrps_hw.campaign import store
 from efrps_hw.campaign.campaign import Campaign
 
-FIXTURES = Path(__file__).parents[1] / "fixtures" / "format-2"
+FIXTURES = Path(__file__).parents[1] / "fixtures"
 
 
-@pytest.fixture
-def copy(tmp_path):
-    return shutil.copytree(FIXTURES, tmp_path / "copy")
+@pytest.fixture(params=[2, 3])
+def copy(request, tmp_path):
+    return shutil.copytree(FIXTURES / f"format-{request.param}", tmp_path / "copy")
+
+
+def format_of(folder):
+    with store.opened(folder) as opened:
+        return opened._format
 
 
 def test_a_simulated_campaign_opens_whole(copy):
@@ -43,9 +48,20 @@ def test_stored_circuits_measure_what_they_did(copy):
 
 def test_jobs_in_flight_are_fetched_and_a_cancelled_one_stays_held(copy, offline):
     queue, folder = stand_in.Queue(copy / "queue.sqlite"), copy / "direct"
-    before, sampler = ef.status(folder), stand_in.ibm(queue, qubits=128)
+    old, before, sampler = format_of(folder), ef.status(folder), stand_in.ibm(queue, qubits=128)
     assert before.shots and "in flight" in before.advice and "1 cancelled" in before.advice
     with pytest.raises(ef.JobError, match="1 job.*is cancelled"):
         ef.run(copy / "direct.toml", folder, sampler=sampler, report=False)
     results = ef.run(copy / "direct.toml", folder, sampler=sampler, report=False, resend=True)
-    assert results.shots == queue.paid() == before.shots_planned
+    with store.opened(folder) as opened:
+        lost = sum(job.shots for job in opened.all_jobs() if job.written_off)
+        forgone = sum(opened.forgone.values())
+        assert bool(lost) == bool(forgone) == (old == 3) and opened.timed_counts()
+    assert results.shots == queue.paid() - lost == before.shots_planned - forgone
+    assert queue.paid() <= before.shots_planned and format_of(folder) == store.FORMAT
+
+
+def test_looking_changes_no_store(copy):
+    before = (copy / "direct" / store.DATABASE).read_bytes()
+    ef.analyze(copy / "direct", report=False)
+    assert (copy / "direct" / store.DATABASE).read_bytes() == before
