@@ -4,6 +4,7 @@ import json
 import math
 import re
 from collections import Counter
+from contextlib import suppress
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
@@ -160,11 +161,9 @@ def ionq(folder: Path) -> None:
         expect(f"{code} is shown", f"{code}: IonQ's words" in words)
         expect(f"and is {'sent again' if again else 'held'}", (max(sent.values()) > 1) == again)
     backend = forte(failure="TooManyGates")
-    with mock.patch.object(backend.client, "retrieve_job", side_effect=KeyboardInterrupt):
-        try:
-            refusal(backend, folder / "killed", small)
-        except KeyboardInterrupt:
-            pass
+    killing = mock.patch.object(backend.client, "retrieve_job", side_effect=KeyboardInterrupt)
+    with killing, suppress(KeyboardInterrupt):
+        refusal(backend, folder / "killed", small)
     expect(
         "a failed job ends after a kill", "is invalid" in refusal(backend, folder / "killed", small)
     )

@@ -7,7 +7,7 @@ Results record `VERSION`. Raise it with any change here, or in a formula that us
 Read them as `allowances.NAME`, so that a script can try other values.
 """
 
-VERSION = 1
+VERSION = 2
 
 # Error bars
 BAR_REACH = 2.0
@@ -104,23 +104,23 @@ TROTTER_FOURTH_ORDER = 0.0006
 TROTTER_LONGEST_PHASE = 1.5
 """Beyond this frequency × step, no series in the step is trusted. Chosen."""
 
-# Device noise. F is a circuit's fidelity, and each allowance is a fraction of the signal's size
-NOISE_AFTER_ECHO = 0.02
-"""What shots with errors leave for each unit of -ln F, once an echo has restored the size. Set by
-eye from exact simulations of 75 small models; noise_allowance.py tries others."""
-NOISE_AFTER_CONTROLLED_ECHO = 0.08
+# Device noise. F is a circuit's fidelity, and each allowance is a fraction of the signal's size:
+# one standard deviation of what is left in a column, beyond its random error
+NOISE_AFTER_ECHO = 0.024
+"""What shots with errors leave for each unit of -ln F, once an echo has restored the size. From
+noise_allowance.py."""
+NOISE_AFTER_CONTROLLED_ECHO = 0.059
 """The same where an ancilla controls the evolution, so that the echo misses errors on the sites.
-Same source."""
-NOISE_WITHOUT_ECHO = 0.1
-"""The same for each unit of 1 - F, where nothing restores the size. Same source."""
+From noise_allowance.py."""
+NOISE_WITHOUT_ECHO = 0.057
+"""The same for each unit of 1 - F, where nothing restores the size. From noise_allowance.py."""
 NOISE_BETWEEN_STAGES = 0.08
-"""The same in phase estimation, where an error changes the energy that later stages see. From
-phase_estimation.py."""
-COHERENT_NOISE = 0.3
-"""What each radian of coherent error on a site leaves. Source as for `NOISE_AFTER_ECHO`."""
-TWIRLED_COHERENT_NOISE = 0.05
-"""The same for what a twirl leaves of it, which largely cancels within one rotation. Same
-source."""
+"""The same for each unit of -ln F in phase estimation, where an error changes the energy that later
+stages see. From phase_estimation.py."""
+COHERENT_NOISE = 0.28
+"""What each radian of coherent error on a site leaves. From noise_allowance.py."""
+TWIRLED_COHERENT_NOISE = 0.24
+"""The same for the part of it that a twirl does not remove. From noise_allowance.py."""
 TWIRL_SCATTER = 0.37
 """The fraction of the twirled errors' variance that turns the phase of a signal. From depth.py."""
 TWIRL_SCATTER_OF_A_REAL_SIGNAL = 0.03
@@ -137,9 +137,9 @@ LEAST_READOUT_CONTRAST = 0.05
 """Below this difference between prepared 0 and 1, a qubit's readout says nothing. Chosen."""
 
 # The fit
-FIT_ROOM = 4.0
-"""A spectrum agrees with the data if its χ² is within this of the least: two standard errors.
-Chosen."""
+FIT_ROOM = 5.0
+"""A spectrum agrees with the data if its χ² is within this of the least. With 4, a known covariance
+would just give 95% coverage, and ours is an estimate. Chosen."""
 FIT_CHANCE = 2.0
 """Intervals widen once the least χ² lies this many of its standard deviations above its mean.
 Chosen."""
@@ -154,10 +154,12 @@ FIT_LEAST_GAIN = 1.5
 """Below this gain, the shots are said to add nothing to the known facts. Chosen."""
 FIT_WORTH_ADVISING = 3.0
 """The fit is advised where its error is this many times smaller than the sum's. Chosen."""
-FIT_TROTTER_BEND = 1.0
+FIT_SHIFT_DOUBT = 0.5
+"""Where noise is not corrected, each value may miss its expected shift by this fraction. Chosen."""
+FIT_TROTTER_BEND = 0.25
 """The standard deviation of the levels' smooth movement, over the estimate of `TROTTER_BEND`. From
 fit_trotter.py."""
-FIT_TROTTER_SCATTER = 2.0
+FIT_TROTTER_SCATTER = 2.75
 """That of a single level's movement, over stretch × σ. From fit_trotter.py."""
 FIT_TROTTER_SMOOTHNESS = 2.0
 """The smooth movement changes over this many σ. Chosen."""

@@ -33,6 +33,7 @@ from efrps_hw.simulators.mps.convergence import truncation_error
 from efrps_hw.thermo.grid import Grid
 from efrps_hw.thermo.kernels import window_kernel
 from efrps_hw.thermo.quantities import Estimate, weight_of
+from efrps_hw.thermo.self_checks import KnownMoments
 from efrps_hw.thermo.traces import Errors, Levels
 from efrps_hw.thermo.windows import Gaussian
 

@@ -29,11 +29,11 @@ from efrps_hw.thermo.estimators.fit.comparison import probes
 from efrps_hw.thermo.estimators.fit.spectra import Observations, Spectra
 from efrps_hw.thermo.quantities import TINY
 
-# The grid of energies while designs are compared, and the splits tried for each.
-_NODES, _ROUNDS = 1025, 3
+# The grid of energies while designs are compared, and the splits tried for each and for the best.
+_NODES, _ROUNDS, _LAST_ROUNDS = 1025, 2, 4
 # The weights suit a guess at the spectrum, so this fraction of the cost is spread evenly.
 _EVEN = 0.2
-_SAMPLES, _MOST_TIMES = (16, 32, 64, 128, 256, 1024), 64
+_SAMPLES, _MOST_TIMES = (16, 32, 64, 128, 256, 1024), 48
 # Times are spaced to tell energies apart over the bounds, or over this many σ; with this margin.
 _WIDEST_BAND, _BAND_MARGIN = 10.0, 1.1
 # Factors by which the last time and the step are varied, and the fraction to which a dearer
@@ -49,8 +49,9 @@ class FitCandidate(Candidate):
 
     width: float = 1.0
     # More states and later times always help a fit a little. Without this, it would take tens of
-    # thousands of circuits, which are slow to rehearse and to send, for a few percent.
-    shots_per_circuit = 2000
+    # thousands of circuits, which are slow to rehearse and to send, for a few percent. Sending a
+    # circuit takes about a second, in which a superconducting chip runs this many shots.
+    shots_per_circuit = 5000
 
     @cached_property
     def score(self) -> tuple[bool, float]:
@@ -103,9 +104,12 @@ class FitGrids(TimeGrids):
         return float(np.exp(np.mean(logs))), np.array(weights)
 
     def split(self, workload: Workload, least: np.ndarray, spent: Spent = NOTHING) -> Candidate:
+        return self._split(workload, least, spent, _LAST_ROUNDS)
+
+    def _split(self, workload: Workload, least: np.ndarray, spent: Spent, rounds: int) -> Candidate:
         costs, width = workload.shot_costs, np.inf
         even = shape = 1 / (costs * len(costs))
-        for left in reversed(range(_ROUNDS)):
+        for left in reversed(range(rounds)):
             shots = spending.filled(workload, shape, least, spent)
             if not spending.affordable(workload, shots, spent):
                 break
@@ -119,7 +123,7 @@ class FitGrids(TimeGrids):
     def spent(self, design: Design) -> Candidate:
         workload = self.workload(design)
         if self.request.budget.given:
-            return self.split(workload, workload.least_shots)
+            return self._split(workload, workload.least_shots, NOTHING, _ROUNDS)
         return FitCandidate(workload, None, self._widths(workload, None)[0])
 
     @cached_property
@@ -171,6 +175,13 @@ class FitGrids(TimeGrids):
         kept = int((fidelity >= _FIRST_FIDELITY * fidelity[0]).sum())
         return self._timed(design, min(end, kept * design.time_step), longest)
 
+    def _families(self) -> list[tuple[list[Scheme], str]]:
+        every, problem = super()._families(), self.request.problem
+        simple = [
+            (s, kind) for s, kind in every if problem.states(kind).bloch_vectors(0) is not None
+        ]
+        return (simple or every) if self.request.unentangled else every
+
     def _needless(self, candidate: Candidate, schemes: list[Scheme]) -> bool:
         return False
 
@@ -203,4 +214,4 @@ class FitGrids(TimeGrids):
                 if candidate.score >= (faulty, score * _WORTH_IT**dearer):
                     break
                 best, place = candidate, place * move
-        return best
+        return best if best.shots is None else self.split(best.workload, best.workload.least_shots)

@@ -16,7 +16,7 @@ import numpy as np
 
 # An end is found to this fraction of its interval's width.
 _PRECISION = 0.01
-_MOST_STEPS, _MOST_TANGENTS, _MOST_ADDITIONS = 24, 6, 60
+_MOST_STEPS, _MOST_TANGENTS, _MOST_ADDITIONS = 24, 8, 60
 # Columns are added while that lowers χ² by more than this.
 _SETTLED = 0.005
 # A linear term c·x enters least squares as the row (c·x / this - this)².
@@ -54,7 +54,8 @@ class ConvexSet:
     def __init__(
         self, matrix: np.ndarray, target: np.ndarray, base: np.ndarray, room: float
     ) -> None:
-        self.matrix, self.target, self._base, self.room = matrix, target, base, room
+        self.matrix, self.target = np.asfortranarray(matrix), target  # columns are picked often
+        self._base, self.room = base, room
         self.best = self._minimum(np.zeros(matrix.shape[1]), base)
         self.least = float(np.sum(self.residual(self.best) ** 2))
         # Each kind of search starts where its last one ended: at these columns, and this λ × width.
@@ -69,16 +70,17 @@ class ConvexSet:
         from scipy.optimize import nnls
 
         chosen, target, before = np.union1d(start, self._base), np.append(self.target, _FAR), np.inf
+        gradient = np.zeros(len(pull) + 2)
         for _ in range(_MOST_ADDITIONS):
             columns = np.vstack([self.matrix[:, chosen], pull[chosen] / _FAR])
             values, _ = nnls(columns, target, maxiter=100 * len(chosen))
             x = Solution(chosen[values > 0], values[values > 0])
             residual, pulled = self.residual(x), x.dot(pull)
             objective = residual @ residual - 2 * pulled + (pulled / _FAR) ** 2
-            gradient = np.pad(residual @ self.matrix + (1 - pulled / _FAR**2) * pull, 1)
-            peaks = np.flatnonzero(gradient[1:-1] > np.maximum(gradient[:-2], gradient[2:]).clip(0))
-            if before - objective < _SETTLED or np.isin(peaks, chosen).all():
+            if before - objective < _SETTLED:
                 break
+            gradient[1:-1] = residual @ self.matrix + (1 - pulled / _FAR**2) * pull
+            peaks = np.flatnonzero(gradient[1:-1] > np.maximum(gradient[:-2], gradient[2:]).clip(0))
             chosen, before = np.unique(np.concatenate([x.where, peaks, self._base])), objective
         return x
 
@@ -169,7 +171,7 @@ class ConvexSet:
             return u, v + curve.value(u)
 
         (u, values), ceiling = members(), np.full(len(curve.range), np.inf)
-        at = u[values.argmax()]
+        at, low, high = u[values.argmax()], -np.inf, np.inf
         for _ in range(_MOST_TANGENTS):
             slope = curve.slope(at)
             height = self.largest(top + slope * inner, bottom, bottoms, found, key)
@@ -177,8 +179,11 @@ class ConvexSet:
             u, values = members()
             if ceiling.max() - values.max() <= 2.5 * _PRECISION * np.ptp(values):
                 break
-            worst = curve.range[ceiling.argmax()]
-            at = worst if curve.convex else (worst + u[-1]) / 2
+            if curve.convex:
+                at = curve.range[ceiling.argmax()]
+            else:  # the best tangent lies between this one and the point that it touched
+                low, high = max(low, min(at, u[-1])), min(high, max(at, u[-1]))
+                at = (low + high) / 2
         return float(max(ceiling.max(), values.max()))
 
 
