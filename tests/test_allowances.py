@@ -7,7 +7,6 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from efrps_hw.thermo.checks import KnownMoments
 from reference import dense
 
 import efrps_hw as ef

@@ -48,14 +48,20 @@ class Cap:
         self._slicing = self._choose_slicing() if service.paid else Slicing(MOST_SLICES)
 
     def _choose_slicing(self) -> Slicing:
-        plain = sum(map(len, self._scheduler.jobs(self._wanted, Slicing(1))))
+        service, device = self._service, self._request.device
+        plain = self._scheduler.jobs(self._wanted, Slicing(1))
+        job_shots = 0 if device and device.job_overhead else service.job_in_shots
 
-        def few_more_circuits(jobs: list[list[Piece]]) -> bool:
-            """A vendor may charge for each circuit, though the device states no such price."""
-            sendings = sum(map(len, jobs))
-            return self._service.free_circuits or sendings <= (1 + LARGEST_SURCHARGE) * plain
+        def unstated(jobs: list[list[Piece]]) -> tuple[int, int]:
+            """Measures of what a vendor may charge, though the device states no such price."""
+            shots = sum(piece.shots for job in jobs for piece in job) + job_shots * len(jobs)
+            return shots, 0 if service.free_circuits else sum(map(len, jobs))
 
-        return self._scheduler.finest(self._wanted, few_more_circuits)
+        def cheap(jobs: list[list[Piece]]) -> bool:
+            pairs = zip(unstated(jobs), unstated(plain), strict=True)
+            return all(sliced <= (1 + LARGEST_SURCHARGE) * whole for sliced, whole in pairs)
+
+        return self._scheduler.finest(self._wanted, cheap)
 
     def _pieces(self, orders: list[Order] | tuple[Order, ...]) -> list[Piece]:
         return [Piece(*order, self._circuits[order.circuit].label) for order in orders]

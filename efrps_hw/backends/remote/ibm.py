@@ -32,6 +32,7 @@ class IbmService(SamplerService):
     """Each job has an overhead of its own, so jobs are large."""
 
     limits, circuits_per_job, jobs_per_minute = IBM_LIMITS, 300, 5
+    job_in_shots = 8000  # 2 s, at 250 µs for a shot
     searchable = free_circuits = True
 
     def __init__(self, sampler: Any) -> None:

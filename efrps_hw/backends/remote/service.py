@@ -46,6 +46,7 @@ class Service(ABC):
         jobs_in_flight: The most jobs that wait at once.
         jobs_per_minute: The most that it takes in any minute.
         job_seconds: The longest that a job may run.
+        job_in_shots: About how many shots cost as much as a job does by itself.
         free_circuits: Whether it is known to charge nothing for a circuit as such.
         noisy: Whether its counts may have noise that it does not state, if it is not `paid`.
         calibration_hint: How else its calibration can be had, as the end of a remedy.
@@ -63,6 +64,7 @@ class Service(ABC):
     jobs_in_flight: int = 1
     jobs_per_minute: int | None = None
     job_seconds: float | None = None
+    job_in_shots: int = 0
     free_circuits: bool = False
     noisy: bool = False
     calibration_hint: str = ""
