@@ -74,9 +74,11 @@ class IbmService(SamplerService):
                     raise
         # A search sees one instance alone. Format 2 did not note any.
         closed = []
-        for instance in (job.place or self.place or "").split() or [None]:
+        for instance in (job.place or self.place or "").split(" "):
             try:
-                if found := self.account.jobs(job_tags=[job.tag], limit=1, instance=instance):
+                if found := self.account.jobs(
+                    job_tags=[job.tag], limit=1, instance=instance or None
+                ):
                     return found[0]
             except Exception as fault:
                 if kind_of(fault) not in (Fault.REFUSED, Fault.ABSENT):
