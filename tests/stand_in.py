@@ -192,7 +192,6 @@ class IbmClient:
     queue: Queue
     _instance: str
     configuration: dict
-    properties: dict | None
     shot_seconds: float
 
     def list_backends(self, *_):
@@ -202,7 +201,7 @@ class IbmClient:
         return json.loads(json.dumps(self.configuration))
 
     def backend_properties(self, name, **_):
-        return json.loads(json.dumps(self.properties))
+        return None
 
     def backend_status(self, name):
         known = {"operational": True, "pending_jobs": 0, "status_msg": "active"}
@@ -317,19 +316,13 @@ def _ideal_chip(name, qubits):
     }
 
 
-def ibm(queue, name="ibm_stand_in", *, qubits=4, like=None, instance=0, shot_seconds=1e-6):
-    """IBM's own SamplerV2, backend and service. Of two instances, it prefers `instance`.
-
-    The chip is ideal, or `like` one of IBM's fake backends.
-    """
+def ibm(queue, name="ibm_stand_in", *, qubits=4, instance=0, shot_seconds=1e-6):
+    """IBM's own SamplerV2, backend and service. Of two instances, it prefers `instance`."""
     from qiskit_ibm_runtime import QiskitRuntimeService, SamplerV2
 
-    chip = _ideal_chip(name, qubits), None
-    if like:
-        names = like.conf_filename, like.props_filename
-        chip = [json.loads(Path(like.dirname, file).read_text()) for file in names]
-    clients = {crn: IbmClient(queue, crn, *chip, shot_seconds) for crn in INSTANCES}
-    listed = [(chip[0]["backend_name"], False)]
+    chip = _ideal_chip(name, qubits)
+    clients = {crn: IbmClient(queue, crn, chip, shot_seconds) for crn in INSTANCES}
+    listed = [(name, False)]
     groups = [{"crn": INSTANCES[k], "backends": listed} for k in (instance, 1 - instance)]
     service = object.__new__(QiskitRuntimeService)  # its constructor would log in
     vars(service).update(
@@ -344,7 +337,7 @@ def ibm(queue, name="ibm_stand_in", *, qubits=4, like=None, instance=0, shot_sec
         _all_instances=groups,
         _backend_instance_groups=groups,
     )
-    backend = service.backend(chip[0]["backend_name"])
+    backend = service.backend(name)
     service.backends(instance=INSTANCES[1 - instance])  # which makes the other one active
     return SamplerV2(backend)
 
