@@ -66,7 +66,7 @@ def _difference(old: Any, new: Any, place: str = "") -> str | None:
             where = key if place in ("", "settings") else f"{place}.{key}"
             free = where in ("budget", "backend.threads", "backend.device", *_OF_THE_ANALYSIS)
             # These are compared by their meaning, not their spelling.
-            free |= where in ("observables", "filters")
+            free |= where in ("observables", "filters", "spin_up", "title")
             if not free and (found := _difference(old.get(key), new.get(key), where)):
                 return found
         return None
@@ -88,6 +88,8 @@ def _require_same_machine(store: Store, backend: Backend) -> None:
 
 def _resume(store: Store, experiment: Experiment, backend: Backend) -> Campaign:
     earlier, named = from_stored(store.experiment), experiment.device
+    if not earlier.centred:
+        experiment = replace(experiment, centred=False)
     if earlier.device and named and (device := device_to_resume_with(earlier.device, named)):
         earlier, experiment = replace(earlier, device=device), replace(experiment, device=device)
         backend = replace(backend, options=replace(backend.options, device=device))

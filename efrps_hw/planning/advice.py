@@ -12,9 +12,9 @@ from efrps_hw.measurement.request import Request
 from efrps_hw.mitigation import METHODS
 from efrps_hw.mitigation.method import Method
 from efrps_hw.planning.candidate import Candidate
+from efrps_hw.planning.designs.schemes import cheaper_protocols
 from efrps_hw.planning.plan import PlannedPoint
 from efrps_hw.planning.quote import quoted
-from efrps_hw.planning.schemes import cheaper_protocols
 
 REMEDIES = {
     "simulation": ("The simulator's truncation", "raise backend.bond_dimension or lower tau"),
@@ -23,6 +23,7 @@ REMEDIES = {
     "trotter": ("Trotter error", "lower evolution.step or raise evolution.order"),
     "missing": ("Data that are missing, dropped or cut", "add the missing results or more shots"),
     "drift": ("The chip's drift", "use more states, or run within one calibration"),
+    "rounding": ("Rounding, which hides whether the lowest levels are equal,", "use a higher T"),
     "noise": ("Device noise", ""),  # `noise_remedy` fits it to the device and the design
 }
 

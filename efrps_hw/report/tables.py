@@ -11,6 +11,7 @@ from efrps_hw.analysis.results import Results
 from efrps_hw.errors import printable
 from efrps_hw.sheets import NO_VALUE, Sheet, size
 from efrps_hw.thermo.canonical import CanonicalPoint
+from efrps_hw.thermo.informative import OBSERVABLE, symbol
 from efrps_hw.thermo.microcanonical import Point
 
 AnyPoint = Point | CanonicalPoint
@@ -42,10 +43,11 @@ def measure(value: float | None, error: float | None = None, bias: float | None 
     """A value to two digits of its error, or of its bias where that dwarfs the error."""
     if value is None:
         return NO_VALUE
+    slight = f" ± {error:.1g}" if error else ""
     if bias and (error or 0) < bias / 100 and math.isfinite(bias):
-        return f"{round(value, 1 - math.floor(math.log10(bias))) + 0.0:.7g}"
+        return f"{round(value, 1 - math.floor(math.log10(bias))) + 0.0:.7g}{slight}"
     if not error or error < 1e-7 * abs(value):
-        return f"{value:.7g}"
+        return f"{value:.7g}{slight}"
     largest = max(abs(value), error)
     power = math.floor(math.log10(largest)) if largest >= 1e6 or largest < 1e-5 else 0
     places = max(1 - math.floor(math.log10(error / 10.0**power)), 0)
@@ -66,7 +68,12 @@ def _columns(points: Sequence[AnyPoint], names: dict[str, str]) -> dict[str, lis
 
 
 def _sheet(
-    title: str, points: Sequence[AnyPoint], columns: dict[str, list[Reading]], status: bool = False
+    title: str,
+    points: Sequence[AnyPoint],
+    columns: dict[str, list[Reading]],
+    status: bool = False,
+    *,
+    of_observables: bool = False,
 ) -> Sheet:
     """Each quantity with its error, and beside it its bias unless the whole table has none."""
     biased = any(found["bias"] for column in columns.values() for found in column)
@@ -77,9 +84,18 @@ def _sheet(
             row += [measure(found["value"], found["error"], found["bias"])] + [
                 size(found["bias"])
             ] * biased
-    if status:
+    empty = [
+        [
+            printable(symbol(n))
+            for n in p.uninformative
+            if n.startswith(OBSERVABLE) == of_observables
+        ]
+        for p in points
+    ]
+    if status or (of_observables and any(empty)):
         header.append("status")
-        rows = [[*row, point.status] for row, point in zip(rows, points, strict=True)]
+        for row, point, names in zip(rows, points, empty, strict=True):
+            row.append(f"uninformative: {', '.join(names)}" if names else point.status)
     return Sheet(title, header, rows)
 
 
@@ -107,12 +123,13 @@ def _interval_sheets(
                 )
     alone = f"{results.moments} moments and bounds alone"
     header = ["quantity", *place(points[0]), "with the data", alone, "gain"]
-    return [Sheet("Intervals of the fit", header, rows)] if rows else []
+    by = "energy" if isinstance(points[0], Point) else "temperature"
+    return [Sheet(f"Intervals of the fit, by {by}", header, rows)] if rows else []
 
 
 def _observable_sheets(title: str, points: Sequence[AnyPoint]) -> list[Sheet]:
     columns = {name: [p.observables[name] for p in points] for name in points[0].observables}
-    return [_sheet(title, points, columns)] if columns else []
+    return [_sheet(title, points, columns, of_observables=True)] if columns else []
 
 
 def energy_sheets(results: Results) -> list[Sheet]:
@@ -193,11 +210,12 @@ def row_of(point: AnyPoint, *, fitted: bool) -> dict[str, Any]:
                 row[f"observable_error:{label}"] = found.pop("error")
                 biases[f"observable_bias:{label}"] = found.pop("bias")
                 intervals |= {f"observable_{k}:{label}": each for k, each in found.items()}
-        elif not key.endswith(("_low", "_high", "known_alone")):
+        elif not key.endswith(("_low", "_high", "known_alone", "uninformative")):
             row[key] = value
     if isinstance(point, CanonicalPoint):
         row["temperature"] = point.temperature
-    return row | biases | (intervals if fitted else {})
+    empty = ", ".join(printable(name).replace(";", ",") for name in point.uninformative)
+    return row | biases | (intervals if fitted else {}) | {"uninformative": empty}
 
 
 def as_csv(points: Sequence[AnyPoint], *, fitted: bool) -> str:
