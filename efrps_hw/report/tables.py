@@ -22,6 +22,7 @@ _CHECKS = {
     "variance": "variance of H",
     "bounds": "weight outside the spectrum",
     "fit": "χ² of the best fit",
+    "drift": "growth of errors, early to late",
 }
 
 
