@@ -9,7 +9,6 @@ import efrps_hw as ef
 from efrps_hw.analysis import reference as module
 from efrps_hw.experiment.planned import request_for
 from efrps_hw.simulators import exact
-from efrps_hw.thermo.estimators import estimator_for
 
 CHAIN = {"sites": 10, "lattice": "chain"}
 # Two chains of four sites, each of which keeps its own number.
@@ -40,7 +39,7 @@ def test_each_engine_agrees_with_the_spectrum(kind, method, filters, monkeypatch
     assert (truth.method, found.method) == ("exact", method)
     for point in problem.points:
         ours, right = (
-            estimator_for(r.source, problem.facts).at_energy(*point).point for r in (found, truth)
+            problem.estimator_for(r.source).at_energy(*point).point for r in (found, truth)
         )
         assert abs(ours.entropy - right.entropy) < 4 * ours.entropy_error + 1e-3
     times = np.linspace(0, 1.5, 7)
