@@ -24,7 +24,7 @@ def test_under_noise_order_4_has_to_beat_order_2(noisy_ising):
 
 
 def test_an_error_that_vanishes_by_symmetry_brings_no_warning_to_the_plan(noisy_ising):
-    plan = ef.plan(noisy_ising)
+    plan = ef.plan(noisy_ising | {"backend": {"device": "willow_pink"}})  # a twirl suffices here
     middle = plan.points[2]
     assert middle.beta_error < 1e-9 < middle.beta_bias
     assert not plan.warnings

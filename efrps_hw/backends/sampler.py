@@ -14,6 +14,7 @@ from efrps_hw.backends.remote.service import Service
 from efrps_hw.compile.native import NativeCircuit
 from efrps_hw.devices.device import JobLimits
 from efrps_hw.measurement.request import Request
+from efrps_hw.measurement.slices import LARGEST_SURCHARGE
 from efrps_hw.measurement.ways import workload_of
 from efrps_hw.planning.summary import Planned
 
@@ -63,6 +64,12 @@ class Sampler(CircuitBackend):
                 f"backend.device with its errors{service.calibration_hint}."
             )
         plan = replace(planned.plan, warnings=(*planned.plan.warnings, *found))
+        if service.paid and not (request.budget.money or request.budget.seconds):
+            note = (
+                f"Slices against drift may add up to {LARGEST_SURCHARGE:.0%} to the time and the "
+                "money; a cap in budget.seconds or budget.money includes them."
+            )
+            plan = replace(plan, notes=(*plan.notes, note)) if plan.seconds or plan.money else plan
         return replace(planned, plan=plan)
 
     def run(self, work: Work) -> Iterator[TaskResult]:

@@ -131,7 +131,7 @@ def test_a_refusal_for_noise_names_a_tau_and_a_budget_that_work():
     with pytest.raises(ef.InputError, match="'reference' is far shallower, but observ") as refusal:
         ef.plan(tables)
     assert re.search(r"at least [\d.,e+]+ shots", str(refusal.value))
-    tau = float(re.search(r"tau = ([\d.]+) at most", str(refusal.value))[1])
+    tau = float(re.search(r"ensemble.tau = (\d+\.\d+)", str(refusal.value))[1])
     assert ef.plan({**tables, "ensemble": {"energy": 3.5, "tau": tau}}).shots == 20_000
 
 

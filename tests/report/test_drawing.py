@@ -69,7 +69,8 @@ def test_the_gates_are_those_of_the_exported_circuit(tmp_path):
     tables = by("reference", backend={"device": "line"}, budget={"shots": 20_000})
     manifest = ef.export(tables, tmp_path / "c").manifest
     entries = json.loads(manifest.read_text())["circuits"]
-    for entry in (entries[0], entries[len(entries) // 2]):
+    signals = [entry for entry in entries if entry["role"] == "signal"]
+    for entry in (entries[0], signals[len(signals) // 2]):
         gates = (manifest.parent / entry["file"]).read_text().count("\ncz ")
         drawing = ef.draw(tmp_path / "c", gates=True, circuit=entry["id"])
         assert drawing.text.count("@") == 2 * gates

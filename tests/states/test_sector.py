@@ -141,7 +141,7 @@ def test_a_sharp_filter_takes_no_rotations():
         ([*BOTH, {"operator": "number", "value": 4}], {}, "within all filters"),
         ([{"operator": "number", "value": 1, "qubits": [0, 1]}], {}, "does not conserve"),
         (BOTH, {"states": {"kind": "zz"}}, "inside their sector"),
-        (BOTH, {"backend": {"kind": "mps"}}, "inside their sector"),
+        (BOTH, {"backend": {"kind": "mps"}, "states": {"kind": "product"}}, "inside their sector"),
     ],
 )
 def test_bad_filters_are_refused(filters, tables, words):

@@ -250,13 +250,15 @@ def test_bad_requests_name_their_key(tables, message):
 
 def test_the_users_bounds_narrow_the_known_facts_and_may_change_on_resuming(tmp_path):
     tables = SMALL | {"ensemble": {"beta": 3.0, "energy": 0.0, "estimator": "fit", "moments": 0}}
-    tables |= {"states": {"kind": "zz", "samples": 8}, "budget": {"shots": 10**5}}
+    tables |= {"states": {"kind": "sector_basis", "samples": 16}, "budget": {"shots": 10**5}}
+    tables["filters"] = [{"operator": "number", "value": 1}]
     before = ef.run(tables, tmp_path / "c", report=False)
-    tables["model"] = {"terms": RING, "bounds": [-2.803, 1.5]}  # the lowest level is -2.8028
+    tables["model"] = {"terms": RING, "bounds": [-0.5, 1.5]}  # those of one magnon
     after = ef.run(tables, tmp_path / "c", report=False)
     assert before.shots == after.shots and ef.analyze(tmp_path / "c", report=False) == after
     lowest = [results.canonical[0].known_alone["energy"][0] for results in (before, after)]
-    assert lowest[0] < lowest[1] - 0.01 and missed(after.canonical[0], thermal(RING, 6, 3.0)) == []
+    assert lowest[0] < -2 and lowest[1] == pytest.approx(-0.5, abs=0.01)
+    assert missed(after.canonical[0], thermal(RING, 6, 3.0, particles=1)) == []
 
 
 def test_a_raised_budget_narrows_the_intervals_of_the_same_campaign(tmp_path):

@@ -14,6 +14,7 @@ from efrps_hw.compile.native import NativeCircuit
 from efrps_hw.devices.device import Device, JobLimits
 from efrps_hw.errors import InputError
 from efrps_hw.mitigation.plan import MitigationPlan
+from efrps_hw.protocols.labels import READOUT
 
 # The codes of IonQ's failed jobs after which the same job may succeed.
 _IONQ_PASSING = ("InternalError", "QuantumComputerError", "SimulationError", "SystemCancel")
@@ -30,7 +31,7 @@ def service_for(source: Any) -> Service | None:
 
 def _undone(mitigation: MitigationPlan, identity: str, remedy: str) -> list[str]:
     """A warning if circuits have gates that an optimiser could cancel."""
-    names = [name for name in mitigation.methods if name not in ("verify", "readout")]
+    names = [m.name for m in mitigation.used if m.needs_gates and m.role != READOUT]
     if not names:
         return []
     return [f"{identity} gets no barriers, so its compiler may undo {', '.join(names)}; {remedy}."]
