@@ -180,7 +180,12 @@ def counts(request: Request, design: Design) -> Any:
             chances = dict(enumerate(literal_distribution(circuit, 1).tolist()))
         results.append(CircuitCounts(label, factor, 0, chances))
     return SimpleNamespace(
-        design=design, results=lambda pilot: results, array_names=set, rounding=None, cost=None
+        timed_counts=list,
+        design=design,
+        results=lambda pilot: results,
+        array_names=set,
+        rounding=None,
+        cost=None,
     )
 
 
