@@ -32,6 +32,9 @@ TESTS = [
     "tests/thermo/test_estimates.py::test_one_state_gets_a_forecast_error_bar_and_a_warning",
     "tests/test_pinned.py::test_results_of_revision_3",
     "tests/thermo/test_fit.py",
+    "tests/thermo/test_cold.py",
+    "tests/planning/test_advice.py"
+    "::test_the_untested_model_error_covers_a_sample_without_the_lowest_kind_of_state",
     PINS,
 ]
 QUICK_NAMES, QUICK_TESTS = ["BAR_REACH", "TROTTER_SCATTER"], [f"{PINS}[echo-deep-stored]"]
@@ -52,10 +55,10 @@ class Record:
         self.running = nodeid
 
     def pytest_runtest_makereport(self, call: pytest.CallInfo) -> None:
-        if call.when == "call":
-            self.seconds[self.running] = call.duration
-            if call.excinfo and not call.excinfo.errisinstance(pytest.skip.Exception):
-                self.failed, self.exception = self.running, call.excinfo.typename
+        # A fixture that computes the test's result counts as part of the test.
+        self.seconds[self.running] = self.seconds.get(self.running, 0.0) + call.duration
+        if call.excinfo and not call.excinfo.errisinstance(pytest.skip.Exception):
+            self.failed, self.exception = self.running, call.excinfo.typename
 
 
 def _run(tests: list[str], zero: str | None) -> Record:
