@@ -13,7 +13,7 @@ from common import ARGUMENTS, ring, row, sized
 from threadpoolctl import threadpool_limits
 
 import efrps_hw as ef
-from efrps_hw.backends.mps import scoring_of
+from efrps_hw.backends.mps_circuits import scoring_of
 from efrps_hw.devices.builtin import BUILTIN, builtin_device
 from efrps_hw.devices.file import device_from_dict
 from efrps_hw.experiment.planned import request_for

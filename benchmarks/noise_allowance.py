@@ -31,7 +31,7 @@ from trust_cases import _device, dimers, disordered, heisenberg, ising, pick, re
 
 import efrps_hw as ef
 from efrps_hw import allowances
-from efrps_hw.backends.mps import scoring_of
+from efrps_hw.backends.mps_circuits import scoring_of
 from efrps_hw.experiment.planned import make_plan
 from efrps_hw.measurement.circuits import Circuits, random_for
 from efrps_hw.measurement.design import Design

@@ -1,7 +1,6 @@
 """Matrix-product states: the ideal signal, or the compiled circuits with the device's noise."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager
 from dataclasses import replace
 from functools import partial
 
@@ -10,20 +9,18 @@ import numpy as np
 from efrps_hw import allowances
 from efrps_hw.backends.backend import Backend, Options, TaskResult, Work, chunks
 from efrps_hw.backends.kinds import CircuitBackend, SignalBackend, TraceBackend
+from efrps_hw.backends.mps_circuits import simulate_circuits
 from efrps_hw.backends.shots import run_circuits_in_tasks
 from efrps_hw.errors import InputError
 from efrps_hw.forecast.problem import Problem
-from efrps_hw.measurement.circuits import Circuits, random_for
 from efrps_hw.measurement.design import Design
 from efrps_hw.measurement.goals import Goals
 from efrps_hw.measurement.layout import Layout
 from efrps_hw.measurement.request import Request
-from efrps_hw.measurement.stored import SIMULATION_ERROR, PlannedCircuit, state_name
+from efrps_hw.measurement.stored import SIMULATION_ERROR, state_name
 from efrps_hw.planning.summary import Planned
 from efrps_hw.protocols import probes
-from efrps_hw.protocols.labels import CHECK, READOUT, SIGNAL, Group
-from efrps_hw.simulators.mps.scores import Scoring
-from efrps_hw.simulators.noise import DENSITY_QUBITS
+from efrps_hw.simulators.threads import one_thread
 
 # The ideal signal aims at this error in each quantity, in its natural unit, or at this share of
 # the error from the spread between states. It never aims below the last figure in K.
@@ -34,21 +31,8 @@ _LONGEST_RUN = 45.0
 _SMALL_BOND, _REFUSED_SECONDS = 16, 300.0
 _STATES_PER_TASK = 64
 
-# A circuit's truncation error aims at this share of the shot noise of its whole group.
-_SHOT_NOISE_SHARE = 0.5
-# As shares of one shot's standard deviation: the finest aim with shots; and the aims without, for
-# few wires and for many.
-_FINEST_PRECISION, _EXACT_PRECISION, _WIDE_PRECISION = 2e-4, 1e-5, 1e-3
 _MOST_REGISTER_BITS = 14
 _CIRCUITS_PER_TASK = 16
-
-
-def _one_thread() -> AbstractContextManager:
-    """The matrices are small, and threads would slow them and change their rounding."""
-    import scipy.linalg  # noqa: F401  (Numba's products use this library, so it must be loaded)
-    from threadpoolctl import threadpool_limits
-
-    return threadpool_limits(1)
 
 
 def _error_weights(problem: Problem, design: Design, trace: bool) -> np.ndarray:
@@ -89,7 +73,7 @@ def ideal_signals(
         amplitudes,
         probes.filter_angles(problem.number_weights),
     )
-    with _one_thread():
+    with one_thread():
         weights = _error_weights(problem, design, states is None)
         found = evolution.converged(weights, bond=bond, seconds=seconds)
     result = TaskResult.of_signals(states or [0], found.values)
@@ -103,54 +87,6 @@ def ideal_seconds(problem: Problem, design: Design, bond: int) -> float:
 
     blocks = blocks_in_a_step(problem.hamiltonian, design.time_step)
     return run_seconds(blocks * (design.last + 1) / 2, bond)
-
-
-def scoring_of(circuits: Circuits, group: Group) -> Scoring | None:
-    """What the group's shots are scored on; None where each bit or each outcome counts."""
-    protocol = circuits.protocol
-    if group.role in (READOUT, CHECK) or not protocol.scores_suffice:
-        return None
-    terms = [terms for _, terms in circuits.settings[group.setting].terms]
-    return Scoring(
-        tuple(protocol.score(each, True) for each in terms),
-        tuple(protocol.score(each, False) for each in terms if group.role == SIGNAL),
-        any(method.role == READOUT for method in circuits.design.mitigation.used),
-    )
-
-
-def _precision(circuits: Circuits, shots: int) -> float:
-    if not shots:
-        return _EXACT_PRECISION if circuits.protocol.wires <= DENSITY_QUBITS else _WIDE_PRECISION
-    design = circuits.design
-    total = shots * design.samples * design.mitigation.instances
-    return max(_SHOT_NOISE_SHARE / total**0.5, _FINEST_PRECISION)
-
-
-def _shots(
-    circuits: Circuits, noisy: bool, bond: int | None, wanted: Sequence[PlannedCircuit]
-) -> TaskResult:
-    """Each circuit's counts, and [shots, error of each score…] beside them."""
-    from efrps_hw.simulators.mps.shots import simulate
-
-    device, result = circuits.target.device if noisy else None, TaskResult()
-    with _one_thread():
-        for planned in wanted:
-            circuit = circuits.rebuild(planned.id, planned.label, planned.factor)
-            shots = planned.planned - planned.shots
-            found = simulate(
-                circuit,
-                device,
-                scoring_of(circuits, planned.label.group),
-                shots,
-                _precision(circuits, planned.planned),
-                random_for(planned.id, planned.shots),
-                bond,
-            )
-            result.counts.append((planned.id, shots, found.counts))
-            if found.errors.any():
-                name = f"{SIMULATION_ERROR}{planned.id}/{planned.shots}"
-                result.arrays[name] = np.array([shots, *(planned.factor * found.errors)])
-    return result
 
 
 class Mps(Backend):
@@ -188,7 +124,8 @@ class MpsCircuits(Mps, CircuitBackend):
             )
 
     def run(self, work: Work) -> Iterator[TaskResult]:
-        task = partial(_shots, work.circuits, work.request.noisy, self.options.bond_dimension)
+        bond = self.options.bond_dimension
+        task = partial(simulate_circuits, work.circuits, work.request.noisy, bond)
         return run_circuits_in_tasks(work, task, _CIRCUITS_PER_TASK)
 
 
