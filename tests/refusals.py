@@ -27,6 +27,7 @@ def draw(random):
 
     shots = {"shots": int(between(20, 2000))}
     target = {one_of("entropy_error", "beta_error"): between(1e-3, 0.03), "shots": 10**5}
+    thermal = {"thermal_errors": {one_of("energy", "entropy"): between(1e-3, 0.01)}, "shots": 10**4}
     ensemble = one_of({"energy": -1.0}, {"energy": [-2.0, 0.5]}, {"energy": 0, "temperature": 4})
     return {
         "model": one_of(*MODELS),
@@ -34,7 +35,7 @@ def draw(random):
         "observables": one_of({}, {}, {"zz": "Z0 Z1"}, {"z": "Z0", "xx": "X0 X1"}),
         "states": one_of({}, {"samples": 8}, {"kind": "product", "samples": 16}),
         "backend": one_of({}, {}, {"device": "willow_pink"}, {"device": "ion"}),
-        "budget": one_of(shots, shots, shots, target),
+        "budget": one_of(shots, shots, thermal if "temperature" in ensemble else shots, target),
     }
 
 
@@ -48,12 +49,18 @@ def refusal(tables):
     return None
 
 
+def changed(tables, changes):
+    return tables | {
+        key: changed(tables.get(key, {}), value) if isinstance(value, dict) else value
+        for key, value in changes.items()
+    }
+
+
 def followed(tables, message):
     """The tables after each piece of advice in a refusal, read from its words."""
     advice = re.search(r"it works: set (.*?)\.(?: |$)", message)
     for words in advice[1].split("; or ") if advice else ():
-        changes = tomllib.loads(words.replace(" with ", "\n"))
-        yield tables | {name: tables.get(name, {}) | own for name, own in changes.items()}
+        yield changed(tables, tomllib.loads(words.replace(" with ", "\n")))
 
 
 def trials(seed: int) -> Iterator[tuple[dict, str, bool | None]]:

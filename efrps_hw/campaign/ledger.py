@@ -13,7 +13,7 @@ from efrps_hw.measurement.request import Request
 from efrps_hw.measurement.stored import PlannedCircuit
 from efrps_hw.measurement.workload import Workload
 from efrps_hw.planning import equal_shots, rounds, spending
-from efrps_hw.planning.aims import next_shots, worst_miss
+from efrps_hw.planning.aims import misses_of, next_shots
 from efrps_hw.planning.length import overrun
 from efrps_hw.planning.reach import require_reachable
 from efrps_hw.planning.search import search, space_for
@@ -183,7 +183,7 @@ def _measured_miss(campaign: Campaign, signal: Signal) -> float:
     energies = () if all(aim.thermal for aim in aims) else problem.points
     points = [estimator.at_energy(*point, cumulative=False).point for point in energies]
     canonical = [estimator.at_temperature(*point).point for point in problem.temperatures]
-    return worst_miss(aims, points, canonical)[0]
+    return max(misses_of(aims, points, canonical).values())
 
 
 def next_round(campaign: Campaign) -> bool:

@@ -34,7 +34,7 @@ class Measurement(ABC):
         self._compiled: dict[tuple, np.ndarray] = {}
 
     def reuse(self, other: "Measurement") -> None:
-        """Share the circuits of a request that differs only in its points, budget or samples."""
+        """Share the circuits of a request with the same operators, kind of state and device."""
         self._compiled = other._compiled
 
     @abstractmethod

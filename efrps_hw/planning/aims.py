@@ -22,6 +22,7 @@ from efrps_hw.planning.designs.space import DesignSpace
 from efrps_hw.planning.designs.time_grids import has_room
 from efrps_hw.planning.expected import blank_of_circuits, expected_signal
 from efrps_hw.planning.fit_forecast import forecast_at_energy, forecast_at_temperature
+from efrps_hw.planning.remedies import UNRESOLVED, Works, advice, remedies_for_aims
 from efrps_hw.planning.search import search, space_for
 from efrps_hw.planning.sum_forecast import TemperatureForecast, planned_points
 from efrps_hw.thermo.estimators.fit.comparison import probes
@@ -36,14 +37,16 @@ _MARGIN, _POWER = 0.9, 0.4
 _GROWTH, _PROGRESS = 6.0, 0.95
 
 
-def worst_miss(
+def misses_of(
     aims: Sequence[Aim], points: Sequence[Any], canonical: Sequence[Any]
-) -> tuple[float, Aim]:
-    """The largest ratio of an error to its target, and that target."""
-    return max((float(aim.misses(points, canonical).max()), aim) for aim in aims)
+) -> dict[Aim, float]:
+    """For each target, the largest ratio of an error to it."""
+    return {aim: float(aim.misses(points, canonical).max()) for aim in aims}
 
 
-def _forecast_miss(aims: Sequence[Aim], workload: Workload, shots: np.ndarray) -> tuple[float, Aim]:
+def _forecast_misses(
+    aims: Sequence[Aim], workload: Workload, shots: np.ndarray
+) -> dict[Aim, float]:
     """At the ends and the middle of the points, where a target is hardest to meet."""
     request, design = workload.request, workload.design
     problem, blank = request.problem, blank_of_circuits(workload, shots)
@@ -53,7 +56,7 @@ def _forecast_miss(aims: Sequence[Aim], workload: Workload, shots: np.ndarray) -
             problem, FourierSum(blank, problem.facts), design.kind, design.samples
         )
         points = planned_points(workload.goals, workload.errors(shots), 0 * workload.goals.units)
-        return worst_miss(aims, points, [sums.with_observables(sums.at(*t)) for t in temperatures])
+        return misses_of(aims, points, [sums.with_observables(sums.at(*t)) for t in temperatures])
     fit = Fit(expected_signal(request, design, blank, workload), problem.full_facts, widens=False)
     energies = (
         ()
@@ -61,11 +64,12 @@ def _forecast_miss(aims: Sequence[Aim], workload: Workload, shots: np.ndarray) -
         else probes(sorted(problem.points, key=lambda p: p[0]))
     )
     points = tuple(forecast_at_energy(fit, problem, *point) for point in energies)
-    return worst_miss(aims, points, [forecast_at_temperature(fit, *t) for t in temperatures])
+    return misses_of(aims, points, [forecast_at_temperature(fit, *t) for t in temperatures])
 
 
-def for_aims(request: Request) -> tuple[DesignSpace, Candidate]:
-    """The plan whose forecast meets the aims, and the designs that it came from."""
+def for_aims(request: Request, works: Works) -> tuple[DesignSpace, Candidate]:
+    """The plan whose forecast meets the aims, and the designs that it came from. A refusal names
+    the changes that the test `works` has passed."""
     aims, total = request.budget.aims, min(_FIRST_SHOTS, request.most_shots)
     for _ in range(_PLANS):
         budget = Budget(shots=int(total) + request.budget.reserve, reserve=request.budget.reserve)
@@ -75,14 +79,15 @@ def for_aims(request: Request) -> tuple[DesignSpace, Candidate]:
         scale, power, before = 1.0, _POWER, None
         for _ in range(_SCALINGS):
             shots = spending.fill(found.shots, least, partial(spending.affordable, workload), scale)
-            miss, aim = _forecast_miss(aims, workload, shots)
+            misses = _forecast_misses(aims, workload, shots)
+            miss = min(max(misses.values()), UNRESOLVED)
             if before and before[0] != shots.sum():
                 power = np.clip(
                     np.log(before[1] / miss) / np.log(shots.sum() / before[0]), 0.2, 0.5
                 )
             if _MARGIN**2 < miss <= 1 or (before and before[0] == shots.sum()):
                 break
-            before = shots.sum(), (miss := min(miss, 1e3))
+            before = shots.sum(), miss
             scale = (
                 shots.sum()
                 / found.shots.sum()
@@ -92,12 +97,12 @@ def for_aims(request: Request) -> tuple[DesignSpace, Candidate]:
         if near:
             break
     if miss > 1 / _MARGIN and spending.affordable(workload, least):
-        reached = f"an error of about {miss * aim.error:.2g}" if miss < 1e3 else "no result"
-        remedy = "" if request.problem.fitted else 'set ensemble.estimator = "fit", '
+        aim = max(misses, key=misses.__getitem__)
+        reached = f"an error of about {miss * aim.error:.2g}" if miss < UNRESOLVED else "no result"
+        remedies = remedies_for_aims(workload, shots * miss ** (1 / _POWER), misses, works)
         raise InputError(
             f"budget.{aim.key}: {aim.error:g} is out of reach: {shots.sum():.2g} shots give "
-            f"{reached} at the hardest point; {remedy}loosen the target, leave out the coldest "
-            "point, or raise the cap."
+            f"{reached} at the hardest point. {advice(remedies, 'leave out the coldest points')}"
         )
     return space_for(request), Candidate(workload, shots)
 

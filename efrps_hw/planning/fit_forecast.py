@@ -1,19 +1,20 @@
 """The fit's forecast: its intervals on the signal that a plan is expected to give."""
 
-from collections.abc import Sequence
-from dataclasses import asdict
-from functools import cache
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
 
 from efrps_hw import allowances
 from efrps_hw.forecast.problem import Problem
-from efrps_hw.measurement.request import THERMAL_QUANTITIES
+from efrps_hw.measurement.request import THERMAL_QUANTITIES, Aim
 from efrps_hw.planning.plan import PlannedPoint, PlannedTemperature
+from efrps_hw.planning.sum_forecast import precisions
 from efrps_hw.thermo.canonical import CanonicalPoint
 from efrps_hw.thermo.estimators.estimator import Estimator
 from efrps_hw.thermo.estimators.fit.fit import Fit
+from efrps_hw.thermo.informative import OBSERVABLE, symbol
 from efrps_hw.thermo.microcanonical import Point
 from efrps_hw.thermo.signal import Signal
 from efrps_hw.thermo.windows import Window
@@ -24,11 +25,15 @@ _WARMEST, _COLDEST, _HALVINGS = 0.05, 50.0, 7
 _UNCERTAINTY = 2.0
 # Of more temperatures than this, the others are interpolated.
 _MOST_TEMPERATURES = 6
+# A quantity's reach is interpolated between values of β that differ by at most this factor.
+_RUNG = 1.5
+# The error of an unresolved point, as JSON has no infinity.
+_NO_RESULT = 1e30
 
 
 def _planned(point: Point | CanonicalPoint, names: Sequence[str]) -> dict[str, Any]:
-    """Errors and gains. An unresolved point gets a huge error, as JSON has no infinity."""
-    errors = {f"{name}_error": getattr(point, f"{name}_error") or 1e30 for name in names}
+    """Errors and gains."""
+    errors = {f"{name}_error": getattr(point, f"{name}_error") or _NO_RESULT for name in names}
     return errors | {f"{name}_gain": getattr(point, f"{name}_gain") for name in names}
 
 
@@ -55,15 +60,49 @@ def _between(first: Any, second: Any, part: float) -> Any:
     )
 
 
+@dataclass(frozen=True)
+class _Ladder:
+    """Forecasts by β, each made once. They do not depend on τ, and are smooth in β."""
+
+    fit: Estimator
+    made: dict[float, PlannedTemperature] = field(default_factory=dict)
+
+    def at(self, beta: float) -> PlannedTemperature:
+        if beta not in self.made:
+            self.made[beta] = forecast_at_temperature(self.fit, float(beta), 1.0)
+        return self.made[beta]
+
+    def _error(self, name: str, beta: float) -> float:
+        point = self.at(beta)
+        if name.startswith(OBSERVABLE):
+            return point.observables[symbol(name)]["error"] or _NO_RESULT
+        return float(getattr(point, f"{name}_error"))
+
+    def coldest(self, name: str, error: float, deviation: float) -> float | None:
+        """The lowest temperature at which a quantity has this error, between two close rungs."""
+        rungs = sorted(beta for beta in self.made if beta > 0) or [1 / deviation]
+        cold = next((b for b in rungs if self._error(name, b) > error), None)
+        warm = max((b for b in rungs if cold is None or b < cold), default=None)
+        while warm is None or cold is None or cold > 1.01 * _RUNG * warm:
+            if warm and cold:
+                beta = (warm * cold) ** 0.5
+            else:
+                beta = warm * _RUNG if warm else (cold or 0) / _RUNG
+            if not _WARMEST < beta * deviation < _COLDEST:
+                return float(f"{1 / warm:.2g}") if warm else None
+            warm, cold = (warm, beta) if self._error(name, beta) > error else (beta, cold)
+        logs = np.log([[self._error(name, beta), beta] for beta in (warm, cold)])
+        return float(f"{np.exp(-np.interp(np.log(error), *logs.T)):.2g}")
+
+
 def _at_temperatures(
-    fit: Estimator, asked: Sequence[tuple[float, float]]
+    at: Callable[[float], PlannedTemperature], asked: Sequence[tuple[float, float]]
 ) -> tuple[PlannedTemperature, ...]:
-    """The forecast at each (β, τ). It does not depend on τ, and is smooth in β."""
+    """The forecast at each (β, τ), from that `at` a few values of β."""
     betas = np.unique([beta for beta, _ in asked])
     # Widths change fastest in the cold, so the chosen ones are spread evenly in β.
     wanted = np.linspace(betas[0], betas[-1], _MOST_TEMPERATURES) if len(asked) else betas
     chosen = np.unique([betas[np.abs(betas - each).argmin()] for each in wanted])
-    at = cache(lambda beta: forecast_at_temperature(fit, float(beta), 1.0))
     found = []
     for beta, tau in asked:
         low, high = chosen[chosen <= beta][-1], chosen[chosen >= beta][0]
@@ -107,7 +146,7 @@ def _coldest(fit: Fit, deviation: float) -> float | None:
     return float(f"{1 / warm:.2g}") if warm > _WARMEST / deviation else None
 
 
-def fit_fields(problem: Problem, signal: Signal) -> dict[str, Any]:
+def fit_fields(problem: Problem, signal: Signal, aims: Sequence[Aim]) -> dict[str, Any]:
     """The fields of a `Plan` that the fit forecasts, for the expected signal."""
     fit = Fit(signal, problem.full_facts, widens=False)
     # A plan shows no observable at the energies.
@@ -116,11 +155,15 @@ def fit_fields(problem: Problem, signal: Signal) -> dict[str, Any]:
         if problem.observables
         else fit
     )
+    ladder, deviation = _Ladder(fit), problem.hamiltonian.variance**0.5
+    wanted = precisions(problem, aims) if problem.temperatures else {}
     return {
         "points": tuple(forecast_at_energy(plain, problem, *point) for point in problem.points),
-        "canonical": _at_temperatures(fit, problem.temperatures),
-        "coldest_temperature": _coldest(fit, problem.hamiltonian.variance**0.5)
-        if problem.temperatures
-        else None,
+        "canonical": _at_temperatures(ladder.at, problem.temperatures),
+        "coldest_temperature": _coldest(fit, deviation) if problem.temperatures else None,
+        "coldest": {
+            name: {"error": error, "temperature": ladder.coldest(name, error, deviation)}
+            for name, error in wanted.items()
+        },
         "moments": fit.moments,
     }

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from efrps_hw.compile.dialects.size import most_qubit_instructions
-from efrps_hw.errors import InputError
 from efrps_hw.measurement.prices import circuit_seconds
 from efrps_hw.measurement.workload import Workload
 
@@ -46,11 +45,3 @@ def overrun(workload: Workload) -> Overrun | None:
         if most and size > most
     ]
     return max(found, key=lambda each: each.ratio, default=None)
-
-
-def require_short_enough(workload: Workload) -> None:
-    """Refuse circuits that the device cannot hold."""
-    if found := overrun(workload):
-        raise InputError(
-            f"evolution: {found.message}; use a smaller tau, a longer step or an earlier max_time."
-        )

@@ -68,7 +68,7 @@ class Plan(Tabular):
     `seconds` is the device's running time, without queueing. `canonical` forecasts the
     temperatures that were asked for, and `coldest_temperature` is the lowest that the budget
     reaches at all. `coldest` gives for each quantity an `error`, and the lowest `temperature` at
-    which the Fourier sum has it. `moments` is the number of exact moments that the fit uses. What
+    which the estimator has it. `moments` is the number of exact moments that the fit uses. What
     does not apply is None.
     """
 

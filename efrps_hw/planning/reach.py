@@ -1,6 +1,5 @@
 """Why a request cannot be met, and the nearest one that can."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,9 +13,15 @@ from efrps_hw.measurement.workload import Workload
 from efrps_hw.planning import spending
 from efrps_hw.planning.candidate import Candidate
 from efrps_hw.planning.designs.schemes import cheaper_protocols
-from efrps_hw.planning.length import require_short_enough
+from efrps_hw.planning.length import overrun
 from efrps_hw.planning.quote import quoted
-from efrps_hw.planning.remedies import Remedy, Works, nearer_energy, remedies_for
+from efrps_hw.planning.remedies import (
+    Works,
+    advice,
+    nearer_energy,
+    remedies_for,
+    remedies_for_length,
+)
 from efrps_hw.planning.search import space_for
 from efrps_hw.thermo.windows import Window
 
@@ -54,12 +59,6 @@ def _swaps(workload: Workload) -> str:
         f" The circuit's bonds do not fit the couplers of {request.device.name}, so swaps raise "
         f"its two-qubit gates from {needed:,.0f} to {cost.gates[-1]:,.0f}."
     )
-
-
-def _tried(remedies: Sequence[Remedy], otherwise: str) -> str:
-    if not remedies:
-        return f"The planner found no budget and no tau that works; {otherwise}."
-    return f"The planner has tried this, and it works: set {'; or '.join(map(str, remedies))}."
 
 
 def _too_small(candidate: Candidate) -> str:
@@ -129,7 +128,14 @@ def require_reachable(candidate: Candidate, works: Works) -> None:
     ruled_out = cheaper_protocols(request, workload.design.protocol) if request.noisy else []
     otherwise = "use fewer sites or a better device" if request.noisy else "ask for less"
     protocols = (f"The protocol {each}." for each in ruled_out)
-    raise InputError(" ".join([reason, _tried(remedies, otherwise), *protocols, *further]))
+    raise InputError(" ".join([reason, advice(remedies, otherwise), *protocols, *further]))
+
+
+def require_short_enough(workload: Workload, works: Works) -> None:
+    """Refuse circuits that the device cannot hold, in the same way."""
+    if excess := overrun(workload):
+        tried = advice(remedies_for_length(workload, works), "use fewer sites or terms")
+        raise InputError(f"evolution: {excess.message}. {tried}")
 
 
 def require_signal_fits(design: Design, request: Request) -> None:
@@ -144,7 +150,6 @@ def require_feasible(candidate: Candidate) -> None:
     for method in workload.design.mitigation.used:
         if reason := method.refusal(workload.cost.fidelity[-1]):
             raise InputError(f"mitigation.methods: '{method.name}' {reason}.")
-    require_short_enough(workload)
     if candidate.shots is not None:
         circuits = workload.circuits(candidate.shots).sum()
         limits.require_at_most("circuits", circuits, limits.MAX_CIRCUITS, "use a smaller budget")

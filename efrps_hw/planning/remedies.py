@@ -3,36 +3,48 @@
 import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from efrps_hw import limits
-from efrps_hw.measurement.request import Request
+from efrps_hw.measurement.request import Aim, Request
+from efrps_hw.measurement.workload import Workload
 from efrps_hw.planning import spending
 from efrps_hw.planning.candidate import Candidate
 from efrps_hw.thermo.windows import Window
 
 # A changed request gets a design of its own, so a first estimate is tried with these margins.
 _MARGINS = (1.05, 1.5, 3.0, 10.0)
-# τ may fall by this factor, and the search for the nearest value halves its range so many times.
+# A time may change by this factor, and the search for the nearest halves its range so many times.
 _SHORTEST, _HALVINGS = 30, 4
+# An error of this many times its target stands for a point with no result.
+UNRESOLVED = 1e3
 
 
 class Remedy(NamedTuple):
     """New values by their keys in the experiment file, and the request that they give."""
 
-    settings: dict[str, float]
+    settings: dict[str, Any]
     request: Request
 
     def __str__(self) -> str:
+        forms = {int: "{:_}", str: '"{}"'}
         return " with ".join(
-            f"{key} = {value:{'_' if isinstance(value, int) else 'g'}}"
+            f"{key} = {forms.get(type(value), '{:g}').format(value)}"
             for key, value in self.settings.items()
         )
 
 
 Works = Callable[[Request], bool]
+
+
+def advice(remedies: Iterable[Remedy | None], otherwise: str) -> str:
+    """The sentence of a refusal that names these remedies, or says that there is none."""
+    if found := [str(remedy) for remedy in remedies if remedy]:
+        return f"The planner has tried this, and it works: set {'; or '.join(found)}."
+    return f"The planner tried other settings, and found none that works; {otherwise}."
 
 
 def _rounded_up(value: float) -> float:
@@ -46,12 +58,13 @@ def _with_budget(request: Request, values: dict[str, Any]) -> Remedy:
     return Remedy(named, replace(request, budget=replace(request.budget, **values)))
 
 
-def _larger_budgets(candidate: Candidate) -> Iterator[Remedy]:
-    workload, budget = candidate.workload, candidate.workload.request.budget
-    assert candidate.shots is not None
-    needed = spending.bill(workload, candidate.shots if budget.targets else workload.least_shots)
+def _larger_budgets(
+    workload: Workload, shots: np.ndarray, margins: Iterable[float]
+) -> Iterator[Remedy]:
+    """Caps that pay for these [group] shots, times each margin."""
+    budget, needed = workload.request.budget, spending.bill(workload, shots)
     caps = {"shots": budget.shots if budget.capped else spending.DEFAULT_CAP}
-    for margin in (*_MARGINS, 30, 100):  # more shots ask for finer steps, which noise makes dearer
+    for margin in margins:
         values = {
             key: _rounded_up(margin * amount)
             for key, amount in needed._asdict().items()
@@ -142,10 +155,53 @@ def nearer_energy(request: Request, energy: float, window: Window, works: Works)
 
 def remedies_for(candidate: Candidate, works: Works) -> list[Remedy]:
     """For a candidate with a fault, the least change of each kind that works."""
-    request, found = candidate.workload.request, []
+    workload, request, found = candidate.workload, candidate.workload.request, []
     if candidate.fault != "states":
-        found.append(_first(_larger_budgets(candidate), works))
+        assert candidate.shots is not None
+        shots = candidate.shots if request.budget.targets else workload.least_shots
+        # More shots ask for finer steps, which noise makes dearer.
+        found.append(_first(_larger_budgets(workload, shots, (*_MARGINS, 30, 100)), works))
     if request.budget.targets and candidate.fault != "least":
         found.append(_first(_looser_targets(candidate), works))
         found.append(_first(_other_states(candidate), works))
     return list(filter(None, [*found, smaller_tau(request, works)]))
+
+
+def remedies_for_aims(
+    workload: Workload, needed: np.ndarray, misses: dict[Aim, float], works: Works
+) -> list[Remedy | None]:
+    """For targets whose errors are `misses` times too large, and which may take the `needed`
+    [group] shots. Each trial may take seconds, so there are few."""
+    request, budget, problem = workload.request, workload.request.budget, workload.request.problem
+
+    def looser(margin: float) -> Remedy:
+        errors = {a: _rounded_up(margin * m * a.error) for a, m in misses.items() if margin * m > 1}
+        aims = tuple(aim._replace(error=errors.get(aim, aim.error)) for aim in budget.aims)
+        named = {f"budget.{aim.key}": error for aim, error in errors.items()}
+        return Remedy(named, replace(request, budget=replace(budget, aims=aims)))
+
+    found = [_first(_larger_budgets(workload, needed, [3.0]), works)]
+    if max(misses.values()) < UNRESOLVED:
+        found.append(_first(map(looser, (1.2, 2.0)), works))
+    if not (problem.fitted or problem.dense_filters or problem.measures_hamiltonian):
+        fitted = replace(problem, estimator="fit")
+        remedy = Remedy({"ensemble.estimator": "fit"}, replace(request, problem=fitted))
+        found.append(_first([remedy], works))
+    return found
+
+
+def remedies_for_length(workload: Workload, works: Works) -> list[Remedy | None]:
+    """For circuits that are too long: the least change of the step or the last time, where the
+    experiment fixes them, and of τ."""
+    request, fixed = workload.request, workload.request.choices
+
+    def scaled(key: str, factor: float, fraction: float) -> Remedy:
+        value: Any = float(f"{getattr(fixed, key) * factor**fraction:.2g}")
+        choices = replace(fixed, **{key: value})
+        return Remedy({f"evolution.{key}": value}, replace(request, choices=choices))
+
+    factors = {"step": _SHORTEST, "max_time": 1 / _SHORTEST}
+    found = [
+        _nearest(partial(scaled, k, f), works) for k, f in factors.items() if getattr(fixed, k)
+    ]
+    return found if fixed.max_time else [*found, smaller_tau(request, works)]

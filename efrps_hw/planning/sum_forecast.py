@@ -47,6 +47,15 @@ def planned_points(goals: Goals, errors: np.ndarray, bias: np.ndarray) -> tuple[
     return tuple(points)
 
 
+def precisions(problem: Problem, aims: Sequence[Aim]) -> dict[str, float]:
+    """The error at which to state each quantity's reach: its target, or a tenth of its unit."""
+    units = problem.scales.units
+    found = {name: float(f"{_PRECISION * unit:.1g}") for name, unit in units.items()}
+    for aim in (aim for aim in aims if aim.thermal):
+        found[aim.name if aim.name in units else OBSERVABLE + aim.name] = aim.error
+    return found
+
+
 @dataclass(frozen=True, eq=False)
 class TemperatureForecast:
     """`samples` states of one `kind`; with no samples, the signal is the trace itself."""
@@ -112,14 +121,6 @@ class TemperatureForecast:
         one_state = spread.of(self.kind).deviations(kernel, gradients) if self.samples else 0.0
         return np.hypot(errors.standard, one_state / (self.samples or 1) ** 0.5), errors.bias
 
-    def _precisions(self, aims: Sequence[Aim]) -> dict[str, float]:
-        """The error at which to state each quantity's reach: its target, or a tenth of its unit."""
-        units = self.problem.scales.units
-        found = {name: float(f"{_PRECISION * unit:.1g}") for name, unit in units.items()}
-        for aim in (aim for aim in aims if aim.thermal):
-            found[aim.name if aim.name in units else OBSERVABLE + aim.name] = aim.error
-        return found
-
     def _coldest(self, reached: Callable[[float], bool]) -> float | None:
         """The lowest positive temperature at whose β this holds, to two digits."""
         deviation = self.problem.hamiltonian.variance**0.5
@@ -156,6 +157,6 @@ class TemperatureForecast:
             "coldest_temperature": coldest(),
             "coldest": {
                 name: {"error": error, "temperature": coldest(name, error)}
-                for name, error in self._precisions(aims).items()
+                for name, error in precisions(self.problem, aims).items()
             },
         }

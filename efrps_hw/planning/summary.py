@@ -23,7 +23,13 @@ from efrps_hw.planning.expected import blank_of_circuits, blank_of_signals, expe
 from efrps_hw.planning.fit_forecast import fit_fields
 from efrps_hw.planning.length import overrun
 from efrps_hw.planning.plan import Plan
-from efrps_hw.planning.reach import require_feasible, require_reachable, require_signal_fits
+from efrps_hw.planning.reach import (
+    require_feasible,
+    require_reachable,
+    require_short_enough,
+    require_signal_fits,
+)
+from efrps_hw.planning.remedies import Works
 from efrps_hw.planning.search import search, space_for
 from efrps_hw.planning.sum_forecast import TemperatureForecast, planned_points
 from efrps_hw.protocols.labels import ECHO
@@ -69,7 +75,8 @@ def _forecast(
     """The fields of a plan that come from trying its estimator on a signal like the `blank`."""
     problem = request.problem
     if problem.fitted:
-        return fit_fields(problem, expected_signal(request, design, blank, workload))
+        signal = expected_signal(request, design, blank, workload)
+        return fit_fields(problem, signal, request.budget.aims)
     samples = None if request.whole_trace else design.samples
     sums = FourierSum(blank, problem.facts)
     return TemperatureForecast(problem, sums, design.kind, samples).plan_fields(request.budget.aims)
@@ -97,9 +104,10 @@ def plan_signals(backend: str, request: Request) -> Planned:
     return Planned(Plan(backend, **fields), request, design=design)
 
 
-def _searched(space: DesignSpace) -> tuple[Candidate, Candidate]:
+def _searched(space: DesignSpace, works: Works) -> tuple[Candidate, Candidate]:
     """The best candidate, and the best that the device can hold."""
-    space, wanted = for_aims(space.request) if space.request.budget.aims else (space, search(space))
+    request = space.request
+    space, wanted = for_aims(request, works) if request.budget.aims else (space, search(space))
     return wanted, shortened(space, wanted)
 
 
@@ -117,16 +125,18 @@ def _works(refused: DesignSpace, request: Request) -> bool:
     space = space_for(request)
     space.measurement.reuse(refused.measurement)
     try:
-        _, candidate = _searched(space)
-        return candidate.fault is None and bool(_feasible(candidate))
+        _, candidate = _searched(space, lambda _: False)
+        return not (candidate.fault or overrun(candidate.workload)) and bool(_feasible(candidate))
     except InputError:
         return False
 
 
 def plan_circuits(backend: str, request: Request) -> Planned:
     """The plan of a backend that runs circuits."""
-    wanted, candidate = _searched(space := space_for(request))
-    require_reachable(candidate, partial(_works, space))
+    works = partial(_works, space := space_for(request))
+    wanted, candidate = _searched(space, works)
+    require_reachable(candidate, works)
+    require_short_enough(candidate.workload, works)
     candidate = _feasible(candidate)
     workload, shots = candidate.workload, candidate.shots
     pilot = None if shots is None else rounds.pilot(workload, shots)

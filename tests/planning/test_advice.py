@@ -1,11 +1,13 @@
 """What a plan or a refusal says holds when the user acts on it."""
 
+import json
 from itertools import islice
 
 import pytest
 import refusals
 
 import efrps_hw as ef
+from efrps_hw.campaign import store
 from efrps_hw.report.tables import measure
 
 RING = {"model": {"kind": "xxz", "sites": 6, "J": 0.25}, "budget": {"shots": 10**5}}
@@ -30,14 +32,41 @@ def test_a_refusal_for_noise_names_the_swaps_and_each_remedy_works():
     assert {refusals.refusal(each) for each in refusals.followed(tables, message)} == {None}
 
 
-def test_each_quantity_has_its_stated_error_at_its_coldest_temperature(tmp_path):
-    tables = RING | {"ensemble": {"temperature": 2.0}, "observables": {"zz": "Z0 Z1"}}
-    plan = ef.plan(tables)
+def test_each_remedy_for_a_target_at_a_temperature_works():
+    tables = {
+        "model": {"kind": "xxz", "sites": 4, "J": 0.25},
+        "ensemble": {"temperature": 2.0},
+        "budget": {"thermal_errors": {"energy": 0.01, "entropy": 1.0}, "shots": 10**5},
+    }
+    message = refusals.refusal(tables)
+    for key in ("budget.shots", "budget.thermal_errors.energy", "ensemble.estimator"):
+        assert f"{key} = " in message
+    assert {refusals.refusal(each) for each in refusals.followed(tables, message)} == {None}
+
+
+def test_each_remedy_for_circuits_that_are_too_long_works(tmp_path):
+    device = {"format": 2, "qubits": 8, "couplers": "all", "limits": {"max_gates": 400}}
+    (tmp_path / "d.json").write_text(json.dumps(device))
+    tables = RING | {"backend": {"device": str(tmp_path / "d.json")}}
+    tables["evolution"] = {"step": 0.1, "max_time": 4.0}
+    message = refusals.refusal(tables)
+    assert "evolution.step = " in message and "evolution.max_time = " in message
+    assert {refusals.refusal(each) for each in refusals.followed(tables, message)} == {None}
+
+
+@pytest.mark.parametrize("estimator", ["k", "fit"])
+def test_each_quantity_has_its_stated_error_at_its_coldest_temperature(estimator, tmp_path):
+    ensemble = {"temperature": 2.0, "energy": 0.0, "estimator": estimator, "moments": 2}
+    if estimator == "k":
+        ensemble = {"temperature": 2.0}
+    tables = RING | {"ensemble": ensemble, "observables": {"zz": "Z0 Z1"}}
+    ef.run(tables, tmp_path, report=False)
+    with store.opened(tmp_path) as opened:
+        plan = opened.plan
     assert list(plan.coldest) == ["energy", "entropy", "heat_capacity", "observable:zz"]
     assert "C to ± 0.1" in str(plan) and "zz to ± 0.1" in str(plan)
     reach = [own["temperature"] for own in plan.coldest.values()]
     assert min(reach) >= plan.coldest_temperature
-    ef.run(tables, tmp_path, report=False)
     found = ef.analyze(tmp_path, temperature=sorted(set(reach)), report=False).canonical
     for name, own in list(plan.coldest.items())[:3]:
         (point,) = [p for p in found if p.temperature == pytest.approx(own["temperature"])]

@@ -16,6 +16,7 @@ from efrps_hw.campaign import store
 from efrps_hw.campaign.campaign import Campaign
 from efrps_hw.thermo.estimators.fit import spectra
 from efrps_hw.thermo.estimators.fit.fit import Fit
+from efrps_hw.thermo.systematics import ColumnError
 from efrps_hw.thermo.windows import Gaussian
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -145,13 +146,48 @@ def signal_and_facts(peak):
 def test_data_that_contradict_the_moments_widen_the_interval(peak, signal_and_facts, damping):
     signal, facts = signal_and_facts
     values = signal.sample.values * damping ** signal.grid.times[signal.columns.time]
-    fit = Fit(
-        replace(signal, sample=replace(signal.sample, values=values)), facts, observables=False
-    )
+    fit = Fit(with_values(signal, values), facts, observables=False)
     point, _ = fit.at_temperature(2.0, 1.0)
     assert not fit.checks[0].passed and peak[0].checks[-1].passed
     assert missed(point, thermal(CHAIN, 8, 2.0)) == []
     assert np.ptp(ends(point, "energy")) > np.ptp(ends(peak[0].canonical[0], "energy"))
+
+
+def with_values(signal, values):
+    return replace(signal, sample=replace(signal.sample, values=values))
+
+
+def test_a_misfit_within_the_fit_chance_widens_nothing(signal_and_facts):
+    signal, facts = signal_and_facts
+    for damping in 1 - 1e-4 * 1.2 ** np.arange(40):
+        values = signal.sample.values * damping ** signal.grid.times[signal.columns.time]
+        fit = Fit(with_values(signal, values), facts, observables=False)
+        if (check := fit.checks[0]).measured > check.expected + check.error / 2:
+            break
+    plain = Fit(with_values(signal, values), facts, observables=False, widens=False)
+    assert 0.5 < (check.measured - check.expected) / check.error < 2
+    assert fit.log_z_width(2.0) == plain.log_z_width(2.0)
+
+
+def test_the_fit_shift_doubt_allows_for_noise_that_takes_more_here_and_less_there(signal_and_facts):
+    signal, facts = signal_and_facts
+    lost = 1 - 0.8 ** signal.grid.times[signal.columns.time]
+    truly_lost = lost * np.random.default_rng(0).uniform(0.6, 1.4, len(lost))
+    expected = ColumnError(0 * lost, (np.nan_to_num(signal.sample.mean) * lost,))
+    noisy = with_values(signal, signal.sample.values * (1 - truly_lost)).with_errors(noise=expected)
+    fit = Fit(noisy, facts, observables=False)
+    assert fit.checks[0].passed
+    assert missed(fit.at_temperature(2.0, 1.0).point, thermal(CHAIN, 8, 2.0)) == []
+
+
+def test_a_fit_contradiction_is_found_in_false_bounds_and_not_in_the_tightest():
+    low, *_, high = np.linalg.eigvalsh(dense(RING, 6)).tolist()
+    ensemble = {"beta": 1.0, "energy": 0.0, "estimator": "fit"}
+    tables = SMALL | {"ensemble": ensemble, "states": {"kind": "zz", "samples": 16}}
+    plan = ef.plan(tables | {"model": {"terms": RING, "bounds": [low - 1e-9, high + 1e-9]}})
+    assert plan.canonical[0].reachable
+    with pytest.raises(ef.InputError, match=r"model\.bounds: no spectrum from .* has the moments"):
+        ef.plan(tables | {"model": {"terms": RING, "bounds": [0.91 * low, high]}})
 
 
 def test_a_finer_grid_leaves_the_interval_where_it_is(peak, signal_and_facts, monkeypatch):
@@ -306,7 +342,7 @@ def test_a_stored_campaign_keeps_its_interval(name, width, tmp_path):
 def test_without_any_usable_data_the_interval_is_that_of_the_facts(signal_and_facts):
     signal, facts = signal_and_facts
     values = np.where(signal.columns.time + signal.columns.series, np.nan, signal.sample.values)
-    fit = Fit(replace(signal, sample=replace(signal.sample, values=values)), facts)
+    fit = Fit(with_values(signal, values), facts)
     point, _ = fit.at_temperature(2.0, 1.0)
     assert missed(point, thermal(CHAIN, 8, 2.0)) == [] and point.energy_gain < 1.05
 
