@@ -209,7 +209,7 @@ def main() -> None:
     parser.add_argument("results", type=Path, nargs="?", help="a file to keep them in")
     parser.add_argument("--first", type=int, help="the first seed; tune below 1000")
     parser.add_argument("--fit", action="store_true", help="try the fit")
-    parser.add_argument("--count", type=int, default=2020, help="how many experiments")
+    parser.add_argument("--count", type=int, default=2140, help="how many experiments")
     parser.add_argument("--families", default=",".join(FAMILIES), help="run only these")
     parser.add_argument("--baseline", type=Path, help="results of another release")
     parser.add_argument(

@@ -211,6 +211,21 @@ def sector(random: Random) -> Case:
     return case
 
 
+def cold_sector(random: Random) -> Case:
+    """A sector at low temperatures, with 4 to 32 states inside it."""
+    while (case := noiseless(random, (heisenberg, disordered, fermionic), cold=True)).qubits > 8:
+        pass
+    case.particles = case.qubits // 2 - pick(random, 0, 0, 1)
+    case.tables["filters"] = [{"operator": "number", "value": case.particles}]
+    kind, samples = (
+        pick(random, "sector_basis", "sector_basis", "sector"),
+        pick(random, 4, 8, 16, 32),
+    )
+    case.tables["states"] = {"kind": kind, "samples": samples}
+    case.tags[1:3] = kind, "4 to 8 states" if samples <= 8 else "16 or more states"
+    return case
+
+
 def phase_estimation(random: Random) -> Case:
     """A register of ancillas, each shot of which gives every time."""
     while (case := noiseless(random, ANY)).qubits > 6 or "shots" not in case.tags:
@@ -327,6 +342,7 @@ FAMILIES: dict[str, tuple[int, Callable[[Random], Case]]] = {
     "cold": (9, partial(noiseless, models=ANY, cold=True)),
     "observables": (7, partial(noiseless, models=ANY, observables=True)),
     "sectors": (5, sector),
+    "cold_sectors": (6, cold_sector),
     "phase_estimation": (3, phase_estimation),
     "noisy_register": (1, noisy_register),
     "reversal": (5, reversal),

@@ -87,10 +87,7 @@ def test_a_job_that_ran_too_long_is_held_and_paid_from_the_cap(run, queue):
 def test_time_beyond_the_forecast_is_taken_from_later_jobs(run, queue):
     sampler = stand_in.ibm(queue, shot_seconds=1.2 * WAIT)
     status, _ = run(sampler, device={"shot_delay": WAIT, "job_overhead": 2}, seconds=200)
-    # Only the last jobs, which were in flight together, can pass the cap by their excess.
-    assert (
-        status.complete and sum(billed_seconds(queue)) < 200 + sum(billed_seconds(queue)[-4:]) / 6
-    )
+    assert status.complete and 185 < sum(billed_seconds(queue)) <= 200
 
 
 @pytest.mark.parametrize(

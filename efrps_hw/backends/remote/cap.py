@@ -17,6 +17,8 @@ from efrps_hw.measurement.workload import Workload
 
 # No circuit is cut below this share of what it lacks; beyond that, whole states are left out.
 _LEAST_SHARE = 0.5
+# Finished jobs say how long the others will take once they are this share of all the time.
+_TELLING_SHARE = 0.1
 
 
 class Cap:
@@ -98,8 +100,24 @@ class Cap:
             if (shots := c.shots + c.ordered - listed[c.id]) > 0
         ]
         total = total.plus(self._scheduler.bill([unlisted] if unlisted else []))
-        excess, prices = sum(map(self._excess_seconds, jobs)), self._request.prices
-        return total.plus(Spent(0, excess * prices.second if prices else 0.0, excess))
+        return total.plus(self._time(sum(map(self._excess_seconds, jobs))))
+
+    def _time(self, seconds: float) -> Spent:
+        prices = self._request.prices
+        return Spent(0, seconds * prices.second if prices else 0.0, seconds)
+
+    def _coming_excess(self, unsent: Spent) -> Spent:
+        """What the open jobs and the unsent ones will take beyond their forecast, if they run as
+        slowly as the finished ones did."""
+        done = [job for job in self._jobs if job.state is State.DONE and job.seconds is not None]
+        waiting = [job for job in self._jobs if job.state is State.OPEN]
+        past, coming = (
+            self._scheduler.bill(self._pieces(job.orders) for job in jobs).seconds
+            for jobs in (done, waiting)
+        )
+        coming += unsent.seconds
+        telling = past > _TELLING_SHARE * (past + coming)
+        return self._time(sum(map(self._excess_seconds, done)) * coming / past if telling else 0.0)
 
     def forgone(self) -> dict[str, int]:
         """The further shots of each circuit that must be left out for the cap to hold."""
@@ -118,8 +136,8 @@ class Cap:
             return [p._replace(shots=max(int(scale * p.shots), least)) for p in wanted[:count]]
 
         def fits(share: float) -> bool:
-            jobs = self._scheduler.jobs(kept(share), self._slicing)
-            shots, money, seconds = spent.plus(self._scheduler.bill(jobs))
+            unsent = self._scheduler.bill(self._scheduler.jobs(kept(share), self._slicing))
+            shots, money, seconds = spent.plus(unsent).plus(self._coming_excess(unsent))
             return budget.allows(shots, money - 1e-9, seconds - 1e-9)
 
         low, high = (1.0, 1.0) if fits(1.0) else (0.0, 1.0)
