@@ -36,11 +36,11 @@ _INT = ir.IntType(32)
 
 
 class Register(types.Type):
-    """As many floats of one type as the processor handles at once."""
+    """As many floats of one type as the processor handles at once, or a given number of them."""
 
-    def __init__(self, dtype: Any) -> None:
+    def __init__(self, dtype: Any, lanes: int = 0) -> None:
         self.dtype = dtype
-        self.lanes = 8 * REGISTER_BYTES // dtype.bitwidth
+        self.lanes = lanes or 8 * REGISTER_BYTES // dtype.bitwidth
         scalar = ir.FloatType() if dtype.bitwidth == 32 else ir.DoubleType()
         self.llvm = ir.VectorType(scalar, self.lanes)
         super().__init__(f"Register({dtype}, {self.lanes})")
@@ -64,15 +64,21 @@ def lanes(_: Any, array: Any) -> Any:
     return types.intp(array), lambda context, *_: context.get_constant(types.intp, count)
 
 
-@intrinsic
-def load(_: Any, array: Any, index: Any) -> Any:
-    """The elements from a flat index on."""
-    kind = Register(array.dtype)
+def _loader(count: int) -> Any:
+    def load(_: Any, array: Any, index: Any) -> Any:
+        """The elements from a flat index on."""
+        kind = Register(array.dtype, count)
 
-    def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        return builder.load(_address(context, builder, array, args[0], args[1], kind.llvm), align=4)
+        def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
+            address = _address(context, builder, array, args[0], args[1], kind.llvm)
+            return builder.load(address, align=4)
 
-    return kind(array, types.intp), emit
+        return kind(array, types.intp), emit
+
+    return intrinsic(load)
+
+
+load, load_four = _loader(0), _loader(4)
 
 
 @intrinsic
@@ -101,18 +107,25 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
     return types.void(array, types.intp), emit
 
 
+def _splat(builder: Any, kind: Register, value: Any) -> Any:
+    first = builder.insert_element(ir.Constant(kind.llvm, ir.Undefined), value, _INT(0))
+    return builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(_INT, kind.lanes), None))
+
+
 @intrinsic
 def fill(_: Any, array: Any, value: Any) -> Any:
     """The value in every lane, in the array's precision."""
     kind = Register(array.dtype)
+    return kind(array, array.dtype), lambda context, builder, _, args: _splat(
+        builder, kind, args[1]
+    )
 
-    def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        empty = ir.Constant(kind.llvm, ir.Undefined)
-        first = builder.insert_element(empty, args[1], _INT(0))
-        zeros = ir.Constant(ir.VectorType(_INT, kind.lanes), None)
-        return builder.shuffle_vector(first, empty, zeros)
 
-    return kind(array, array.dtype), emit
+@intrinsic
+def fill_four(_: Any, value: Any) -> Any:
+    """The value in four lanes of double precision."""
+    kind = Register(types.float64, 4)
+    return kind(types.float64), lambda context, builder, _, args: _splat(builder, kind, args[0])
 
 
 @intrinsic
