@@ -15,7 +15,8 @@ from efrps_hw.devices.device import TWO_QUBIT_GATES
 from efrps_hw.devices.file import device_from_dict
 from efrps_hw.protocols.protocol import Score
 from efrps_hw.simulators import noise
-from efrps_hw.simulators.mps import kernel
+from efrps_hw.simulators.mps import guide, kernel, quads
+from efrps_hw.simulators.mps.density import NoisyCircuit
 from efrps_hw.simulators.mps.line import Route, line_order
 from efrps_hw.simulators.mps.outcomes import scored_distribution, whole_distribution
 from efrps_hw.simulators.mps.scores import Scoring
@@ -64,6 +65,36 @@ def test_a_split_is_nearly_the_best_and_knows_its_error(dtype, rightwards):
     assert 1 <= lost / (best[10:].sum() / best.sum()) < 2
     assert 1e-8 < kernel.split(theta, 1e-6, 30, rightwards)[2] <= 1e-6
     assert not kernel.split(0 * theta, 0.0, 10, rightwards)[2]
+
+
+@pytest.mark.parametrize(("near", "far", "bond"), [(1, 1, 4), (3, 7, 5), (7, 2, 9), (81, 80, 30)])
+def test_a_split_of_quads_is_the_kernels(near, far, bond):
+    rng, size = np.random.default_rng(0), 4 * min(near, far)
+    theta = rng.normal(size=(4 * near, size)) * 0.8 ** np.arange(size)
+    theta = theta @ rng.normal(size=(size, 4 * far))
+    left, right, wanted = kernel.split(theta, 1e-9, bond, True)
+    basis, centre, spare = np.full((3, 4 * theta.size), np.nan)
+    rank, lost = quads.split(theta.ravel(), basis, centre, spare, near, far, 1e-9, bond)
+    basis, centre = (m[: rank * 4 * n].reshape(rank, -1) for m, n in [(basis, near), (centre, far)])
+    assert (rank, lost) == (len(right), pytest.approx(wanted, abs=1e-12))
+    np.testing.assert_allclose(basis.T @ centre, left @ right, atol=1e-8)
+
+
+def test_the_guide_corrects_a_truncated_score_and_room_is_made_as_needed(monkeypatch):
+    pairs = [*pairwise(range(7)), (0, 5), (6, 2), *pairwise(range(6, -1, -1))] * 2
+    circuit, chip = circuit_on(pairs, 7, 3), device(7, theta=0.05)
+    exact, zeros = noise.probabilities(circuit, chip)[0], np.tile([1.0, 0], (1, 7, 1))
+
+    def off(bond, backwards):
+        found, _ = NoisyCircuit(circuit, chip, 1e-9).means(zeros, bond, backwards=backwards)
+        return found[0] - exact
+
+    assert 1e-7 < abs(off(8, True)) < abs(off(8, False)) / 5
+    roomy = off(24, False)
+    monkeypatch.setattr(guide, "_FIRST_ROOM", 4)
+    assert off(24, False) == roomy
+    monkeypatch.setattr(guide, "_MOST_BYTES", 0)  # a poor guide, which a whole score does not need
+    assert abs(off(64, True)) < 1e-6 * exact
 
 
 @settings(max_examples=25, deadline=None, derandomize=True)

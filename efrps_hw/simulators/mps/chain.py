@@ -51,14 +51,6 @@ class Chain:
             edge = extend(edge, mine, theirs)
         return edge[0, 0]
 
-    def dot_products(self, factors: np.ndarray) -> np.ndarray:
-        """The same with each of several products, given as [product, place, d] factors."""
-        edge = np.ones((len(factors), 1))
-        for place, tensor in enumerate(self.tensors):
-            opened = (edge @ tensor.reshape(len(tensor), -1)).reshape(-1, *tensor.shape[1:])
-            edge = (factors[:, place, None, :] @ opened)[:, 0]
-        return edge[:, 0]
-
     def approach(self, place: int) -> None:
         """Move the centre to this place or the next, whichever is nearer."""
         tensors, goal = self.tensors, min(max(self.centre, place), place + 1)
@@ -75,3 +67,12 @@ def extend(edge: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarra
     """The [bond, bond] contraction of two chains up to a place, taken one place further."""
     opened = (edge @ second.reshape(len(second), -1)).reshape(-1, second.shape[2])
     return first.reshape(-1, first.shape[2]).T @ opened
+
+
+def dot_products(tensors: Sequence[np.ndarray], factors: np.ndarray) -> np.ndarray:
+    """Σ v[s] w[s] of a chain with each of several products, given as [product, place, d]."""
+    edge = np.ones((len(factors), 1))
+    for place, tensor in enumerate(tensors):
+        opened = (edge @ tensor.reshape(len(tensor), -1)).reshape(-1, *tensor.shape[1:])
+        edge = (factors[:, place, None, :] @ opened)[:, 0]
+    return edge[:, 0]

@@ -6,15 +6,14 @@ matrices of `noise_model`. A score is a product over bits of one value for 0 and
 """
 
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 
 from efrps_hw.compile.native import NativeCircuit
 from efrps_hw.devices.device import Device
 from efrps_hw.simulators import noise_model
-from efrps_hw.simulators.mps.chain import Chain
-from efrps_hw.simulators.mps.guide import Guide
+from efrps_hw.simulators.mps.chain import dot_products
+from efrps_hw.simulators.mps.guide import Blocks, Guide
 from efrps_hw.simulators.mps.line import Route, line_order
 
 # Each product that is taken backwards costs a run. More than these are all read from the state.
@@ -25,12 +24,6 @@ MOST_BACKWARDS = 6
 def _route(pairs: bytes, wires: int) -> Route:
     table = np.frombuffer(pairs, int).reshape(-1, 2)
     return Route.of(table, line_order(table, wires))
-
-
-class _Forwards(NamedTuple):
-    bond: int
-    state: Chain
-    guide: Guide | None
 
 
 class NoisyCircuit:
@@ -45,7 +38,7 @@ class NoisyCircuit:
         wires = len(circuit.qubits)
         gates, closing = noise_model.channels(circuit, device)
         self.route = route = _route(circuit.pairs.astype(int).tobytes(), wires)
-        self._blocks = route.blocks(gates)
+        self._blocks = Blocks(route.places, route.blocks(gates))
         self._cutoff = (precision / max(len(route.places), 1)) ** 2
         self._read = [route.end.index(wire) for wire in circuit.measured]
         # [place, value read, Pauli]; a wire that is not read always gives 0.
@@ -53,20 +46,15 @@ class NoisyCircuit:
         effects[:, 0, 0] = 1
         effects[list(circuit.measured)] = noise_model.readout_effects(circuit, device)
         self._effects = (effects @ closing)[list(route.end)]
-        self._zeros = np.tile([1.0, 0, 0, 1], (wires, 1))
-        self._last: _Forwards | None = None
+        self._last: tuple[int, bool, Guide] | None = None
 
-    def _forwards(self, bond: int, *, recorded: bool) -> _Forwards:
+    def _forwards(self, bond: int, *, recorded: bool) -> Guide:
         """The last state, and its record if that is asked for. The latest of these is kept."""
-        if not self._last or self._last.bond != bond or (recorded and not self._last.guide):
+        if not self._last or self._last[0] != bond or recorded > self._last[1]:
             self._last = None
-            state, guide = Chain(self._zeros, self._cutoff, bond), None
-            if recorded:
-                guide = Guide(state, self.route.places, self._blocks)
-            else:
-                state.apply(self.route.places, self._blocks)
-            self._last = _Forwards(bond, state, guide)
-        return self._last
+            state = Guide(self._blocks, len(self._effects), self._cutoff, bond, recorded=recorded)
+            self._last = bond, recorded, state
+        return self._last[2]
 
     def means(
         self, factors: np.ndarray, bond: int, *, backwards: bool
@@ -80,15 +68,15 @@ class NoisyCircuit:
         by_place = np.ones((len(factors), len(self._effects), 1, 2))
         by_place[:, self._read, 0] = factors
         operators = (by_place @ self._effects)[:, :, 0]
-        _, state, guide = self._forwards(bond, recorded=backwards)
-        if not (backwards and guide):
-            return state.dot_products(operators), np.full(len(factors), state.discarded)
-        means, weights = np.array([guide.mean(Chain(o, self._cutoff, bond)) for o in operators]).T
-        return means, weights
+        state = self._forwards(bond, recorded=backwards)
+        if backwards and self.route.places:
+            means, weights = np.array([state.mean(each) for each in operators]).T
+            return means, weights
+        return dot_products(state.tensors, operators), np.full(len(factors), state.discarded)
 
     def sample(self, count: int, bond: int, random: np.random.Generator) -> np.ndarray:
         """[count, bit] typical outcomes. Truncation can make a chance negative; it counts as 0."""
-        tensors = self._forwards(bond, recorded=False).state.tensors
+        tensors = self._forwards(bond, recorded=False).tensors
         steps = [effect @ tensor for effect, tensor in zip(self._effects, tensors, strict=True)]
         tails = [np.ones(1)]
         for step in steps[:0:-1]:
