@@ -24,6 +24,8 @@ from efrps_hw.measurement.stored import PlannedCircuit, Stored, state_name
 from efrps_hw.planning.summary import Planned
 from efrps_hw.progress import Progress
 from efrps_hw.simulators.filters import DenseFilters
+from efrps_hw.thermo.canonical import CanonicalPoint
+from efrps_hw.thermo.estimators.estimator import Judged
 
 _Item = TypeVar("_Item")
 
@@ -192,6 +194,12 @@ class Backend(ABC):
     @abstractmethod
     def measured(self, stored: Stored, request: Request) -> Measured:
         """The signal or the spectrum in what it has stored."""
+
+    def canonical(
+        self, stored: Stored, problem: Problem, dense: DenseFilters | None
+    ) -> list[Judged[CanonicalPoint]] | None:
+        """The problem's canonical points, if it reaches them without a signal."""
+        return None
 
     @abstractmethod
     def run(self, work: Work) -> Iterable[TaskResult]:

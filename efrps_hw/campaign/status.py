@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from efrps_hw.backends.remote.jobs import Job, State
 from efrps_hw.campaign.campaign import Campaign
-from efrps_hw.measurement.stored import SIMULATION_ERROR
+from efrps_hw.measurement.stored import SIMULATION_ERROR, THERMAL
 from efrps_hw.protocols.labels import CHECK
 from efrps_hw.sheets import Sheet, Tabular, frame
 
@@ -80,7 +80,7 @@ def status_of(campaign: Campaign) -> Status:
     store, backend, mode = campaign.store, campaign.backend, campaign.backend.name
     entries, resume = store.circuits(), "Run the same command again to resume."
     if not entries:
-        names = [name for name in store.array_names() if not name.startswith(SIMULATION_ERROR)]
+        names = [n for n in store.array_names() if not n.startswith((SIMULATION_ERROR, THERMAL))]
         states = backend.states_due(store)
         complete = len(names) == max(states, 1) or bool(campaign.experiment.covariance_form)
         advice = "Nothing is missing." if complete else resume

@@ -12,6 +12,8 @@ from efrps_hw.protocols.labels import CircuitCounts, Label
 SPECTRUM = "spectrum"
 # What begins the name of a simulator's estimate of its own error.
 SIMULATION_ERROR = "error/"
+# What begins the names of a classical engine's data for temperatures.
+THERMAL = "thermal/"
 
 
 def state_name(index: int) -> str:

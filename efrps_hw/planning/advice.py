@@ -18,6 +18,7 @@ from efrps_hw.planning.quote import quoted
 
 REMEDIES = {
     "simulation": ("The simulator's truncation", "raise backend.bond_dimension or lower tau"),
+    "bond": ("The simulator's truncation", "raise backend.bond_dimension or the temperature"),
     "truncation": ("Truncation (the last time is too early)", "raise evolution.max_time"),
     "aliasing": ("Aliasing (the times are too far apart)", "lower evolution.time_step"),
     "trotter": ("Trotter error", "lower evolution.step or raise evolution.order"),

@@ -135,12 +135,17 @@ def weight_of(
 
 
 def estimates(traces: Traces, kernel: Kernel, found: dict[str, Linearised]) -> dict[str, Estimate]:
+    """The quantities with the errors that these traces give them. See `widened`."""
+    gradients = np.array([each.gradient for each in found.values()])
+    return widened(traces.errors(kernel, gradients), found)
+
+
+def widened(errors: Errors, found: dict[str, Linearised]) -> dict[str, Estimate]:
     """The errors of ln n, which comes first, and of ratios to n, beyond first order.
 
     To first order, a weight that noise has raised would make every error look small. So each
     error and bias is widened for the smaller n that the errors of n itself allow.
     """
-    errors: Errors = traces.errors(kernel, np.array([each.gradient for each in found.values()]))
     relative = float(errors.standard[0])
     widening = ratio_factor(relative, errors.correlation) * np.ones(len(found))
     widening[0] = logarithm_factor(relative)
