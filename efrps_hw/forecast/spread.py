@@ -36,7 +36,7 @@ class Spread:
         self.forecast, self._states = forecast, states
         hamiltonian = forecast.hamiltonian
         # Within a sector the fluctuations are taken to be those of the whole space.
-        self._whole = forecast if forecast.number_weights is None else Forecast(hamiltonian)
+        self._whole = Forecast(hamiltonian) if forecast.filter else forecast
         self._floor = 2.0**-hamiltonian.qubits
         self._known: dict[str, StateSpread] = {}
 

@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import or_
 from typing import NamedTuple
 
 import numpy as np
@@ -18,11 +19,13 @@ _MOST_COMBINATIONS = 10**6
 
 class Count(NamedTuple):
     """A filter with the `weights` of 0, 1, … counted qubits in a `mask`. A qubit counts if it is 1,
-    or, if it is among the `zeros`, if it is 0."""
+    or, if it is among the `zeros`, if it is 0. H need only conserve the count's `parity`, if the
+    weights depend on no more."""
 
     mask: int
     weights: np.ndarray
     zeros: int = 0
+    parity: bool = False
 
     def of(self, cells: Sequence[int], numbers: Sequence[int]) -> int:
         """The count, where the first cells have these numbers of ones."""
@@ -41,11 +44,14 @@ class Sector:
         qubits: N.
         cells: Bit masks of disjoint sets of qubits. F ignores any qubit outside them.
         allowed: Each combination of the cells' numbers that F keeps, with its weight.
+        by_parity: The mask of the cells of which only the parity counts. H may change their
+            numbers.
     """
 
     qubits: int
     cells: tuple[int, ...]
     allowed: tuple[tuple[tuple[int, ...], float], ...]
+    by_parity: int = 0
 
     @staticmethod
     def of(qubits: int, given: Sequence[Count | tuple[int, np.ndarray]]) -> Sector:
@@ -70,7 +76,8 @@ class Sector:
                 if cell & each.mask and not sum(cells[last + 1 :]) & each.mask:
                     found = [(c, w * float(each.weights[each.of(cells, c)])) for c, w in found]
             found = [(numbers, weight) for numbers, weight in found if weight > 1e-100]
-        return Sector(qubits, cells, tuple(found))
+        numbered = reduce(or_, (each.mask for each in filters if not each.parity), 0)
+        return Sector(qubits, cells, tuple(found), sum(cells) & ~numbered)
 
     @property
     def sharp(self) -> bool:
@@ -80,7 +87,7 @@ class Sector:
     @property
     def plain(self) -> bool:
         """Whether F is a projector on the number of all ones, so that `number_weights` is F."""
-        return self.sharp and self.cells == (2**self.qubits - 1,)
+        return self.sharp and not self.by_parity and self.cells == (2**self.qubits - 1,)
 
     @cached_property
     def fractions(self) -> np.ndarray:

@@ -19,14 +19,14 @@ from efrps_hw.states.kind import Preparation, RandomStates
 
 @dataclass(frozen=True, eq=False)
 class Needs:
-    """What a protocol must be able to do. `number_weights` is a filter on the number of ones."""
+    """What a protocol must be able to do. `filtered` is for a filter on conserved numbers."""
 
     hamiltonian: PauliSum
     order: int
     _: KW_ONLY
     observables: tuple[PauliSum, ...] = ()
     verify: bool = False
-    number_weights: np.ndarray | None = None
+    filtered: bool = False
 
 
 @dataclass(frozen=True)

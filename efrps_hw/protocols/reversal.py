@@ -47,8 +47,8 @@ class Reversal(Protocol):
             return "it needs a symmetric product formula, so order 2 or 4"
         if needs.verify:
             return "the sites never return to the first state, which 'verify' needs"
-        if needs.number_weights is not None:
-            return "it has no circuit for a filter on the number of ones"
+        if needs.filtered:
+            return "it has no circuit for a filter on the number of ones or their parity"
         if any(pauli == string for each in needs.observables for pauli, _ in each.terms):
             return f"the observable's term '{label(string)}' is the string that reverses time"
         return None

@@ -6,6 +6,7 @@ apply the filter, and no shot falls outside it. Without such a filter the sector
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
@@ -74,6 +75,12 @@ class SectorPhases(_InSector, ZZ):
 
     name, stream = "sector", 6
 
+    def within(self, sector: Sector) -> "SectorPhases":
+        if not sector.by_parity:
+            return super().within(sector)
+        fields = self.qubits, self.seed, self.phase_levels, sector.cells, sector.allowed
+        return _ParityPhases(*fields, sector.by_parity)
+
     def parameters(self, index: int) -> np.ndarray:
         """The phases, and then each site's tilt: the ones start on a cell's first qubits."""
         tilts = np.full(self.qubits, np.pi / 2)
@@ -84,16 +91,50 @@ class SectorPhases(_InSector, ZZ):
     def tilt(self, site: int, fraction: float) -> Parameter:
         return Parameter(1 + self.qubits * (self.qubits + 1) // 2 + site, fraction)
 
+    def _spreading(self, index: int) -> list[Gate]:
+        """The gates that spread the ones over the cell with this index."""
+        numbers = [numbers[index] for numbers, _ in self.allowed]
+        return _spread_evenly(bits(self.cells[index]), min(numbers), max(numbers))
+
     def phase_gates(self) -> list[Gate]:
-        gates = []
-        for i, cell in enumerate(self.cells):
-            numbers = [numbers[i] for numbers, _ in self.allowed]
-            gates += _spread_evenly(bits(cell), min(numbers), max(numbers))
+        gates = [gate for index in range(len(self.cells)) for gate in self._spreading(index)]
         return gates + super().phase_gates()
 
     def vector(self, index: int, dtype: type = np.complex128) -> np.ndarray:
         own = Sector(self.qubits, self.cells, ((self._numbers(index), 1.0),))
         return own.root_applied(super().vector(index, dtype)) / own.fraction**0.5
+
+
+@dataclass(frozen=True)
+class _ParityPhases(SectorPhases):
+    """In a cell of `by_parity`, all strings of the drawn number's parity. Its last qubit takes up
+    the parity of the others, with one two-qubit gate for each."""
+
+    by_parity: int = 0
+
+    def parameters(self, index: int) -> np.ndarray:
+        found = super().parameters(index)
+        tilts = found[-self.qubits :]
+        for cell, number in zip(self.cells, self._numbers(index), strict=True):
+            if cell & self.by_parity:
+                *others, last = bits(cell)
+                tilts[others], tilts[last] = np.pi / 2, np.pi * (number % 2)
+        return found
+
+    def _spreading(self, index: int) -> list[Gate]:
+        if not self.cells[index] & self.by_parity:
+            return super()._spreading(index)
+        # Each qubit is added to the next, before its own neighbour is added to it. So all but the
+        # last are counted twice.
+        return [Gate("cx", pair) for pair in pairwise(bits(self.cells[index]))][::-1]
+
+    def vector(self, index: int, dtype: type = np.complex128) -> np.ndarray:
+        vector, strings = ZZ.vector(self, index, dtype), np.arange(2**self.qubits)
+        inside = np.ones(len(strings), bool)
+        for cell, number in zip(self.cells, self._numbers(index), strict=True):
+            excess = np.bitwise_count(strings & cell).astype(int) - number
+            inside &= (excess % 2 if cell & self.by_parity else excess) == 0
+        return (vector * inside / inside.mean() ** 0.5).astype(dtype)
 
 
 def _spread_evenly(qubits: tuple[int, ...], fewest: int, most: int) -> list[Gate]:

@@ -24,7 +24,7 @@ def _obstacle(request: Request, scheme: Scheme) -> str | None:
         scheme.order,
         observables=problem.operators,
         verify=verify,
-        number_weights=problem.number_weights,
+        filtered=problem.forecast.filter is not None,
     )
     if reason := scheme.protocol.obstacle(needs):
         return reason
