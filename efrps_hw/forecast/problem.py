@@ -36,6 +36,7 @@ class Problem:
     points: tuple[tuple[float, Window], ...]
     _: KW_ONLY
     observables: tuple[tuple[str, PauliSum], ...] = ()
+    susceptibilities: tuple[str, ...] = ()  # each has two of the last observables, M and M²
     measures_hamiltonian: bool = False
     number_weights: np.ndarray | None = None
     temperatures: tuple[tuple[float, float], ...] = ()  # canonical (beta, tau)
@@ -75,8 +76,9 @@ class Problem:
     def meaning(self) -> SeriesMeaning:
         """What the estimator needs to know of the series."""
         named = tuple((name, operator.constant) for name, operator in self.observables)
+        qubits, constant = self.hamiltonian.qubits, self.hamiltonian.constant
         return SeriesMeaning(
-            self.hamiltonian.qubits, self.hamiltonian.constant, named, self.measures_hamiltonian
+            qubits, constant, named, self.measures_hamiltonian, self.susceptibilities
         )
 
     @cached_property
@@ -89,7 +91,12 @@ class Problem:
         """What a value's bar is measured against."""
         hamiltonian, hot = self.hamiltonian, {"heat_capacity": 0.0}
         units = {"energy": hamiltonian.variance**0.5, "entropy": 1.0, "heat_capacity": 1.0}
-        units |= {OBSERVABLE + name: each.variance**0.5 for name, each in self.observables}
+        shown = self.observables[: len(self.meaning.shown)]
+        units |= {OBSERVABLE + name: each.variance**0.5 for name, each in shown}
+        # Curie's law, at the temperature of one qubit's part of the spread in energy.
+        beta = (hamiltonian.qubits / hamiltonian.variance) ** 0.5
+        for name, series in self.meaning.fluctuating.items():
+            units[OBSERVABLE + name] = beta * self.operators[series - 1].variance
         if not self.dense_filters:
             hot["energy"] = hamiltonian.constant + float(self.forecast.moments[0]) * units["energy"]
             hot["entropy"] = float(hamiltonian.qubits * np.log(2) + np.log(self.forecast.fraction))

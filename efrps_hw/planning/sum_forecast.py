@@ -99,11 +99,12 @@ class TemperatureForecast:
         kernel, _ = self.sums.best_cut(point.beta, point.tau, observables=True)
         means = problem.forecast.levels.means(kernel)
         means[0, 0] = max(means[0, 0], 1e-30)
-        gradients = [
-            each.gradient for each in quantities.observables(means, problem.meaning).values()
-        ]
+        found = quantities.observables(means, problem.meaning)
+        factors = dict.fromkeys(dict(problem.meaning.shown), 1.0)
+        factors |= dict.fromkeys(problem.susceptibilities, point.beta)
+        gradients = [factor * found[f"<{name}>"].gradient for name, factor in factors.items()]
         errors, _ = self._errors(kernel, np.array(gradients))
-        named = {n: e for (n, _), e in zip(problem.observables, errors.tolist(), strict=True)}
+        named = dict(zip(factors, errors.tolist(), strict=True))
         empty = [
             OBSERVABLE + name
             for name, error in named.items()

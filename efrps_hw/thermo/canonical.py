@@ -109,7 +109,8 @@ def smoothing(beta: float, tau: float) -> dict[str, float]:
 
 def unresolved(beta: float, tau: float, meaning: SeriesMeaning) -> CanonicalPoint:
     """A point without values."""
-    return CanonicalPoint(beta, tau, observables=quantities.observable_fields(meaning, {}))
+    absent = quantities.observable_fields(meaning, {}, thermal=True)
+    return CanonicalPoint(beta, tau, observables=absent)
 
 
 def point_of(
@@ -117,7 +118,9 @@ def point_of(
 ) -> CanonicalPoint:
     """The point from estimates of its quantities and observables. A heat capacity is never
     negative, so an estimate below zero gives zero, which is nearer to the truth."""
-    fields: dict[str, Any] = {"observables": quantities.observable_fields(meaning, found)}
+    found = quantities.with_susceptibilities(found, beta, meaning)
+    observables = quantities.observable_fields(meaning, found, thermal=True)
+    fields: dict[str, Any] = {"observables": observables}
     for name, shift in smoothing(beta, tau).items():
         fields |= found[name].fields(name) | {f"{name}_tau": found[name].value + shift}
     fields["heat_capacity"] = max(fields["heat_capacity"], 0.0)

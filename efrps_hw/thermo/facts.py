@@ -13,13 +13,25 @@ class SeriesMeaning:
     """What a signal's series are: K, the observables, and H itself if it `measures_hamiltonian`.
 
     The series leave out constants, so these are kept here: that of H, and each observable's
-    beside its name.
+    beside its name. Each of the `susceptibilities` β (<M²> - <M>²) has two of the last
+    `observables`, M and then M², which no result shows. M has no constant.
     """
 
     qubits: int
     constant: float
     observables: tuple[tuple[str, float], ...] = ()
     measures_hamiltonian: bool = False
+    susceptibilities: tuple[str, ...] = ()
+
+    @property
+    def shown(self) -> tuple[tuple[str, float], ...]:
+        """The observables that are results themselves."""
+        return self.observables[: len(self.observables) - 2 * len(self.susceptibilities)]
+
+    @property
+    def fluctuating(self) -> dict[str, int]:
+        """The series of each susceptibility's M. The next one is that of M²."""
+        return {name: len(self.shown) + 1 + 2 * i for i, name in enumerate(self.susceptibilities)}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

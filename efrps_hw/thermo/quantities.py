@@ -76,19 +76,52 @@ def ratio(means: np.ndarray, series: int, row: int, constant: float = 0.0) -> Li
 
 
 def observables(means: np.ndarray, meaning: SeriesMeaning) -> dict[str, Linearised]:
-    """Tr[O f] / Tr f for each observable, under the key "<name>"."""
-    return {
+    """Tr[O f] / Tr f for each observable, and then <M²> - <M>² for each susceptibility, under the
+    key "<name>"."""
+    found = {
         f"<{name}>": ratio(means, series, 0, constant)
         for series, (name, constant) in enumerate(meaning.observables, 1)
     }
+    for name, series in meaning.fluctuating.items():
+        mean, square = list(found.values())[series - 1 : series + 1]
+        found[f"<{name}>"] = Linearised(
+            square.value - mean.value**2, square.gradient - 2 * mean.value * mean.gradient
+        )
+    return found
+
+
+def with_susceptibilities(
+    found: dict[str, Estimate], beta: float, meaning: SeriesMeaning
+) -> dict[str, Estimate]:
+    """The estimates with β (<M²> - <M>²) under the key "<name>", wherever both means were found.
+
+    Under that key, `found` may hold the variance, whose errors know how the two means covary.
+    Else they are taken to covary in the worst way.
+    """
+    table = dict(found)
+    for name, series in meaning.fluctuating.items():
+        joint = table.pop(f"<{name}>", None)
+        parts = meaning.observables[series - 1 : series + 1]
+        mean, square = (found.get(f"<{part}>") for part, _ in parts)
+        if mean and square:
+            slope = 2 * abs(mean.value)
+            worst = Estimate(
+                square.value - mean.value**2,
+                square.error + slope * mean.error,
+                {cause: bias + slope * mean.biases[cause] for cause, bias in square.biases.items()},
+            )
+            variance = variance_estimate(joint or worst, mean)
+            table[f"<{name}>"] = variance.scaled(beta * max(variance.value, 0.0), abs(beta))
+    return table
 
 
 def observable_fields(
-    meaning: SeriesMeaning, found: dict[str, Estimate]
+    meaning: SeriesMeaning, found: dict[str, Estimate], *, thermal: bool = False
 ) -> dict[str, dict[str, float | None]]:
-    """A point's `observables`, with None for those that were not found."""
+    """A point's `observables`, with None for those that were not found. Only a `thermal` one has
+    the susceptibilities."""
     table: dict[str, dict[str, float | None]] = {}
-    for name, _ in meaning.observables:
+    for name in (*dict(meaning.shown), *meaning.susceptibilities * thermal):
         table[name] = dict.fromkeys(("value", "error", "bias"))
         if estimate := found.get(f"<{name}>"):
             table[name] = {"value": estimate.value, "error": estimate.error, "bias": estimate.bias}

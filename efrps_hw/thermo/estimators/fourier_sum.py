@@ -191,7 +191,8 @@ class FourierSum(Estimator):
         found = quantities.estimates(
             self, kernel, {"log_z": quantities.log_weight(means), **ratios}
         )
-        return {n: found[n] for i, n in enumerate(ratios, 1) if found[n].error <= sizes[i]}
+        most = {f"<{n}>": sizes[i] for i, (n, _) in enumerate(self.facts.meaning.observables, 1)}
+        return {n: found[n] for n in ratios if found[n].error <= most.get(n, np.inf)}
 
     def _within_reach(self, kernel: Kernel, weight: Weight) -> bool:
         """Whether Z is known well enough for ratios to it.

@@ -12,7 +12,7 @@ known facts alone, and the ratio of the two widths is the gain.
 
 import math
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -103,21 +103,22 @@ class Fit(Estimator):
         sampled = np.any(sample.variances) or sample.shot_covariance is not None
         wanting = {MORE_SHOTS: sampled, MORE_STATES: sample.spread}
         self._remedies = {remedy for remedy, helps in wanting.items() if helps}
-        self._names = facts.meaning.observables if observables else ()
+        self._names = facts.meaning.shown if observables else ()
+        self._fluctuating = facts.meaning.fluctuating if observables else {}
         self._log_states = facts.meaning.qubits * math.log(2) + math.log(facts.exact.fraction)
-        series = range(len(self._names) + 1)
-        self._known = [Spectra(facts, each) for each in series]
+        series = [*range(len(self._names) + 1), *self._fluctuating.values()]
+        self._known = {each: Spectra(facts, each) for each in series}
         if facts.exact.given and self._known[0].convex.least > allowances.FIT_CONTRADICTION:
             bounds = facts.exact.bounds
             raise InputError(
                 f"model.bounds: no spectrum from {bounds.low:.6g} to {bounds.high:.6g} has the "
                 "moments of H; widen the bounds or remove them."
             )
-        self._fitted = [
-            Spectra(facts, each, Observations.of(signal, facts, each)) for each in series
-        ]
+        self._fitted = {
+            each: Spectra(facts, each, Observations.of(signal, facts, each)) for each in series
+        }
 
-        for spectra in self._fitted if widens else ():
+        for spectra in self._fitted.values() if widens else ():
             # A contradiction would shrink the set. Its size shows an error that nothing has
             # allowed for, and as much again may lie in a direction that the fit follows.
             check = spectra.check
@@ -135,7 +136,7 @@ class Fit(Estimator):
     def checks(self) -> tuple[Check, ...]:
         return (
             max(
-                (spectra.check for spectra in self._fitted),
+                (spectra.check for spectra in self._fitted.values()),
                 key=lambda c: (not c.passed, c.unexplained),
             ),
         )
@@ -160,11 +161,33 @@ class Fit(Estimator):
         found = Interval.of(value, ranges, margin * (most - least))
         return found.mapped(lambda mean: min(max(mean, least), most) + constant)
 
-    def _observables(self, weight: np.ndarray | None, margin: float = 0.0) -> dict[str, Any]:
-        """A point's `observables`; all None without a weight."""
+    def _susceptibility(
+        self, series: int, weight: np.ndarray, margin: float, beta: float
+    ) -> Interval | None:
+        """β (<M²> - <M>²), from one fit of K, M and M² together."""
+        if (both := self._both(weight, allowances.FIT_RESOLUTION_OF_Z, series)) is None:
+            return None
+        (least, most), (_, constant) = (
+            self._exact.ranges[series - 1],
+            self.facts.meaning.observables[series],
+        )
+        (value, fitted), (_, known) = (each.fluctuation(constant) for each in both)
+        found = Interval.of(value, [fitted, known], margin * (most - least) ** 2 / 4)
+        value, low, high, known_low, known_high = found.mapped(lambda v: beta * max(v, 0))
+        return Interval(value, *sorted([low, high]), *sorted([known_low, known_high]))
+
+    def _observables(
+        self, weight: np.ndarray | None, margin: float = 0.0, beta: float | None = None
+    ) -> dict[str, Any]:
+        """A point's `observables`, at a temperature if it has a `beta`; all None without a
+        weight."""
+        ways = {name: partial(self._observable, i) for i, (name, _) in enumerate(self._names, 1)}
+        if beta is not None:
+            for name, series in self._fluctuating.items():
+                ways[name] = partial(self._susceptibility, series, beta=beta)
         table: dict[str, Any] = {}
-        for series, (name, _) in enumerate(self._names, 1):
-            found = None if weight is None else self._observable(series, weight, margin)
+        for name, way in ways.items():
+            found = None if weight is None else way(weight, margin)
             table[name] = found.reading if found else dict.fromkeys(Interval(0, 0, 0, 0, 0).reading)
         return table
 
@@ -184,9 +207,8 @@ class Fit(Estimator):
         x = spectra.energies - edge
         weight, margin = np.exp(-beta * x), (beta * spectra.spacing) ** 2 / 8 + _ROUNDING
         if (both := self._both(weight, allowances.FIT_RESOLUTION_OF_Z)) is None:
-            return Judged(
-                CanonicalPoint(beta, tau, observables=self._observables(None)), self._remedies
-            )
+            absent = self._observables(None, beta=beta)
+            return Judged(CanonicalPoint(beta, tau, observables=absent), self._remedies)
         means = [each.ratio("energy", weight * x) for each in both]
         variances = [each.variance(x, own) for each, own in zip(both, means, strict=True)]
         entropies = [each.entropy(beta * x) for each in both]
@@ -205,7 +227,8 @@ class Fit(Estimator):
                 lambda v: beta**2 * max(v, 0)
             ),
         }
-        fields: dict[str, Any] = _fields(found) | {"observables": self._observables(weight, margin)}
+        fields = _fields(found)
+        fields["observables"] = self._observables(weight, margin, beta)
         for name, shift in canonical.smoothing(beta, tau).items():
             fields[f"{name}_tau"] = found[name].value + shift
         return Judged(CanonicalPoint(beta, tau, "ok", **fields), set())

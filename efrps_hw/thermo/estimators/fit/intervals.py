@@ -77,6 +77,18 @@ class Intervals:
         low, high = self._curved("variance", second, first, curve)
         return max(low, 0.0), high
 
+    def fluctuation(self, constant: float) -> tuple[float, tuple[float, float]]:
+        """The central value and the range of <M²> - <M>², where M and M² - `constant` split the
+        spectra."""
+        means = self.ratio("observable", self._function, observed=True)
+        mean, square = (self.spectra.trace(self._function, observed=k) for k in (1, 2))
+        curve = Curve(
+            lambda u: -(u**2), lambda u: -2 * u, False, np.linspace(*means, _CURVE_POINTS)
+        )
+        low, high = self._curved("fluctuation", square + constant * self._weight, mean, curve)
+        n, first, second = (self.central(self._function, observed=k) for k in range(3))
+        return second / n + constant - (first / n) ** 2, (low, high)
+
     def entropy(self, exponents: np.ndarray) -> tuple[float, float]:
         """The range of ln n + <βE>, for [node] values of βE."""
         span = 1 / np.geomspace(max(self.weight[0], 1e-250), self.weight[1], _CURVE_POINTS)
@@ -85,7 +97,7 @@ class Intervals:
             "entropy", self.spectra.trace(self._function * exponents), self._whole, curve
         )
 
-    def central(self, function: np.ndarray, *, observed: bool = False) -> float:
+    def central(self, function: np.ndarray, *, observed: int = 0) -> float:
         """Tr[F g(H)] / Tr F for one spectrum within the set: the mean of those at the ends, each
         scaled to the same n. So the values at one point agree with each other."""
         ends = self.found[self._given :] or self.found

@@ -2,7 +2,8 @@
 
 A spectrum is weights ρ ≥ 0 on a fine grid of energies between the bounds, which add up to one.
 Each fact and each measured number is linear in ρ, and is a row of χ². An observable between o₋ and
-o₊ splits ρ into two such parts, with Tr[O f(H)] ∝ Σ (o₋ ρ₋ + o₊ ρ₊) f.
+o₊ splits ρ into two such parts, with Tr[O f(H)] ∝ Σ (o₋ ρ₋ + o₊ ρ₊) f. The M and M² of a
+susceptibility split it together, into one part for each corner of a polygon round their parabola.
 
 A level between two nodes h apart is stood in for by both, which moves the trace of any f by at most
 h² |f''| / 8. That is the tolerance of each moment, and a floor under each error of the data.
@@ -10,7 +11,7 @@ h² |f''| / 8. That is the tolerance of each moment, and a floor under each erro
 
 import math
 from dataclasses import dataclass, replace
-from itertools import product
+from itertools import pairwise, product
 
 import numpy as np
 
@@ -44,7 +45,8 @@ class Observations:
         sample = replace(signal.sample, controls=controls and controls.whole())
         own = range(len(facts.meaning.observables) + 1, len(signal.grid.sizes))
         values = np.where(sample.counts > 0, sample.mean, np.nan)
-        rows = Rows.of(signal.grid, signal.columns, values, [0, observable, *own], exact.fraction)
+        series = [0, *_splitting(facts, observable), *own]
+        rows = Rows.of(signal.grid, signal.columns, values, series, exact.fraction)
         density = density_of(facts, len(signal.grid.sizes))
         forecast = np.zeros((len(rows.index),) * 2)
         if sample.spread:
@@ -64,6 +66,24 @@ class Observations:
 def _exact(facts: Facts) -> ExactFacts:
     assert facts.exact is not None
     return facts.exact
+
+
+def _splitting(facts: Facts, observable: int) -> list[int]:
+    """The series that split a spectrum: none for K, and for a susceptibility's M that of M² too."""
+    count = bool(observable) + (observable in facts.meaning.fluctuating.values())
+    return list(range(observable, observable + count))
+
+
+def _corners(facts: Facts, split: list[int]) -> list[tuple[float, ...]]:
+    """Values of these series, whose mixtures hold all that a level can have. The pairs (M, M²) lie
+    below the chord between the ends of M, and above the tangents there and in the middle."""
+    if not split:
+        return [(1.0,)]
+    low, high = _exact(facts).ranges[split[0] - 1]
+    if len(split) == 1:
+        return [(low,), (high,)]
+    (_, constant), middle = facts.meaning.observables[split[1] - 1], (low + high) / 2
+    return [((a + b) / 2, a * b - constant) for a, b in pairwise([low, low, middle, high, high])]
 
 
 def _spacing(exact: ExactFacts, nodes: int | None = None) -> float:
@@ -110,17 +130,18 @@ class Spectra:
         exact = _exact(facts)
         self.spacing, self._exact = _spacing(exact, nodes), exact
         self.energies = np.linspace(exact.bounds.low, exact.bounds.high, nodes or _NODES)
-        self._lay_out(observable)
-        known, targets, slacks = self._facts(observable)
+        self._split = _splitting(facts, observable)
+        self._lay_out(observable, _corners(facts, self._split))
+        known, targets, slacks = self._facts()
         measured, values = np.zeros((0, known.shape[1])), np.zeros(0)
         if data is not None:
             rows, root = data.rows, np.linalg.cholesky(data.covariance)
-            waves, split = (
-                rows.waves(self.energies).real,
-                (rows.series == observable) & (observable > 0),
-            )
-            waves[(rows.series > 0) & ~split] *= self.energies - exact.bounds.mean  # H itself
-            model = np.where(split[:, None], self.trace(waves, observed=True), self.trace(waves))
+            waves, itself = rows.waves(self.energies).real, len(facts.meaning.observables) + 1
+            waves[rows.series == itself] *= self.energies - exact.bounds.mean  # H itself
+            model = self.trace(waves)
+            for power, series in enumerate(self._split, 1):
+                own = rows.series == series
+                model[own] = self.trace(waves[own], observed=power)
             measured, values = (solve_triangular(root, b, lower=True) for b in (model, data.values))
         matrix, count = np.vstack([known, measured]), len(self._scales) - slacks
         matrix[np.arange(len(known) - slacks, len(known)), np.arange(count, count + slacks)] = (
@@ -145,24 +166,22 @@ class Spectra:
         root = np.linalg.cholesky(data.covariance)
         return np.linalg.solve(root.T, moved) @ data.rows.weights / self.convex.room
 
-    def _lay_out(self, observable: int) -> None:
-        """Each unknown's [copy, unknown] nodes and values of the observable, and its scale."""
+    def _lay_out(self, observable: int, corners: list[tuple[float, ...]]) -> None:
+        """Each unknown's [copy, unknown] nodes, its [series, copy, unknown] values of the series
+        that split it, and its scale."""
         exact, bounds = self._exact, self._exact.bounds
         nodes, half = np.arange(len(self.energies))[None], len(self.energies) // 2
-        variants: list[tuple[float, ...]] = (
-            [(o,) for o in exact.ranges[observable - 1]] if observable else [(1.0,)]
-        )
+        variants: list[tuple[tuple[float, ...], ...]] = [(corner,) for corner in corners]
         if exact.mirrored:
             nodes = np.array([nodes[0, : half + 1], nodes[0, : half - 1 : -1]])
             signs = exact.parities[observable - 1] if observable else frozenset([1])
-            ends = [value for (value,) in variants]
             variants = (
-                [(o, min(signs) * o) for o in ends]
+                [(corner, (min(signs) * corner[0], *corner[1:])) for corner in corners]
                 if len(signs) == 1
-                else list(product(ends, ends))
+                else list(product(corners, corners))
             )
         self._variants, self._nodes = len(variants), np.tile(nodes, len(variants))
-        self._values = np.repeat(np.transpose(variants), nodes.shape[1], axis=1)
+        self._values = np.repeat(np.transpose(variants), nodes.shape[1], axis=2)
         used = np.flatnonzero(np.abs(bounds.rates) * bounds.deviation <= _LARGEST_RATE)[
             ::_RATE_STRIDE
         ]
@@ -173,14 +192,15 @@ class Spectra:
         most = np.exp(-self._loads.max(axis=0, initial=0).clip(0, 600))[self._nodes].min(axis=0)
         self._scales = np.append(most, np.zeros(len(used)))
 
-    def trace(self, function: np.ndarray, *, observed: bool = False) -> np.ndarray:
+    def trace(self, function: np.ndarray, *, observed: int = 0) -> np.ndarray:
         """[…, unknown] what each adds to Tr[F f(H)] / Tr F, for […, node] values of f; or with
-        `observed`, to Tr[F O f(H)] / Tr F."""
-        each = function[..., self._nodes] * self._values if observed else function[..., self._nodes]
+        `observed`, to Tr[F O f(H)] / Tr F. If that is 2, O is the second series that splits."""
+        each = function[..., self._nodes]
+        each = each * self._values[observed - 1] if observed else each
         padding = [(0, 0)] * (function.ndim - 1) + [(0, len(self._loads))]
         return np.pad(each.mean(axis=-2), padding) * self._scales
 
-    def _facts(self, observable: int) -> tuple[np.ndarray, np.ndarray, int]:
+    def _facts(self) -> tuple[np.ndarray, np.ndarray, int]:
         """Rows and targets: the moments as Hermite polynomials about the mean, and last the
         bounds on the tails. Then the number of those, each of which needs an unknown as its
         slack."""
@@ -191,7 +211,7 @@ class Spectra:
         x = (self.energies - bounds.mean) / bounds.deviation
         centred = Polynomial([-exact.moments[0][1] if exact.count else 0.0, 1.0])
         rows, targets = [], []
-        for series in sorted({0, observable}):
+        for power, series in enumerate([0, *self._split]):
             size = max(np.abs(exact.ranges[series - 1])) if series else 1.0
             for k in range(len(exact.moments[series])):
                 factors = HermiteE.basis(k).convert(kind=Polynomial)(centred).coef
@@ -200,7 +220,7 @@ class Spectra:
                 tolerance = size * max(
                     (self.spacing / bounds.deviation) ** 2 / 8 * curvature, 1 / _RIGID
                 )
-                rows.append(self.trace(polyval(x, factors), observed=series > 0) / tolerance)
+                rows.append(self.trace(polyval(x, factors), observed=power) / tolerance)
                 targets.append(factors @ exact.moments[series][: k + 1] / tolerance)
         tails = _RIGID * self.trace(np.exp(np.minimum(self._loads, 600)))
         rates = np.diff(self._loads[:, :2]).ravel()
