@@ -28,7 +28,7 @@ from efrps_hw.planning.summary import Planned
 _PACKAGES = ("efrps-hw", "numpy", "scipy", "numba", "cirq-core", "cirq-google", "qsimcirq", "mitiq")
 
 # These change no circuit, so a campaign that is resumed takes their new values.
-_OF_THE_ANALYSIS = ("bounds", "ensemble.moments")
+_OF_THE_ANALYSIS = ("bounds", "ensemble.moments", "ensemble.per_site")
 
 
 def _fill(experiment: Experiment, backend: Backend, planned: Planned, store: Store) -> None:
@@ -66,7 +66,7 @@ def _difference(old: Any, new: Any, place: str = "") -> str | None:
             where = key if place in ("", "settings") else f"{place}.{key}"
             free = where in ("budget", "backend.threads", "backend.device", *_OF_THE_ANALYSIS)
             # These are compared by their meaning, not their spelling.
-            free |= where in ("observables", "filters", "spin_up", "title")
+            free |= where in ("observables", "filters", "spin_up", "title", "formula", "lattice")
             if not free and (found := _difference(old.get(key), new.get(key), where)):
                 return found
         return None
@@ -122,11 +122,14 @@ def _resume(store: Store, experiment: Experiment, backend: Backend) -> Campaign:
 
 
 @contextmanager
-def open_campaign(experiment: Experiment, backend: Backend, directory: Path) -> Iterator[Campaign]:
-    """The experiment's campaign in this folder, new or resumed, with the folder locked."""
+def open_campaign(
+    experiment: Experiment, backend: Backend, directory: Path, planned: Planned | None = None
+) -> Iterator[Campaign]:
+    """The experiment's campaign in this folder, new or resumed, with the folder locked. A new one
+    is planned here, unless it is `planned` already."""
     fill = None
     if not stores.exists(directory):
-        planned = make_plan(experiment, backend)
+        planned = planned or make_plan(experiment, backend)
         backend.require_runnable(planned)
         fill = partial(_fill, experiment, backend, planned)
     with stores.locked(directory, fill) as store:

@@ -68,8 +68,8 @@ class Plan(Tabular):
     `seconds` is the device's running time, without queueing. `canonical` forecasts the
     temperatures that were asked for, and `coldest_temperature` is the lowest that the budget
     reaches at all. `coldest` gives for each quantity an `error`, and the lowest `temperature` at
-    which the estimator has it. `moments` is the number of exact moments that the fit uses. What
-    does not apply is None.
+    which the estimator has it. `moments` is the number of exact moments that the fit uses, and
+    `formula` is the Hamiltonian. What does not apply is None.
     """
 
     backend: str
@@ -98,6 +98,7 @@ class Plan(Tabular):
     coldest_temperature: float | None = None
     moments: int | None = None
     coldest: dict[str, dict[str, float | None]] = field(default_factory=dict, hash=False)
+    formula: str | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """The plan as JSON data."""
@@ -139,7 +140,8 @@ def _duration(seconds: float) -> str:
 
 def cost_sheet(plan: Plan) -> Sheet:
     """What runs and what it costs."""
-    rows = [("Backend", plan.backend)]
+    rows = [("Hamiltonian", plan.formula)] if plan.formula else []
+    rows.append(("Backend", plan.backend))
     if plan.device:
         qubits = ", ".join(map(str, plan.qubits[:_SHOWN_QUBITS]))
         more = ", …" * (len(plan.qubits) > _SHOWN_QUBITS)
