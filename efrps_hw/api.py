@@ -87,7 +87,7 @@ def init(file: PathLike = "experiment.toml") -> Path:
 def plan(
     experiment: ExperimentLike, *, format: str | None = None, sampler: object | None = None
 ) -> Plan:
-    """The cost and the predicted errors. Nothing runs, and nothing is written.
+    """The cost and the predicted errors. Nothing is spent, and nothing is written.
 
     Args:
         experiment: The path of an experiment file, a dict of its tables, or an `Experiment`.
@@ -112,7 +112,7 @@ def run(
     experiment: ExperimentLike,
     directory: PathLike | None = None,
     *,
-    workers: int = 1,
+    workers: int | None = 1,
     scheduler: str | None = None,
     sampler: object | None = None,
     report: bool = True,
@@ -124,8 +124,8 @@ def run(
     Args:
         experiment: The path of an experiment file, a dict of its tables, or an `Experiment`.
         directory: The campaign's folder. Without one, nothing is kept.
-        workers: Processes on this machine. A script that uses several needs the usual
-            `if __name__ == "__main__":` guard.
+        workers: Processes on this machine; None takes every core that helps. A script that uses
+            several, or None, needs the usual `if __name__ == "__main__":` guard.
         scheduler: The address of a Dask scheduler.
         sampler: A Qiskit backend or `SamplerV2`, a Braket device, a pytket backend or a Cirq
             sampler. It runs the circuits, in place of the experiment's backend.
@@ -143,7 +143,7 @@ def run(
     """
     kept, display = None if directory is None else Path(directory), Progress(progress)
     checked, backend = backend_for(as_experiment(experiment), sampler, kept)
-    if backend.needs_shots and (workers != 1 or scheduler):
+    if backend.needs_shots and (workers not in (1, None) or scheduler):
         raise InputError(
             f"workers: '{backend.name}' runs its circuits from one process; use 1 and no scheduler."
         )
@@ -151,7 +151,7 @@ def run(
     with ExitStack() as stack:
         pool = stack.enter_context(workers_for(workers, scheduler))
         if not scheduler:
-            backend.require_room(checked.problem, workers)
+            backend.require_room(checked.problem, workers or 1)
         folder = Path(
             stack.enter_context(tempfile.TemporaryDirectory()) if directory is None else directory
         )

@@ -1,5 +1,6 @@
 """Progress bars and notes, on standard error."""
 
+import time
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import TypeVar
@@ -7,6 +8,15 @@ from typing import TypeVar
 from efrps_hw.errors import printable
 
 _Item = TypeVar("_Item")
+# Where no bar can be drawn, a line is printed after so many seconds, and then ever more seldom.
+_FIRST_LINE_SECONDS, _MOST_LINE_SECONDS = 1.0, 60.0
+
+
+def roughly(seconds: float) -> str:
+    """A length of time, to two figures."""
+    units = (172800, 86400, "days"), (7200, 3600, "hours"), (120, 60, "minutes"), (0, 1, "s")
+    size, unit = next((size, unit) for least, size, unit in units if seconds >= least)
+    return f"{float(f'{seconds / size:.2g}'):g} {unit}"
 
 
 @dataclass(frozen=True)
@@ -30,5 +40,16 @@ class Progress:
             from rich.console import Console
             from rich.progress import track
 
-            items = track(items, label, total, console=Console(stderr=True))
+            console = Console(stderr=True)
+            if not (console.is_terminal or console.is_jupyter):
+                items = self._in_lines(items, total, label)
+            items = track(items, label, total, console=console)
         yield from items
+
+    def _in_lines(self, items: Iterable[_Item], total: int, label: str) -> Iterator[_Item]:
+        start, due = time.monotonic(), _FIRST_LINE_SECONDS
+        for done, item in enumerate(items, 1):
+            yield item
+            if (taken := time.monotonic() - start) >= due and done < total:
+                self.note(f"{label}: {done / total:.1%} done after {roughly(taken)}.")
+                due = taken + min(2 * taken, _MOST_LINE_SECONDS)

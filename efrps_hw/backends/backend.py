@@ -10,7 +10,7 @@ from typing import ClassVar, TypeVar
 
 import numpy as np
 
-from efrps_hw import allowances
+from efrps_hw import allowances, limits
 from efrps_hw.backends.remote.jobs import Job, Journal
 from efrps_hw.backends.remote.service import Service
 from efrps_hw.devices.device import Device
@@ -21,6 +21,8 @@ from efrps_hw.measurement.layout import Layout
 from efrps_hw.measurement.request import Request
 from efrps_hw.measurement.signals import Measured
 from efrps_hw.measurement.stored import PlannedCircuit, Stored, state_name
+from efrps_hw.measurement.ways import workload_of
+from efrps_hw.measurement.workload import Workload
 from efrps_hw.planning.summary import Planned
 from efrps_hw.progress import Progress
 from efrps_hw.simulators.filters import DenseFilters
@@ -76,14 +78,17 @@ Task = Callable[[], TaskResult]
 class Work:
     """What a campaign lacks: the counts of `missing` circuits, or else the signals of `states`.
 
-    `pool` runs tasks on the workers, each with `threads` threads, and yields results as they come.
+    `pool` runs tasks on the `workers`, each with `threads` threads, and yields results as they
+    come. Its second argument starts so many more processes, on the `spare_cores`.
     """
 
     request: Request
     stored: Stored
     journal: Journal
     dense_filters: DenseFilters | None
-    pool: Callable[[Iterable[Task]], Iterator[TaskResult]]
+    pool: Callable[[Sequence[Task], int], Iterator[TaskResult]]
+    workers: int
+    spare_cores: int
     threads: int | None
     progress: Progress
 
@@ -99,6 +104,11 @@ class Work:
         return Circuits.of(layout, self.request.target, self.stored.fingerprint)
 
     @cached_property
+    def workload(self) -> Workload:
+        """Their sizes and costs."""
+        return workload_of(self.request, self.design, self.stored.cost)
+
+    @cached_property
     def missing(self) -> list[PlannedCircuit]:
         """The circuits that lack shots, or have some in flight."""
         return [each for each in self.stored.circuits() if each.missing or each.ordered]
@@ -110,9 +120,15 @@ class Work:
         wanted = range(0 if self.stored.measured_channels else count)
         return [index for index in wanted if state_name(index) not in names]
 
-    def run_tasks(self, tasks: Sequence[Task], label: str) -> Iterator[TaskResult]:
-        """Run tasks on the workers, under a progress bar."""
-        return self.progress.track(self.pool(tasks), len(tasks), label)
+    def spare_processes(self, memory: float) -> int:
+        """How many more may start, if all processes of so many bytes share half of the memory."""
+        return max(min(self.spare_cores, int(limits.machine_memory() / 2 / memory) - 1), 0)
+
+    def run_tasks(
+        self, tasks: Sequence[Task], label: str, *, more: int = 0
+    ) -> Iterator[TaskResult]:
+        """Run tasks on the workers and on so many more processes, under a progress bar."""
+        return self.progress.track(self.pool(tasks, more), len(tasks), label)
 
 
 @dataclass(frozen=True)

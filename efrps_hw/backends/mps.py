@@ -8,16 +8,18 @@ import numpy as np
 
 from efrps_hw import allowances
 from efrps_hw.backends.backend import Backend, Options, TaskResult, Work, chunks
-from efrps_hw.backends.kinds import CircuitBackend, SignalBackend, TraceBackend
-from efrps_hw.backends.mps_circuits import simulate_circuits
-from efrps_hw.backends.shots import run_circuits_in_tasks
+from efrps_hw.backends.kinds import SignalBackend, TraceBackend
+from efrps_hw.backends.mps_circuits import Rehearsal
+from efrps_hw.backends.shots import RunningTime, Simulator
 from efrps_hw.errors import InputError
 from efrps_hw.forecast.problem import Problem
+from efrps_hw.measurement.circuits import Circuits
 from efrps_hw.measurement.design import Design
 from efrps_hw.measurement.goals import Goals
 from efrps_hw.measurement.layout import Layout
 from efrps_hw.measurement.request import Request
-from efrps_hw.measurement.stored import SIMULATION_ERROR, state_name
+from efrps_hw.measurement.stored import SIMULATION_ERROR, PlannedCircuit, state_name
+from efrps_hw.measurement.workload import Workload
 from efrps_hw.planning.summary import Planned
 from efrps_hw.protocols import probes
 from efrps_hw.simulators.threads import one_thread
@@ -32,7 +34,7 @@ _SMALL_BOND, _REFUSED_SECONDS = 16, 300.0
 _STATES_PER_TASK = 64
 
 _MOST_REGISTER_BITS = 14
-_CIRCUITS_PER_TASK = 16
+_CIRCUITS_PER_TASK = 32
 
 
 def _error_weights(problem: Problem, design: Design, trace: bool) -> np.ndarray:
@@ -106,7 +108,7 @@ class Mps(Backend):
         return allowances.TENSOR_ROUNDING
 
 
-class MpsCircuits(Mps, CircuitBackend):
+class MpsCircuits(Mps, Simulator):
     """The compiled circuits, with the device's noise."""
 
     def adapted(self, request: Request) -> Request:
@@ -123,10 +125,15 @@ class MpsCircuits(Mps, CircuitBackend):
                 "the observables, or use 'qsim'."
             )
 
+    def running_time(
+        self, workload: Workload, circuits: Circuits, wanted: Sequence[PlannedCircuit]
+    ) -> RunningTime:
+        rehearsal = Rehearsal(circuits, workload.request.noisy, self.options.bond_dimension)
+        return rehearsal.running_time(workload, wanted)
+
     def run(self, work: Work) -> Iterator[TaskResult]:
-        bond = self.options.bond_dimension
-        task = partial(simulate_circuits, work.circuits, work.request.noisy, bond)
-        return run_circuits_in_tasks(work, task, _CIRCUITS_PER_TASK)
+        task = Rehearsal(work.circuits, work.request.noisy, self.options.bond_dimension)
+        return self.run_in_tasks(work, task, _CIRCUITS_PER_TASK)
 
 
 class MpsStates(Mps, SignalBackend):

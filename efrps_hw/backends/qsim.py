@@ -1,50 +1,56 @@
 """Circuits on state vectors or density matrices, with the device's noise or without."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
-import numpy as np
-
 from efrps_hw import limits
 from efrps_hw.backends.backend import TaskResult, Work, chunks
-from efrps_hw.backends.kinds import CircuitBackend
+from efrps_hw.backends.mps_circuits import Rehearsal, gates_of
 from efrps_hw.backends.shortcuts import shortcut_for
-from efrps_hw.backends.shots import drawn, note_seconds, run_circuits_in_tasks
+from efrps_hw.backends.shots import RunningTime, Simulator, drawn, handling_seconds
 from efrps_hw.errors import InputError
 from efrps_hw.forecast.problem import Problem
-from efrps_hw.measurement.circuits import Circuits, random_for
+from efrps_hw.measurement.circuits import Circuits
 from efrps_hw.measurement.request import Request
 from efrps_hw.measurement.stored import PlannedCircuit
-from efrps_hw.measurement.ways import workload_of
+from efrps_hw.measurement.workload import Workload
 from efrps_hw.planning.summary import Planned
+from efrps_hw.progress import roughly
 from efrps_hw.simulators import noise, qsim
 
-_CIRCUITS_PER_TASK = 32
-_USE_MPS = 'backend.kind = "mps" gives all shots of a shallow circuit at once'
+_CIRCUITS_PER_TASK, _WIDE_PER_TASK = 32, 8
+# Drawing one circuit's shots and storing them, in the seconds of `simulators/noise.py`.
+_DRAW_SECONDS = 1.5e-4
+
+
+def _wide(request: Request, circuits: Circuits) -> bool:
+    """Whether there is noise on more wires than a density matrix can hold."""
+    return request.noisy and circuits.protocol.wires > noise.DENSITY_QUBITS
+
+
+def _shortcut_seconds(circuits: Circuits, states: int, draws: int) -> float:
+    steps = int(circuits.design.stride) * circuits.design.last
+    return qsim.branching_seconds(circuits.protocol, steps, states) + _DRAW_SECONDS * draws
 
 
 def _gate_by_gate(
     circuits: Circuits, noisy: bool, threads: int | None, wanted: Sequence[PlannedCircuit]
 ) -> TaskResult:
-    """Shots of the compiled circuits."""
+    """Shots of the compiled circuits, from their exact probabilities."""
     device, found = circuits.target.device, TaskResult()
     for planned in wanted:
         circuit = circuits.rebuild(planned.id, planned.label, planned.factor)
-        if not (noisy and device):
-            found.counts.append(drawn(planned, qsim.literal_distribution(circuit, threads)))
-        elif len(circuit.qubits) <= noise.DENSITY_QUBITS:
+        if noisy and device:
             exact = noise.probabilities(circuit, device, threads=threads)
-            found.counts.append(drawn(planned, exact))
         else:
-            shots = planned.planned - planned.shots
-            seed = int(random_for(planned.id, planned.shots).integers(2**31))
-            counts = noise.sample_trajectories(circuit, device, shots, seed, threads=threads)
-            found.counts.append((planned.id, shots, counts))
+            exact = qsim.literal_distribution(circuit, threads)
+        found.counts.append(drawn(planned, exact))
     return found
 
 
-class Qsim(CircuitBackend):
+class Qsim(Simulator):
     """Shots are drawn from exact outcome probabilities wherever those fit in memory."""
 
     name = "qsim"
@@ -73,10 +79,32 @@ class Qsim(CircuitBackend):
         skips = shortcut and shortcut.signals and not request.budget.given
         return replace(planned, first_round=None) if skips else planned
 
+    def running_time(
+        self, workload: Workload, circuits: Circuits, wanted: Sequence[PlannedCircuit]
+    ) -> RunningTime:
+        request, protocol = workload.request, circuits.protocol
+        if shortcut_for(workload.design, request):
+            states = len({circuit.label.state for circuit in wanted})
+            return RunningTime(
+                _shortcut_seconds(circuits, states, len(wanted) * request.budget.given)
+            )
+        if _wide(request, circuits):
+            return Rehearsal(circuits, noisy=True, trajectories=True).running_time(workload, wanted)
+        gates = gates_of(workload, wanted)
+        if request.noisy:  # two gates or so in a row share a pair
+            seconds = len(gates) * noise.density_seconds(protocol.wires, gates.mean() / 2)
+            return RunningTime(seconds + handling_seconds(gates), 16 * 4.0**protocol.wires)
+        seconds = qsim.literal_seconds(protocol.wires, gates.sum()) + handling_seconds(gates)
+        return RunningTime(seconds, math.inf if qsim.threaded(protocol.wires) else 0.0)
+
     def run(self, work: Work) -> Iterator[TaskResult]:
         circuits, problem, threads = work.circuits, work.request.problem, work.threads
         size = qsim.batch_size(circuits.protocol.sites)
         shortcut = shortcut_for(work.design, work.request)
+        if shortcut:
+            count = len(work.states or {circuit.label.state for circuit in work.missing})
+            seconds = roughly(_shortcut_seconds(circuits, count, len(work.missing)))
+            work.progress.note(f"Simulating {count:,} states takes roughly {seconds} on one core.")
         if shortcut and shortcut.signals and work.states:
             common = (problem.operators, problem.number_weights, threads)
             tasks = [
@@ -91,28 +119,11 @@ class Qsim(CircuitBackend):
                 partial(shortcut.shots, circuits, batch, threads) for batch in batches.values()
             ]
             return work.run_tasks(tasks, "States")
+        if _wide(work.request, circuits):
+            rehearsal = Rehearsal(circuits, noisy=True, trajectories=True)
+            return self.run_in_tasks(work, rehearsal, _WIDE_PER_TASK)
+        if work.spare_cores and not qsim.threaded(circuits.protocol.wires):
+            threads = 1  # processes make better use of the cores
         task = partial(_gate_by_gate, circuits, work.request.noisy, threads)
-        if work.request.noisy and circuits.protocol.wires > noise.DENSITY_QUBITS:
-            _note_trajectories(work)
-            return work.run_tasks(
-                [partial(task, [circuit]) for circuit in work.missing], "Circuits"
-            )
-        return run_circuits_in_tasks(
-            work, task, _CIRCUITS_PER_TASK if circuits.protocol.sites < 9 else 1
-        )
-
-
-def _note_trajectories(work: Work) -> None:
-    """Time a few shots of a circuit of middling depth; all of one circuit's could take hours."""
-    if not (work.progress.shown and work.missing and (device := work.circuits.target.device)):
-        return
-    workload = workload_of(work.request, work.design, work.stored.cost)
-    gates, wires = dict(zip(workload.groups, workload.gates, strict=True)), workload.cost.wires
-    # A wire's closing slot costs about half of a gate with its two slots.
-    sizes = np.array([gates[circuit.label.group] + wires / 2 for circuit in work.missing])
-    shots = np.array([circuit.planned - circuit.shots for circuit in work.missing])
-    middle = np.argsort(sizes)[len(sizes) // 2]
-    circuit, _ = work.circuits.build(work.missing[middle].id, work.missing[middle].label)
-    setup, each = noise.trajectory_seconds(circuit, device, threads=work.threads)
-    seconds = sizes @ (setup + each * shots) / sizes[middle]
-    note_seconds(work, seconds, f" Each shot is a simulation of its own; {_USE_MPS}.")
+        size = _CIRCUITS_PER_TASK if circuits.protocol.sites < 9 else 1
+        return self.run_in_tasks(work, task, size)

@@ -15,7 +15,6 @@ from efrps_hw.compile.native import NativeCircuit
 from efrps_hw.devices.device import JobLimits
 from efrps_hw.measurement.request import Request
 from efrps_hw.measurement.slices import LARGEST_SURCHARGE
-from efrps_hw.measurement.ways import workload_of
 from efrps_hw.planning.summary import Planned
 
 
@@ -94,8 +93,7 @@ def run_on(service: Service, backend: CircuitBackend, work: Work) -> Iterator[Ta
 def _finished_jobs(service: Service, limits: JobLimits, work: Work) -> Iterator[Finished]:
     """Each job as it ends. After one has cost more than it gave, the rest is fitted to the cap."""
     stored, journal = work.stored, work.journal
-    workload = workload_of(work.request, work.design, stored.cost)
-    workload = replace(workload, measured=np.array(stored.measured_channels))
+    workload = replace(work.workload, measured=np.array(stored.measured_channels))
     known = {circuit.id: circuit for circuit in stored.circuits()}
 
     def build(name: str) -> NativeCircuit:

@@ -1,19 +1,28 @@
-"""Simulated shots, and the sharing of circuits between workers."""
+"""Simulated shots, the time that they take, and the sharing of circuits between workers."""
 
-import time
+from abc import abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from efrps_hw.backends.backend import TaskResult, Work, chunks
-from efrps_hw.measurement.circuits import random_for
+from efrps_hw.backends.kinds import CircuitBackend
+from efrps_hw.measurement.circuits import Circuits, random_for
 from efrps_hw.measurement.stored import PlannedCircuit
+from efrps_hw.measurement.workload import Workload
+from efrps_hw.progress import roughly
 
 # Exact probabilities below this are rounding, and are not stored.
 _NEGLIGIBLE = 1e-16
-# The running time comes from this many circuits, spread over the campaign.
-_TIMED_CIRCUITS = 12
+# Building a circuit with its noise and storing its counts, in the seconds of `simulators/noise.py`.
+_CIRCUIT_SECONDS, _GATE_SECONDS = 1.5e-3, 1e-5
+# A task should take about this long, so that progress shows and little is lost to an interruption.
+_TASK_SECONDS = 0.5
+# A further process takes this long to start, and this much memory before any large array.
+_START_SECONDS, _PROCESS_BYTES = 3.0, 4e8
+_GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
 def drawn(circuit: PlannedCircuit, probabilities: np.ndarray) -> tuple[str, int, dict[int, float]]:
@@ -26,36 +35,61 @@ def drawn(circuit: PlannedCircuit, probabilities: np.ndarray) -> tuple[str, int,
     return circuit.id, shots, dict(zip(outcomes.tolist(), found[outcomes].tolist(), strict=True))
 
 
-def note_seconds(work: Work, seconds: float, advice: str = "") -> None:
-    """State how long the missing circuits will take."""
-    units = (7200, 3600, "hours"), (120, 60, "minutes"), (0, 1, "s")
-    size, unit = next((size, unit) for least, size, unit in units if seconds >= least)
-    work.progress.note(
-        f"Simulating {len(work.missing):,} circuits takes roughly "
-        f"{float(f'{seconds / size:.2g}'):g} {unit} on one worker.{advice}"
-    )
+def handling_seconds(gates: np.ndarray) -> float:
+    """The time around the simulation of circuits with so many two-qubit gates each."""
+    return float(np.sum(_CIRCUIT_SECONDS + _GATE_SECONDS * gates))
 
 
-def run_circuits_in_tasks(
-    work: Work, simulate: Callable[[Sequence[PlannedCircuit]], TaskResult], size: int
-) -> Iterator[TaskResult]:
-    """Run the missing circuits in tasks of this size.
+class RunningTime(NamedTuple):
+    """A simulation's seconds on one core, and the bytes of one process's large arrays. Those are
+    infinite where one process uses every core, so that no other starts."""
 
-    A few run here first and are timed, which gives the running time. Each follows an untimed
-    neighbour, which pays for imports and for compiling what the two have in common.
-    """
-    waiting = sorted(work.missing, key=lambda circuit: (circuit.label.group, circuit.label.state))
-    stride = len(waiting) // _TIMED_CIRCUITS
-    if work.progress.shown and stride >= 2:
-        seconds = 0.0
-        for part in reversed(range(_TIMED_CIRCUITS)):
-            middle = part * stride + stride // 2
-            yield simulate([waiting.pop(middle)])
-            start = time.perf_counter()
-            result = simulate([waiting.pop(middle - 1)])
-            seconds += time.perf_counter() - start
-            yield result
-        note_seconds(work, seconds / _TIMED_CIRCUITS * len(work.missing))
-    yield from work.run_tasks(
-        [partial(simulate, part) for part in chunks(waiting, size)], "Circuits"
-    )
+    seconds: float
+    memory: float = 0.0
+    sure: bool = True
+
+    @property
+    def doubt(self) -> str:
+        """A sentence, if the time is not `sure`."""
+        return (
+            "Some circuits are too entangled to try in advance, so the simulation's time may be "
+            "ten times longer or shorter."
+        ) * (not self.sure)
+
+
+class Simulator(CircuitBackend):
+    """A backend that simulates its circuits here, and knows how long that takes."""
+
+    @abstractmethod
+    def running_time(
+        self, workload: Workload, circuits: Circuits, wanted: Sequence[PlannedCircuit]
+    ) -> RunningTime:
+        """What it takes to simulate these circuits, whose ids may be blank."""
+
+    def run_in_tasks(
+        self, work: Work, simulate: Callable[[Sequence[PlannedCircuit]], TaskResult], size: int
+    ) -> Iterator[TaskResult]:
+        """Run the missing circuits in tasks of at most this size.
+
+        Where progress is shown or the number of processes is left open, the running time is
+        stated, and it sizes the tasks and the pool.
+        """
+        waiting = sorted(
+            work.missing, key=lambda circuit: (circuit.label.group, circuit.label.state)
+        )
+        if not (waiting and (work.progress.shown or work.spare_cores)):
+            return work.run_tasks([partial(simulate, p) for p in chunks(waiting, size)], "Circuits")
+        time = self.running_time(work.workload, work.circuits, waiting)
+        parts = chunks(waiting, int(np.clip(_TASK_SECONDS * len(waiting) / time.seconds, 1, size)))
+        worthwhile = min(int(time.seconds / (2 * _START_SECONDS)), len(parts) - 1)
+        more = min(worthwhile, work.spare_processes(_PROCESS_BYTES + time.memory))
+        count = min(work.workers + more, len(parts))
+        where = f"{count} workers" if count > 1 else "one worker"
+        stated = roughly((time.seconds + (count - 1) * _START_SECONDS) / count)
+        work.progress.note(
+            f"Simulating {len(waiting):,} circuits takes roughly {stated} on {where}. "
+            f"{time.doubt}".strip()
+        )
+        # Cheap and dear tasks are mixed, so that the share that is done tells the time left.
+        order = np.argsort(np.arange(len(parts)) * _GOLDEN_RATIO % 1)
+        return work.run_tasks([partial(simulate, parts[k]) for k in order], "Circuits", more=more)

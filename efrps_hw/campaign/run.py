@@ -17,6 +17,7 @@ def run_campaign(
     With `resend`, the shots of jobs that are held count as missing.
     """
     store, backend = campaign.store, campaign.backend
+    threads = backend.options.threads
     if resend:
         give_up_held(store)
     while True:
@@ -27,7 +28,11 @@ def run_campaign(
                 journal=store,
                 dense_filters=campaign.experiment.filters.dense,
                 pool=workers.map,
-                threads=backend.options.threads or workers.threads,
+                workers=workers.count(),
+                spare_cores=min(workers.spare_cores, threads - 1)
+                if threads
+                else workers.spare_cores,
+                threads=threads or workers.threads,
                 progress=progress,
             )
             for result in backend.run(work):

@@ -4,6 +4,7 @@ import multiprocessing
 import os
 import threading
 import time
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ProcessPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
@@ -26,22 +27,28 @@ class Workers:
     """Runs tasks. Only the calling process writes the store.
 
     `count` says how many can run at once. It is asked again and again, as a cluster's workers may
-    arrive long after its scheduler.
+    arrive long after its scheduler. `spare_cores` are left to a job that finds them worth it.
     """
 
     executor: Executor | None = None
     count: Callable[[], int] = lambda: 1
     threads: int | None = None  # for each task; None takes every core
+    spare_cores: int = 0
+    least: int = 1  # tasks are queued for at least so many
 
-    def map(self, tasks: Iterable[Callable[[], _Result]]) -> Iterator[_Result]:
-        """Each task's result as it comes, with few tasks in flight."""
+    def map(self, tasks: Iterable[Callable[[], _Result]], more: int = 0) -> Iterator[_Result]:
+        """Each task's result as it comes, with few tasks in flight. So many `more` processes start
+        on the spare cores, for these tasks alone."""
+        if more:
+            yield from _beside_this_process(deque(tasks), more)
+            return
         if self.executor is None:
             yield from (task() for task in tasks)
             return
         pending: set[Future] = set()
         for task in tasks:
             pending.add(self.executor.submit(_call, task))
-            while len(pending) >= _QUEUED_PER_WORKER * self.count():
+            while len(pending) >= _QUEUED_PER_WORKER * max(self.count(), self.least):
                 done, pending = wait(pending, _RECOUNT_SECONDS, FIRST_COMPLETED)
                 yield from (future.result() for future in done)
         while pending:
@@ -66,8 +73,31 @@ def _follow_parent() -> None:
 
 
 @contextmanager
-def workers_for(count: int, scheduler: str | None) -> Iterator[Workers]:
-    """A pool of `count` processes, or the cluster at `scheduler`."""
+def _pool(count: int) -> Iterator[Executor]:
+    pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _follow_parent)
+    try:
+        yield pool
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
+def _beside_this_process(waiting: deque[Callable[[], _Result]], more: int) -> Iterator[_Result]:
+    """This process works too, also while the others start. None is left a queue at the end."""
+    pending: set[Future] = set()
+    with _pool(more) as pool:
+        while waiting or pending:
+            while len(pending) < more * min(_QUEUED_PER_WORKER, len(waiting) - 1):
+                pending.add(pool.submit(_call, waiting.popleft()))
+            if waiting:
+                yield waiting.popleft()()
+            done, pending = wait(pending, 0 if waiting else None, FIRST_COMPLETED)
+            yield from (future.result() for future in done)
+
+
+@contextmanager
+def workers_for(count: int | None, scheduler: str | None) -> Iterator[Workers]:
+    """A pool of `count` processes, or the cluster at `scheduler`. None leaves the count open."""
+    spare, count = (machine_cores() - 1, 1) if count is None else (0, count)
     if isinstance(count, bool) or not isinstance(count, int) or not 1 <= count <= 1024:
         raise InputError(
             f"workers: {shown(count)} is not allowed; use a whole number from 1 to 1024."
@@ -80,11 +110,10 @@ def workers_for(count: int, scheduler: str | None) -> Iterator[Workers]:
         if scheduler:
             yield _cluster(scheduler, stack)
         elif count > 1:
-            pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _follow_parent)
-            stack.callback(pool.shutdown, wait=False, cancel_futures=True)
+            pool = stack.enter_context(_pool(count))
             yield Workers(pool, lambda: count, max(machine_cores() // count, 1))
         else:
-            yield Workers()
+            yield Workers(spare_cores=spare)
 
 
 def _cluster(scheduler: str, stack: ExitStack) -> Workers:
@@ -106,7 +135,12 @@ def _cluster(scheduler: str, stack: ExitStack) -> Workers:
 
     @lru_cache(maxsize=1)
     def threads(interval: float) -> int:
-        return max(sum(client.nthreads().values()), _LEAST_CLUSTER_THREADS)
+        return max(sum(client.nthreads().values()), 1)
 
     executor = client.get_executor(pure=False)
-    return Workers(executor, lambda: threads(time.monotonic() // _RECOUNT_SECONDS), 1)
+    return Workers(
+        executor,
+        lambda: threads(time.monotonic() // _RECOUNT_SECONDS),
+        1,
+        least=_LEAST_CLUSTER_THREADS,
+    )

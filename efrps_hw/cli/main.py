@@ -123,7 +123,10 @@ def run(
     output: Annotated[
         Path | None, _output("DIR", "The campaign's folder; by default NAME.campaign here.")
     ] = None,
-    workers: Annotated[int, typer.Option(help="Processes on this machine.")] = 1,
+    workers: Annotated[
+        int | None,
+        typer.Option(help="Processes on this machine; by default every core that helps."),
+    ] = None,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler.")
     ] = None,

@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any, cast
 
 from efrps_hw.errors import printable
+from efrps_hw.progress import roughly
 from efrps_hw.sheets import Sheet, Tabular, frame, size, temperature_of
 from efrps_hw.thermo.informative import symbol
 
@@ -69,7 +70,8 @@ class Plan(Tabular):
     temperatures that were asked for, and `coldest_temperature` is the lowest that the budget
     reaches at all. `coldest` gives for each quantity an `error`, and the lowest `temperature` at
     which the estimator has it. `moments` is the number of exact moments that the fit uses, and
-    `formula` is the Hamiltonian. What does not apply is None.
+    `formula` is the Hamiltonian. `simulation_seconds` is the time to simulate the circuits on one
+    core; only `plan` finds it, and a campaign does not keep it. What does not apply is None.
     """
 
     backend: str
@@ -99,6 +101,7 @@ class Plan(Tabular):
     moments: int | None = None
     coldest: dict[str, dict[str, float | None]] = field(default_factory=dict, hash=False)
     formula: str | None = None
+    simulation_seconds: float | None = field(default=None, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
         """The plan as JSON data."""
@@ -163,6 +166,8 @@ def cost_sheet(plan: Plan) -> Sheet:
         rows.append(("Its expected fidelity", f"{plan.fidelity:.2g}"))
     if plan.seconds:
         rows.append(("Device time", _duration(plan.seconds)))
+    if plan.simulation_seconds:
+        rows.append(("Simulation time", f"about {roughly(plan.simulation_seconds)} on one core"))
     if plan.money is not None:
         rows.append(("Money", f"{plan.money:,.2f} {plan.currency}"))
     if plan.coldest_temperature is not None:

@@ -9,7 +9,7 @@ from functools import partial, reduce
 import numba
 import numpy as np
 
-from efrps_hw.compile.native import NativeCircuit, pair_runs
+from efrps_hw.compile.native import NativeCircuit
 from efrps_hw.devices.device import Device
 from efrps_hw.limits import machine_cores
 from efrps_hw.simulators import noise_model
@@ -18,7 +18,6 @@ from efrps_hw.simulators import noise_model
 _TILE = 64
 # Below this many wires, handing work to threads costs more than it saves.
 _THREADED_WIRES = 10
-_SWAPPED = np.arange(16).reshape(4, 4).T.ravel()
 
 
 def density_probabilities(
@@ -27,7 +26,7 @@ def density_probabilities(
     """The probability of each outcome, readout error included."""
     wires = len(circuit.qubits)
     gates, closing = noise_model.channels(circuit, device)
-    blocks = _fuse(gates, circuit.pairs)
+    blocks = noise_model.fused(gates, circuit.pairs)
 
     state = np.zeros(4**wires)
     state[reduce(lambda ones, w: np.append(ones, ones + 3 * 4**w), range(wires), np.array([0]))] = 1
@@ -42,19 +41,6 @@ def density_probabilities(
             for block in blocks:
                 list(pool.map(partial(_apply, state, *block), edges[:-1], edges[1:]))
     return _read(state, closing, circuit, device)
-
-
-def _fuse(channels: np.ndarray, pairs: np.ndarray) -> list[tuple[np.ndarray, int, int]]:
-    """(channel, low wire, high wire) for each run of gates on one pair; low is the major index."""
-    turned = pairs[:, 0] > pairs[:, 1]
-    channels[turned] = channels[turned][:, _SWAPPED[:, None], _SWAPPED]
-    return [
-        (
-            reduce(lambda done, channel: channel @ done, channels[run]),
-            *sorted(pairs[run[0]].tolist()),
-        )
-        for run in pair_runs(pairs)
-    ]
 
 
 @numba.njit(cache=True, nogil=True)

@@ -5,16 +5,17 @@ depolarising noise. Then every wire decays for as long as the moment's slowest g
 """
 
 import math
-from functools import lru_cache
+from functools import lru_cache, reduce
 
 import numpy as np
 
-from efrps_hw.compile.native import PAULIS, NativeCircuit, gate_matrix
+from efrps_hw.compile.native import PAULIS, NativeCircuit, gate_matrix, pair_runs
 from efrps_hw.devices.decay import decay_rates
 from efrps_hw.devices.device import Coupler, Device, Qubit
 from efrps_hw.errors import InputError
 
-_PAIR_PAULIS = np.array([np.kron(a, b) for a in PAULIS for b in PAULIS])
+PAIR_PAULIS = np.array([np.kron(a, b) for a in PAULIS for b in PAULIS])
+_SWAPPED = np.arange(16).reshape(4, 4).T.ravel()
 # Takes the 16 entries of U ⊗ U* to the 16 entries Tr(P U Q U†) / 2.
 _TO_TRANSFER = np.einsum("pca,qbd->abcdpq", PAULIS, PAULIS).reshape(16, 16) / 2
 
@@ -78,6 +79,19 @@ def channels(circuit: NativeCircuit, device: Device) -> tuple[np.ndarray, np.nda
     slots, count = slot_channels(circuit, device), circuit.pairs.size
     before = slots[0:count:2, :, None, :, None] * slots[1:count:2, None, :, None, :]
     return gate_channels(circuit, device) @ before.reshape(-1, 16, 16), slots[count:]
+
+
+def fused(channels: np.ndarray, pairs: np.ndarray) -> list[tuple[np.ndarray, int, int]]:
+    """(channel, low wire, high wire) for each run of gates on one pair; low is the major index."""
+    turned = pairs[:, 0] > pairs[:, 1]
+    channels[turned] = channels[turned][:, _SWAPPED[:, None], _SWAPPED]
+    return [
+        (
+            reduce(lambda done, channel: channel @ done, channels[run]),
+            *sorted(pairs[run[0]].tolist()),
+        )
+        for run in pair_runs(pairs)
+    ]
 
 
 def readout_effects(circuit: NativeCircuit, device: Device) -> np.ndarray:
@@ -164,7 +178,7 @@ def _noisy_gate(
     gate: str, angle: float, coupler: Coupler, first: Qubit, second: Qubit
 ) -> np.ndarray:
     unitary = coherent_error(coupler) @ gate_matrix(gate, angle)
-    images = unitary @ _PAIR_PAULIS @ unitary.conj().T
-    channel = np.einsum("pab,qba->pq", _PAIR_PAULIS, images).real / 4
+    images = unitary @ PAIR_PAULIS @ unitary.conj().T
+    channel = np.einsum("pab,qba->pq", PAIR_PAULIS, images).real / 4
     channel[1:] *= 1 - 16 / 15 * two_qubit_depolarising(coupler, first, second)
     return channel

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from efrps_hw.compile.native import NativeCircuit
-from efrps_hw.ir.circuit import Circuit
+from efrps_hw.ir.circuit import Circuit, runs
 from efrps_hw.limits import machine_cores
 from efrps_hw.models.pauli import Pauli, PauliSum
 from efrps_hw.protocols.protocol import Protocol, basis_change
@@ -24,6 +24,9 @@ _BATCH_QUBITS = 17
 _LARGEST_BATCH = 64
 _BLOCK = 2**12
 _STEPS_PER_CALL = 200
+# In the seconds of `noise.py`: a two-qubit gate on one amplitude; handing qsim a gate that it has
+# seen, and a compiled one with its two slots.
+_AMPLITUDE_SECONDS, _KNOWN_GATE_SECONDS, _NEW_GATE_SECONDS = 5e-10, 2e-5, 6e-4
 
 
 def batch_size(qubits: int) -> int:
@@ -37,11 +40,29 @@ def memory_needed(qubits: int, observables: int) -> float:
     return 2.0 ** min(qubits, 1000) * batch_size(qubits) * per_amplitude
 
 
+def threaded(qubits: int) -> bool:
+    """Whether a vector is large enough for threads to share."""
+    return qubits >= _BATCH_QUBITS
+
+
+def branching_seconds(protocol: Protocol, steps: int, states: int) -> float:
+    """The time on one core to take so many states through so many Trotter steps."""
+    gates = sum(len(run.body) * run.count for run in runs(protocol.formula.operations(steps)))
+    batch = batch_size(protocol.sites)
+    each = _KNOWN_GATE_SECONDS + _AMPLITUDE_SECONDS * batch * 2.0**protocol.sites
+    return -(-states // batch) * gates * each
+
+
+def literal_seconds(wires: int, gates: float) -> float:
+    """The time on one core of `literal_distribution`, for so many two-qubit gates in all."""
+    return gates * (_NEW_GATE_SECONDS + _AMPLITUDE_SECONDS / 2 * 2.0**wires)
+
+
 def simulator(qubits: int, threads: int | None, *, memory: int = 0) -> Any:
     """qsim at its best fusion size, on one thread where the vector is too small to share."""
     import qsimcirq
 
-    threads = (threads or machine_cores()) if qubits >= _BATCH_QUBITS else 1
+    threads = (threads or machine_cores()) if threaded(qubits) else 1
     options = qsimcirq.QSimOptions(max_fused_gate_size=FUSION, cpu_threads=threads)
     return qsimcirq.QSimSimulator(options, seed=0, circuit_memoization_size=memory)
 

@@ -93,7 +93,9 @@ def test_the_guide_corrects_a_truncated_score_and_room_is_made_as_needed(monkeyp
     roomy = off(24, False)
     monkeypatch.setattr(guide, "_FIRST_ROOM", 4)
     assert off(24, False) == roomy
-    monkeypatch.setattr(guide, "_MOST_BYTES", 0)  # a poor guide, which a whole score does not need
+    monkeypatch.setattr(
+        guide, "MOST_RECORD_BYTES", 0
+    )  # a poor guide, which a whole score does not need
     assert abs(off(64, True)) < 1e-6 * exact
 
 

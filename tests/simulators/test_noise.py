@@ -156,6 +156,17 @@ def test_trajectories_follow_the_density_matrix(gate):
     assert chisquare(observed, 6000 * ideal(circuit)).pvalue < 1e-9
 
 
+@pytest.mark.parametrize("wires", [1, 7])
+def test_trajectories_of_strong_decay_follow_it_on_every_wire(wires):
+    """The chance of a decay depends on the state, and high wires lie across registers."""
+    device = all_to_all(wires, qubit_defaults={"t1": 1e-6}, one_qubit_duration=1e-7)
+    circuit = random_circuit(device, wires, 9 * (wires > 1), 1, tuple(range(wires)))
+    counts = noise.sample_trajectories(circuit, device, 40_000, 0)
+    observed = [counts.get(outcome, 0) for outcome in range(2**wires)]
+    assert chisquare(observed, 40_000 * noise.probabilities(circuit, device)).pvalue > 0.01
+    assert chisquare(observed, 40_000 * ideal(circuit)).pvalue < 1e-9
+
+
 def test_trajectories_depend_on_the_seed_and_keep_untouched_wires():
     device = all_to_all(13, coupler_defaults={"error": 0.3})
     slots = PAULIS[[0] * 14 + [1]]

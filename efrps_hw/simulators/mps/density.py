@@ -13,6 +13,7 @@ from efrps_hw.compile.native import NativeCircuit
 from efrps_hw.devices.device import Device
 from efrps_hw.simulators import noise_model
 from efrps_hw.simulators.mps.chain import dot_products
+from efrps_hw.simulators.mps.effort import run_seconds
 from efrps_hw.simulators.mps.guide import Blocks, Guide
 from efrps_hw.simulators.mps.line import Route, line_order
 
@@ -32,6 +33,8 @@ class NoisyCircuit:
     Short of that dimension, it drops only what cannot add up to `precision`. The correlations that
     noise leaves are tiny in weight, but shift a score in proportion to their amplitude. Dropped at
     every bond dimension alike, they would escape a comparison between those.
+
+    `spent` adds up the seconds of its runs, as `effort` reckons them.
     """
 
     def __init__(self, circuit: NativeCircuit, device: Device, precision: float) -> None:
@@ -47,13 +50,18 @@ class NoisyCircuit:
         effects[list(circuit.measured)] = noise_model.readout_effects(circuit, device)
         self._effects = (effects @ closing)[list(route.end)]
         self._last: tuple[int, bool, Guide] | None = None
+        self.spent = 0.0
+
+    def seconds(self, bond: float) -> float:
+        """The time of one run at this bond dimension."""
+        return run_seconds(len(self.route.places), min(bond, 4 ** (len(self._effects) // 2)))
 
     def _forwards(self, bond: int, *, recorded: bool) -> Guide:
         """The last state, and its record if that is asked for. The latest of these is kept."""
         if not self._last or self._last[0] != bond or recorded > self._last[1]:
             self._last = None
             state = Guide(self._blocks, len(self._effects), self._cutoff, bond, recorded=recorded)
-            self._last = bond, recorded, state
+            self._last, self.spent = (bond, recorded, state), self.spent + self.seconds(bond)
         return self._last[2]
 
     def means(
@@ -71,6 +79,7 @@ class NoisyCircuit:
         state = self._forwards(bond, recorded=backwards)
         if backwards and self.route.places:
             means, weights = np.array([state.mean(each) for each in operators]).T
+            self.spent += len(factors) * self.seconds(bond)
             return means, weights
         return dot_products(state.tensors, operators), np.full(len(factors), state.discarded)
 

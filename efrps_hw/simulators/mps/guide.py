@@ -25,9 +25,9 @@ import numpy as np
 from numba import boolean, float64, intp, void
 
 from efrps_hw.simulators.mps import quads
+from efrps_hw.simulators.mps.effort import MOST_RECORD_BYTES
 from efrps_hw.simulators.mps.quads import FLAT, compiled
 
-_MOST_BYTES = 5 * 10**8
 _ROUNDING = 1e-15
 # Room is made for this bond dimension at most, and doubled whenever a run fills it.
 _FIRST_ROOM = 128
@@ -191,7 +191,7 @@ class Guide:
         places, own, written = blocks.forwards[0], self._bond, 0
         if steps := len(places) * recorded:
             written = wires + int(np.abs(places[1:] - places[:-1]).sum()) + 2 * steps
-            own = min(own, max(math.isqrt(_MOST_BYTES // (32 * written)), 2))
+            own = min(own, max(math.isqrt(MOST_RECORD_BYTES // (32 * written)), 2))
         self._record = _Record(
             _aligned(4 * own**2 * written),
             np.empty((steps, wires), np.intp),

@@ -14,9 +14,12 @@ from efrps_hw.compile.native import NativeCircuit
 from efrps_hw.devices.device import Device
 from efrps_hw.simulators.mps.convergence import bonds_to_try, truncation_error
 from efrps_hw.simulators.mps.density import MOST_BACKWARDS, NoisyCircuit
+from efrps_hw.simulators.mps.effort import TooSlow
 from efrps_hw.simulators.mps.scores import Products, Scoring, corrected_signs
 
 LARGEST_BOND = 128
+# Few circuits settle below this bond dimension, so an attempt needs the time to get there.
+_USUAL_BOND = 12
 # The square of a longer sum has too many products. It keeps the value that sampled strings give.
 _MOST_SQUARED_TERMS = 24
 _STRINGS_PER_MOMENT = 16
@@ -34,12 +37,27 @@ class Distribution:
         errors: For each score, the estimated true mean less its mean here. Its sign shows the way
             that the value last moved, so errors of random sign cancel between circuits.
         bond: The bond dimension that was reached.
+        seconds: The time that it took, as `effort` reckons it.
     """
 
     outcomes: list[int]
     chances: np.ndarray
     errors: np.ndarray
     bond: int
+    seconds: float
+
+
+def _require_time(
+    noisy: NoisyCircuit, runs: int, seconds: float, bond: int, fixed: int | None, excess: float
+) -> None:
+    """Raise `TooSlow` unless so many more runs at this bond dimension fit into the `seconds`.
+
+    The error so far is `excess` times too large. For the guess it falls as 1 / bond², or else the
+    bond ends halfway to the largest, on a scale of logarithms.
+    """
+    if noisy.spent + runs * noisy.seconds(fixed or max(bond, _USUAL_BOND)) > seconds:
+        likely = fixed or max(min(bond * excess**0.5, (bond * LARGEST_BOND) ** 0.5), _USUAL_BOND)
+        raise TooSlow(noisy.spent, noisy.spent + 1.5 * runs * noisy.seconds(likely), bool(fixed))
 
 
 def scored_distribution(
@@ -50,11 +68,13 @@ def scored_distribution(
     random: np.random.Generator,
     *,
     bond: int | None = None,
+    seconds: float = np.inf,
 ) -> Distribution:
     """The distribution to draw a circuit's shots from.
 
     The bond dimension rises, unless it is given, until each mean score is known to `precision`
-    times one shot's standard deviation.
+    times one shot's standard deviation. If `seconds` are given and do not suffice for that, it
+    raises `TooSlow`.
     """
     noisy = NoisyCircuit(circuit, device, precision)
     plain = np.tile([1.0, -1.0], (len(circuit.measured), 1))
@@ -67,7 +87,8 @@ def scored_distribution(
     squared = [i for i, s in enumerate(scores) if least <= len(s.factors) <= _MOST_SQUARED_TERMS]
     squares = [scores[index].squared() for index in squared]
     moments = [*scores, *raw, *squares]
-    backwards = sum(len(moment.factors) for moment in moments) <= MOST_BACKWARDS
+    products = sum(len(moment.factors) for moment in moments)
+    backwards, excess = products <= MOST_BACKWARDS, np.inf
     deviations = np.array([np.linalg.norm(score.coefficients) for score in scores])
 
     def means_of(
@@ -80,6 +101,7 @@ def scored_distribution(
     values: list[np.ndarray] = []
     discarded: list[np.ndarray] = []
     for reached in bonds_to_try(bond, LARGEST_BOND):
+        _require_time(noisy, 1 + products * backwards, seconds, reached, bond, excess)
         means, weights = means_of(scores, reached, backwards=backwards)
         values.append(means)
         discarded.append(weights)
@@ -92,6 +114,10 @@ def scored_distribution(
             errors = truncation_error(values, discarded)
             if np.all(errors <= tolerances):
                 break
+            excess = np.max(np.minimum(errors, 1.0) / (tolerances + 1e-300))
+    else:
+        if seconds < np.inf and not bond:
+            raise TooSlow(noisy.spent, noisy.spent)
     errors = np.where(np.isinf(errors) | (values[-1] >= values[-2]), errors, -errors)
     # Raw means are only shown, and mean squares only size error bars, so one run serves for them.
     means = np.concatenate([means, means_of([*raw, *squares], reached, backwards=backwards)[0]])
@@ -114,7 +140,7 @@ def scored_distribution(
     missed = errors + (means - table @ chances)[: len(scores)]
     outcomes = [int.from_bytes(row, "little") for row in np.packbits(strings, 1, "little")]
     limit = np.array([np.abs(score.coefficients).sum() for score in scores])
-    return Distribution(outcomes, chances, missed.clip(-limit, limit), reached)
+    return Distribution(outcomes, chances, missed.clip(-limit, limit), reached, noisy.spent)
 
 
 def _few_strings(scoring: Scoring, width: int) -> np.ndarray | None:
@@ -169,15 +195,22 @@ def _fitted(
 
 
 def whole_distribution(
-    circuit: NativeCircuit, device: Device, precision: float, *, bond: int | None = None
+    circuit: NativeCircuit,
+    device: Device,
+    precision: float,
+    *,
+    bond: int | None = None,
+    seconds: float = np.inf,
 ) -> Distribution:
     """Every outcome of a few bits. The one error bounds that of any score between -1 and 1."""
     noisy, width = NoisyCircuit(circuit, device, precision), len(circuit.measured)
     indicators = np.eye(2)[np.arange(2**width)[:, None] >> np.arange(width) & 1]
     runs: list[np.ndarray] = []
     discarded: list[np.ndarray] = []
+    backwards, error = 2**width <= MOST_BACKWARDS, np.inf
     for reached in bonds_to_try(bond, LARGEST_BOND):
-        found, weights = noisy.means(indicators, reached, backwards=2**width <= MOST_BACKWARDS)
+        _require_time(noisy, 1 + 2**width * backwards, seconds, reached, bond, error / precision)
+        found, weights = noisy.means(indicators, reached, backwards=backwards)
         # The weight that truncation drops is that of faulty shots, which fall anywhere.
         found = np.maximum(found + (1 - found.sum()) / len(found), 0)
         runs.append(found / found.sum())
@@ -185,4 +218,5 @@ def whole_distribution(
         error = truncation_error(runs, discarded).sum()
         if len(runs) >= allowances.RUNS_COMPARED and error <= precision:
             break
-    return Distribution(list(range(2**width)), runs[-1], np.minimum([error], 1.0), reached)
+    errors = np.minimum([error], 1.0)
+    return Distribution(list(range(2**width)), runs[-1], errors, reached, noisy.spent)

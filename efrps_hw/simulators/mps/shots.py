@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from efrps_hw.compile.native import NativeCircuit
+from efrps_hw.compile.native import NativeCircuit, pair_runs
 from efrps_hw.devices.device import Coupler, Device, Qubit
 from efrps_hw.simulators import noise, noise_model
+from efrps_hw.simulators.mps.effort import TooSlow
 from efrps_hw.simulators.mps.outcomes import Distribution, scored_distribution, whole_distribution
 from efrps_hw.simulators.mps.scores import Scoring
 
@@ -23,6 +24,7 @@ class Simulated:
     counts: dict[int, float]
     errors: np.ndarray
     bond: int
+    seconds: float
 
 
 def simulate(
@@ -33,11 +35,13 @@ def simulate(
     precision: float,
     random: np.random.Generator,
     bond: int | None = None,
+    *,
+    seconds: float = np.inf,
 ) -> Simulated:
     """Run a circuit with the device's noise, or without any.
 
     With no `scoring`, every outcome keeps its own chance; or, in a circuit with no two-qubit
-    gate, every bit does. See `scored_distribution` for `precision` and `bond`.
+    gate, every bit does. See `scored_distribution` for `precision`, `bond` and `seconds`.
     """
     device = device or _noiseless(circuit)
     noise_model.require_fit(circuit, device)
@@ -45,17 +49,22 @@ def simulate(
     every = scoring is None and len(circuit.pairs) > 0
     dense = noise.DENSITY_QUBITS if precision < _DENSE_PRECISION or every else _DENSE_WIRES
     if wires <= dense and not bond:
+        needed = noise.density_seconds(wires, len(pair_runs(circuit.pairs)))
+        if needed > seconds:
+            raise TooSlow(0.0, needed, sure=True)
         chances = noise.probabilities(circuit, device, threads=1)
-        found = Distribution(list(range(len(chances))), chances, np.zeros(1), 0)
+        found = Distribution(list(range(len(chances))), chances, np.zeros(1), 0, needed)
     elif scoring:
-        found = scored_distribution(circuit, device, scoring, precision, random, bond=bond)
+        found = scored_distribution(
+            circuit, device, scoring, precision, random, bond=bond, seconds=seconds
+        )
     elif every:
-        found = whole_distribution(circuit, device, precision, bond=bond)
+        found = whole_distribution(circuit, device, precision, bond=bond, seconds=seconds)
     else:
-        return Simulated(_independent_bits(circuit, device, shots, random), np.zeros(1), 1)
+        return Simulated(_independent_bits(circuit, device, shots, random), np.zeros(1), 1, 0.0)
     drawn = random.multinomial(shots, found.chances) if shots else found.chances
     counts = {o: n for o, n in zip(found.outcomes, drawn.tolist(), strict=True) if n > 1e-16}
-    return Simulated(counts, found.errors, found.bond)
+    return Simulated(counts, found.errors, found.bond, found.seconds)
 
 
 def _noiseless(circuit: NativeCircuit) -> Device:
