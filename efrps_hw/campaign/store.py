@@ -5,6 +5,7 @@ import sqlite3
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +25,7 @@ DATABASE = "campaign.sqlite"
 _LOCK = ".lock"
 _DRAFT = DATABASE + files.PARTIAL_SUFFIX
 _APPLICATION = 0x45465250
+_COMPACT = json.JSONEncoder(separators=(",", ":"))
 # The column `twist` holds the index of the filter angle.
 _LABEL = "role, time, imaginary, setting, twist, scale, state, instance, pilot"
 # What each format adds to the one before.
@@ -57,17 +59,19 @@ CREATE INDEX receipts_by_circuit ON receipts (circuit);
 """
 
 
+_group = lru_cache(maxsize=2**14)(Group)
+
+
 def _label(row: Sequence) -> Label:
-    *group, state, instance, pilot = row
-    return Label(Group(*group), state, instance, bool(pilot))
+    return Label(_group(*row[:-3]), row[-3], row[-2], bool(row[-1]))
 
 
 def _decoded(text: str | None) -> dict[int, float]:
-    return {int(outcome, 16): count for outcome, count in json.loads(text or "{}").items()}
+    return {int(outcome, 16): count for outcome, count in json.loads(text).items()} if text else {}
 
 
 def _encoded(counts: Mapping[int, float]) -> str:
-    return json.dumps({f"{o:x}": counts[o] for o in sorted(counts)}, separators=(",", ":"))
+    return _COMPACT.encode({f"{o:x}": counts[o] for o in sorted(counts)})
 
 
 class Store(Fields):
@@ -75,6 +79,7 @@ class Store(Fields):
 
     def __init__(self, directory: Path, connection: sqlite3.Connection) -> None:
         self.directory, self._db = directory, connection
+        self._circuits: tuple[object, list[PlannedCircuit]] = None, []
 
     @contextmanager
     def transaction(self) -> Iterator[None]:
@@ -89,6 +94,7 @@ class Store(Fields):
         finally:
             if self._db.in_transaction:
                 self._db.execute("ROLLBACK")
+                self._circuits = None, []
 
     def get(self, key: str, default: Any = None) -> Any:
         row = self._db.execute("SELECT value FROM meta WHERE key = ?", (key,)).fetchone()
@@ -99,6 +105,13 @@ class Store(Fields):
 
     def circuits(self) -> list[PlannedCircuit]:
         """All circuits, in the order in which they were planned."""
+        # The first counts this connection's changes, and the second those of any other.
+        version = self._db.total_changes, self._db.execute("PRAGMA data_version").fetchone()
+        if version != self._circuits[0]:
+            self._circuits = version, self._read_circuits()
+        return list(self._circuits[1])
+
+    def _read_circuits(self) -> list[PlannedCircuit]:
         ordered: Counter[str] = Counter()
         for job in self.unsettled_jobs():
             ordered.update({order.circuit: order.shots for order in job.orders})
@@ -106,10 +119,10 @@ class Store(Fields):
             f"SELECT id, factor, planned, shots, counts IS NOT NULL, {_LABEL} FROM circuits "
             "ORDER BY rowid"
         )
-        forgone = Counter(self.forgone)
+        flying, forgone = ordered.get, dict(self.forgone).get
         return [
             PlannedCircuit(
-                name, _label(label), factor, planned, shots, bool(has), ordered[name], forgone[name]
+                name, _label(label), factor, planned, shots, bool(has), flying(name, 0), forgone(name, 0)
             )
             for name, factor, planned, shots, has, *label in rows
         ]
@@ -124,6 +137,9 @@ class Store(Fields):
 
     def add(self, circuit: str, shots: int, counts: Mapping[int, float]) -> None:
         """Add counts to those that a circuit has."""
+        first = "UPDATE circuits SET shots = shots + ?, counts = ? WHERE id = ? AND counts IS NULL"
+        if self._db.execute(first, (shots, _encoded(counts), circuit)).rowcount:
+            return
         with self.transaction():
             query = "SELECT counts FROM circuits WHERE id = ?"
             total = _decoded(self._db.execute(query, (circuit,)).fetchone()[0])

@@ -1,5 +1,7 @@
 """The command `efrps`. Each subcommand calls one public function and prints what it returns."""
 
+import atexit
+import gc
 import json
 import sqlite3
 import sys
@@ -256,6 +258,10 @@ def calibrate(
 
 def main() -> None:
     """Run the command."""
+    # Imports and large campaigns make many objects that last. Python would go through all of them
+    # again and again, and once more on leaving.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     warnings.filterwarnings("ignore", category=FutureWarning, module="google")
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a terminal may not know every character

@@ -43,9 +43,9 @@ def calls(monkeypatch):
     return found
 
 
-def test_qsim_takes_trajectories_for_few_shots_and_they_agree_with_the_chain(calls):
-    ours = ef.run(chain(shots=1000), report=False).points[0]
-    assert calls["trajectories"] and not calls["chain"]
+def test_with_few_shots_each_circuit_takes_its_own_engine(calls):
+    ours = ef.run(chain(shots=3000), report=False).points[0]
+    assert calls["trajectories"] and calls["chain"]
     theirs = ef.run(chain(kind="mps", shots=10**6), report=False).points[0]
     assert ours.status == "ok" and 0 < abs(ours.entropy - theirs.entropy) < 3 * ours.entropy_error
 
