@@ -1,9 +1,12 @@
 """Do the bars hold in a cold sector, with 4 to 32 of its basis states? The argument is a seed."""
 
+from unittest import mock
+
 import numpy as np
 from common import ARGUMENTS, sized
 
 import efrps_hw as ef
+from efrps_hw.backends.kinds import SignalBackend
 
 FIELDS = [0.9, -0.3, 0.1, 1.2, -0.8, 0.4, -1, 0]
 # Each model, its number of ones, and its lowest temperature.
@@ -15,6 +18,7 @@ CASES = {
 }
 
 
+@mock.patch.object(SignalBackend, "is_direct", lambda *_: False)  # read the signal as a device does
 def distances(model: dict, number: int, coldest: float, first_seed: int) -> np.ndarray:
     """How far each `ok` value lies beyond its bias, in errors."""
     tables = {

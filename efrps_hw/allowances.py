@@ -60,6 +60,31 @@ LEAST_DISCARDED_GAIN = 0.03
 """A larger bond dimension counts as saving at least this fraction of the weight that it still
 discards, so that the change which it brings is not scaled up without limit. Chosen."""
 
+# Temperatures on the classical engines
+AIM_OF_ENERGY = 1e-4
+"""`mps` refines its run until E / N is this good, in units of σ / √N. C / N need be no better.
+Chosen; cold.py checks the errors that result."""
+AIM_OF_LOG_Z = 5e-4
+"""The same for ln Z / N. Chosen."""
+AIM_OF_HEAT_CAPACITY = 0.01
+"""The same for C, as a fraction of it. Chosen."""
+AIM_OF_OBSERVABLES = 1e-3
+"""The same for an observable, in units of its deviation at infinite temperature. Chosen."""
+EARLIER_CHANGE = 0.06
+"""A bias of `mps` at a temperature is at least this fraction of the change that the last run but
+one made. From cold.py."""
+ERROR_OF_DISCARDED = 25.0
+"""It is also at least this many times the weight discarded for each site, as a fraction of the
+quantity's size. From cold.py."""
+COOLING_FLOOR = 1e-6
+"""This fraction is added, as every run drops weights below 1e-14 alike, and their roots add up.
+From cold.py."""
+LANCZOS_TOLERANCE = 1e-5
+"""Lanczos runs until each quantity is this good in its natural unit, which is then its bias.
+Chosen, to lie below the spread between states."""
+LARGEST_REFERENCE_DOUBT = 0.01
+"""The report's reference curve ends where the bar of S / N or C / N exceeds this. Chosen."""
+
 # The spread between states
 SPREAD_PERSISTENCE = 1.5
 """How much of the variance that the last known powers of H add goes on in later ones. From

@@ -1,14 +1,30 @@
 """The classical answer to set beside a campaign's, by whichever engine gives it soon enough."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from efrps_hw import allowances, limits
-from efrps_hw.backends.chebyshev import Chebyshev, vector_signals
+from efrps_hw.backends.chebyshev import (
+    Chebyshev,
+    lanczos,
+    lanczos_estimates,
+    lanczos_memory,
+    vector_signals,
+)
 from efrps_hw.backends.exact import Exact, exact_levels
-from efrps_hw.backends.mps import Mps, ideal_seconds, ideal_signals
+from efrps_hw.backends.kinds import Estimates, canonical_points
+from efrps_hw.backends.mps import (
+    Mps,
+    cooled,
+    cooled_estimates,
+    ideal_seconds,
+    ideal_signals,
+    thermal_of,
+)
 from efrps_hw.campaign.campaign import Campaign
 from efrps_hw.errors import InputError
 from efrps_hw.forecast.bounds import bounds_of
@@ -20,6 +36,7 @@ from efrps_hw.measurement.stored import SIMULATION_ERROR, state_name
 from efrps_hw.models.pauli import PauliSum
 from efrps_hw.planning.designs.time_grids import TimeGrids
 from efrps_hw.states.product import Product
+from efrps_hw.thermo.canonical import CanonicalPoint
 from efrps_hw.thermo.estimators.fourier_sum import FourierSum
 from efrps_hw.thermo.facts import Facts
 from efrps_hw.thermo.sample import Sample
@@ -33,20 +50,40 @@ _QUICK = 8.0
 _DENSE_SECONDS = 1e-9
 # Random states give a relative error of about (states × levels in the window)^-1/2.
 _AMPLITUDES, _LEAST_STATES, _MOST_STATES = 2**23, 2, 64
-# A truncated answer is of use only if its entropy, or ln Z, is this good at half of the points.
+# A truncated answer is of use only if its entropy is this good at half of the points.
 _LARGEST_BIAS = 0.01
 # A whole search for the bond dimension takes about this many times its longest run, and the
 # shortest search about as many times one run at this bond dimension.
 _RUNS, _SMALL_BOND = 3, 16
+# Lanczos finds the ground state in about this many steps; observables multiply its work by this.
+_GROUND_STEPS, _OBSERVED = 200, 3
 
 
 @dataclass(frozen=True)
 class Reference:
-    """The traces of an H with this `constant`, and the name of the backend that gave them."""
+    """The traces of an H with this `constant`, and the name of the backend that gave them.
+
+    Beside a signal, that engine's `thermal` values at any rising β are computed on demand.
+    """
 
     source: Levels | Signal
     constant: float
     method: str
+    thermal: Callable[[np.ndarray], Estimates] | None = None
+
+    def canonical(self, problem: Problem, betas: np.ndarray, tau: float) -> list[CanonicalPoint]:
+        """The `thermal` points. A curve shows no bars, so those with long ones are left blank."""
+        assert self.thermal is not None
+        most = allowances.LARGEST_REFERENCE_DOUBT * problem.hamiltonian.qubits
+        found = {
+            beta: (own, causes)
+            for beta, (own, causes) in self.thermal(np.unique(betas)).items()
+            if all(
+                own[name].error + own[name].bias <= most for name in ("entropy", "heat_capacity")
+            )
+        }
+        asked = replace(problem, temperatures=tuple((float(beta), tau) for beta in betas))
+        return [point for point, _ in canonical_points(asked, found)]
 
     def signal(self, times: np.ndarray) -> np.ndarray:
         """K at these times, without the constant; NaN beyond the last time that is known."""
@@ -84,6 +121,7 @@ def reference(campaign: Campaign, problem: Problem, seconds: float) -> Reference
 
     if dense or exact_seconds <= _QUICK:
         return by_spectrum()
+    problem = replace(problem, temperatures=())  # these need no signal
     try:
         design = TimeGrids(
             Request(problem, choices=Choices(samples=1), circuits=False)
@@ -96,9 +134,10 @@ def reference(campaign: Campaign, problem: Problem, seconds: float) -> Reference
     other = min(exact_seconds, vector_seconds)
     allowed = min(seconds, other / 2) if other <= seconds else seconds
     if other > _QUICK and own != Mps.name and (trace := _by_tensors(problem, design, allowed)):
-        return Reference(trace, constant, Mps.name)
+        return Reference(trace, constant, Mps.name, partial(_cooled, problem, allowed))
     if vector_seconds < exact_seconds and vector_seconds <= seconds:
-        return Reference(_by_vectors(problem, sampled), constant, Chebyshev.name)
+        thermal = partial(_by_lanczos, problem, seconds)
+        return Reference(_by_vectors(problem, sampled), constant, Chebyshev.name, thermal)
     return by_spectrum()
 
 
@@ -116,9 +155,33 @@ def _vector_seconds(problem: Problem, design: Design) -> float:
     bounds = bounds_of(hamiltonian)
     moments = (bounds.high - bounds.low) / 2 * design.last * design.time_step + 20
     products = moments if observables else moments / 2
-    amplitude = 8e-8 + 5e-10 * products * (len(hamiltonian.by_flip) + observables)
     memory = chebyshev.memory_needed(hamiltonian, "double", observables)
-    return _if_it_fits(design.samples * amplitude * 2.0**hamiltonian.qubits, memory)
+    return _if_it_fits(design.samples * _state_seconds(problem, products), memory)
+
+
+def _state_seconds(problem: Problem, products: float) -> float:
+    """A rough time for drawing one state, and for so many products of H with it."""
+    terms = len(problem.hamiltonian.by_flip) + len(problem.operators)
+    return (8e-8 + 5e-10 * products * terms) * 2.0**problem.hamiltonian.qubits
+
+
+def _by_lanczos(problem: Problem, seconds: float, betas: np.ndarray) -> Estimates:
+    """With as many states as are quick, or with the fewest if there is time for them."""
+    bounds = bounds_of(problem.hamiltonian)
+    steps = min(4 * math.sqrt(np.abs(betas).max() * (bounds.high - bounds.low)), _GROUND_STEPS)
+    each = _state_seconds(problem, steps * (_OBSERVED if problem.observables else 1))
+    states = int(np.clip(min(_QUICK, seconds) / each, _LEAST_STATES, _MOST_STATES))
+    if _if_it_fits(states * each, lanczos_memory(problem, "double", len(betas))) > seconds:
+        return {}
+    return lanczos_estimates(problem, lanczos(problem, None, range(states), betas), betas)
+
+
+def _cooled(problem: Problem, seconds: float, betas: np.ndarray) -> Estimates:
+    """By matrix-product states, as far as there is time."""
+    if (engine := thermal_of(problem)) is None:
+        return {}
+    quick = [_RUNS * engine.least_seconds(beta, len(betas)) <= seconds for beta in betas]
+    return cooled_estimates(problem, cooled(problem, betas[quick], seconds=seconds / _RUNS).arrays)
 
 
 def _by_vectors(problem: Problem, design: Design) -> Signal:
@@ -161,6 +224,5 @@ def _by_tensors(problem: Problem, design: Design, seconds: float) -> Signal | No
     biases = [
         sums.at_energy(*point, cumulative=False).point.entropy_bias for point in problem.points
     ]
-    biases += [sums.at_temperature(*point).point.log_z_bias for point in problem.temperatures]
     good = [bias is not None and bias < _LARGEST_BIAS for bias in biases]
     return trace if 2 * sum(good) >= len(good) else None

@@ -106,7 +106,8 @@ def analyse(campaign: Campaign, ensemble: Ensemble) -> Analysis:
             raise InputError(f"{campaign.store.directory} has no data yet. {status.advice}")
         estimator = problem.estimator_for(data.source)
         points = [estimator.at_energy(*point) for point in problem.points]
-        temperatures = [estimator.at_temperature(*point) for point in problem.temperatures]
+        direct = campaign.backend.canonical(campaign.store, problem, experiment.filters.dense)
+        temperatures = direct or [estimator.at_temperature(*p) for p in problem.temperatures]
         data, moments = replace(data, checks=data.checks + estimator.checks), estimator.moments
         if status.shots and temperatures and moments is None and isinstance(data.source, Signal):
             fit = Fit(data.source, problem.full_facts, observables=False)

@@ -1,23 +1,55 @@
 """The kinds of backend, by what they give: levels, exact signals, or the counts of circuits."""
 
+from abc import abstractmethod
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
+
+import numpy as np
 
 from efrps_hw.backends.backend import Backend
 from efrps_hw.compile.compiler import Target
 from efrps_hw.devices.device import JobLimits
 from efrps_hw.errors import InputError
+from efrps_hw.forecast.problem import Problem
+from efrps_hw.measurement.design import Design
 from efrps_hw.measurement.request import Budget, Request
 from efrps_hw.measurement.signals import Measured, from_arrays, from_counts
 from efrps_hw.measurement.stored import SPECTRUM, Stored
 from efrps_hw.mitigation.plan import require_workable
+from efrps_hw.planning.advice import temperature_warnings
+from efrps_hw.planning.plan import PlannedTemperature
 from efrps_hw.planning.summary import Planned, plan_circuits, plan_levels, plan_signals
 from efrps_hw.protocols import PROTOCOLS
+from efrps_hw.simulators.filters import DenseFilters
 from efrps_hw.states import DEFAULT_STATES, STATES
+from efrps_hw.thermo.canonical import CanonicalPoint, point_of, unresolved
+from efrps_hw.thermo.estimators.estimator import Judged
+from efrps_hw.thermo.quantities import Estimate
 from efrps_hw.thermo.traces import Levels
 
 DEFAULT_SHOTS = 100_000
 DEFAULT_PILOT = 0.05
 CHECK_SHOTS = 100
+
+# For each β that is resolved, the estimates of its quantities, and the causes that keep them from
+# the engine's aim.
+Estimates = Mapping[float, tuple[dict[str, Estimate], set[str]]]
+
+
+def betas_of(problem: Problem) -> np.ndarray:
+    """Each of its inverse temperatures once, rising."""
+    return np.unique([beta for beta, _ in problem.temperatures])
+
+
+def canonical_points(problem: Problem, found: Estimates) -> list[Judged[CanonicalPoint]]:
+    """The problem's points. τ changes only the paper's τ-dependent values."""
+    return [
+        Judged(point_of(found[beta][0], beta, tau, problem.meaning), found[beta][1])
+        if beta in found
+        else Judged(unresolved(beta, tau, problem.meaning), set())
+        for beta, tau in problem.temperatures
+    ]
 
 
 def _kind_of_states(backend: Backend, request: Request, *, unentangled: bool) -> str | None:
@@ -60,14 +92,58 @@ class LevelBackend(Backend):
 
 
 class SignalBackend(Backend):
-    """It gives each random state's signal, with no shots and no Trotter error."""
+    """It gives each random state's signal, with no shots and no Trotter error. Temperatures it
+    reaches directly, so that its signal has to serve only the energies."""
+
+    def is_direct(self, problem: Problem, design: Design) -> bool:
+        """Whether that is so for this problem. The fit reads the signal, and so do the campaigns
+        of earlier revisions, which keep their results."""
+        return bool(problem.temperatures and design.revision > 2 and not problem.fitted)
+
+    def of_signal(self, problem: Problem, design: Design) -> Problem:
+        """What the signal has to serve."""
+        return replace(problem, temperatures=()) if self.is_direct(problem, design) else problem
+
+    @abstractmethod
+    def coldest_beta(self, problem: Problem) -> float:
+        """The largest |β| that it reaches directly."""
+
+    @abstractmethod
+    def expected(self, problem: Problem, design: Design) -> list[PlannedTemperature]:
+        """The forecast for the problem's temperatures, if they are within reach."""
+
+    @abstractmethod
+    def estimates(self, stored: Stored, problem: Problem, dense: DenseFilters | None) -> Estimates:
+        """The values at the problem's temperatures. What is not stored is computed."""
+
+    def canonical(
+        self, stored: Stored, problem: Problem, dense: DenseFilters | None
+    ) -> list[Judged[CanonicalPoint]] | None:
+        if not self.is_direct(problem, stored.design):
+            return None
+        return canonical_points(problem, self.estimates(stored, problem, dense))
 
     def adapted(self, request: Request) -> Request:
         choices = replace(request.choices, kind=_kind_of_states(self, request, unentangled=True))
         return Request(request.problem, choices=choices, circuits=False)
 
     def plan(self, request: Request) -> Planned:
-        return plan_signals(self.name, request)
+        problem = request.problem
+        if not problem.temperatures or problem.fitted:
+            return plan_signals(self.name, request)
+        planned = plan_signals(
+            self.name, replace(request, problem=replace(problem, temperatures=()))
+        )
+        assert planned.design is not None
+        if not self.is_direct(problem, planned.design):
+            return plan_signals(self.name, request)
+        coldest, points = self.coldest_beta(problem), self.expected(problem, planned.design)
+        fields: dict[str, Any] = {
+            "canonical": tuple(replace(p, reachable=abs(p.beta) <= coldest) for p in points),
+            "coldest_temperature": float(f"{1 / coldest:.2g}"),
+        }
+        plan = replace(planned.plan, warnings=tuple(temperature_warnings(fields)), **fields)
+        return replace(planned, plan=plan, request=request)
 
     def measured(self, stored: Stored, request: Request) -> Measured:
         return from_arrays(stored, request, rounding=self.rounding)

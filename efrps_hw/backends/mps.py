@@ -1,14 +1,15 @@
 """Matrix-product states: the ideal signal, or the compiled circuits with the device's noise."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from efrps_hw import allowances
 from efrps_hw.backends.backend import Backend, Options, TaskResult, Work, chunks
-from efrps_hw.backends.kinds import SignalBackend, TraceBackend
+from efrps_hw.backends.kinds import Estimates, SignalBackend, TraceBackend, betas_of
 from efrps_hw.backends.mps_circuits import Rehearsal
 from efrps_hw.backends.shots import RunningTime, Simulator
 from efrps_hw.errors import InputError
@@ -17,12 +18,24 @@ from efrps_hw.measurement.circuits import Circuits
 from efrps_hw.measurement.design import Design
 from efrps_hw.measurement.goals import Goals
 from efrps_hw.measurement.layout import Layout
-from efrps_hw.measurement.request import Request
-from efrps_hw.measurement.stored import SIMULATION_ERROR, PlannedCircuit, state_name
+from efrps_hw.measurement.request import THERMAL_QUANTITIES, Request
+from efrps_hw.measurement.stored import (
+    SIMULATION_ERROR,
+    THERMAL,
+    PlannedCircuit,
+    Stored,
+    state_name,
+)
 from efrps_hw.measurement.workload import Workload
+from efrps_hw.planning.plan import PlannedTemperature
 from efrps_hw.planning.summary import Planned
 from efrps_hw.protocols import probes
+from efrps_hw.simulators.filters import DenseFilters
 from efrps_hw.simulators.threads import one_thread
+from efrps_hw.thermo.quantities import Estimate
+
+if TYPE_CHECKING:
+    from efrps_hw.simulators.mps.thermal import Thermal
 
 # The ideal signal aims at this error in each quantity, in its natural unit, or at this share of
 # the error from the spread between states. It never aims below the last figure in K.
@@ -32,6 +45,13 @@ _LONGEST_RUN = 45.0
 # A model is refused if even this bond dimension takes this many seconds.
 _SMALL_BOND, _REFUSED_SECONDS = 16, 300.0
 _STATES_PER_TASK = 64
+# Within a sector of so few ones or zeros, the evolution starts from its projector.
+_FEW_PARTICLES = 3
+# Where only temperatures were asked for, the default energies have this aim, and seconds a run.
+_IN_PASSING_ERROR, _IN_PASSING_SECONDS = 1.5e-3, 5.0
+# With more couplings than this across a cut of the line, χ may not reach the aim in the cold.
+_NARROW = 2
+_TABLE = THERMAL + "table"
 
 _MOST_REGISTER_BITS = 14
 _CIRCUITS_PER_TASK = 32
@@ -40,7 +60,8 @@ _CIRCUITS_PER_TASK = 32
 def _error_weights(problem: Problem, design: Design, trace: bool) -> np.ndarray:
     """[series, time] the most that an error of 1 moves a result, in units of its allowed error."""
     goals, layout = Goals(problem), Layout(problem, design)
-    allowed = _IDEAL_ERROR * goals.units
+    in_passing = problem.only_temperatures and not problem.temperatures
+    allowed = (_IN_PASSING_ERROR if in_passing else _IDEAL_ERROR) * goals.units
     if not trace:
         spread = goals.spread(design.kind) / design.samples**0.5
         allowed = np.maximum(allowed, _SPREAD_SHARE * spread)
@@ -61,9 +82,8 @@ def ideal_signals(
     """The signals of these product states; or with None the trace, stored as one state's."""
     from efrps_hw.simulators.mps.ideal import Evolution
 
-    amplitudes = None
+    amplitudes, family = None, problem.states(design.kind)
     if states is not None:
-        family = problem.states(design.kind)
         x, y, z = np.array([family.bloch_vectors(index) for index in states]).transpose(2, 0, 1)
         down = np.sqrt((1 - z) / 2) * np.exp(1j * np.arctan2(y, x))
         amplitudes = np.stack([np.sqrt((1 + z) / 2), down], axis=-1)
@@ -73,8 +93,13 @@ def ideal_signals(
         design.last,
         problem.operators,
         amplitudes,
-        probes.filter_angles(problem.number_weights),
+        probes.filter_angles(None if family.sector_fraction else problem.number_weights),
     )
+    sector = problem.sector
+    if states is None and sector and sector.plain and len(sector.allowed) == 1:
+        (((ones,), _),) = sector.allowed
+        if min(ones, sector.qubits - ones) <= _FEW_PARTICLES:
+            evolution = replace(evolution, block=sector, filter_angles=((0.0,), (sector.fraction,)))
     with one_thread():
         weights = _error_weights(problem, design, states is None)
         found = evolution.converged(weights, bond=bond, seconds=seconds)
@@ -89,6 +114,46 @@ def ideal_seconds(problem: Problem, design: Design, bond: int) -> float:
 
     blocks = blocks_in_a_step(problem.hamiltonian, design.time_step)
     return run_seconds(blocks * (design.last + 1) / 2, bond)
+
+
+def thermal_of(problem: Problem) -> "Thermal | None":
+    """The engine for the problem's temperatures; None if its gates could leave the filter."""
+    from efrps_hw.simulators.mps.cooling import keeps_numbers
+    from efrps_hw.simulators.mps.thermal import Thermal
+
+    within = problem.forecast.filter
+    if within and not keeps_numbers(problem.hamiltonian):
+        return None
+    return Thermal(problem.hamiltonian, problem.operators[: len(problem.observables)], within)
+
+
+def cooled(
+    problem: Problem, betas: np.ndarray, *, bond: int | None = None, seconds: float = _LONGEST_RUN
+) -> TaskResult:
+    """A row for each β within reach: β, whether it missed the aim, the values, and their errors."""
+    engine = thermal_of(problem)
+    rows: list[np.ndarray] = [np.zeros((0, 2 + 2 * (4 + len(problem.observables))))]
+    assert engine is not None
+    betas = betas[np.abs(betas) <= engine.coldest_beta]
+    with one_thread():
+        for side in filter(len, (betas[betas < 0][::-1], betas[betas >= 0])):
+            values, errors = engine.converged(side, bond=bond, seconds=seconds)
+            missed = (errors > engine.aims(values)).any(axis=1)
+            rows.append(np.column_stack([side, missed, values, errors]))
+    return TaskResult({_TABLE: np.vstack(rows)})
+
+
+def cooled_estimates(problem: Problem, arrays: Mapping[str, np.ndarray]) -> Estimates:
+    """From the arrays that `cooled` gave."""
+    names = ["log_z", *THERMAL_QUANTITIES, *(f"<{name}>" for name, _ in problem.observables)]
+    constants = [0.0] * 4 + [operator.constant for _, operator in problem.observables]
+    found = {}
+    for beta, missed, *row in arrays[_TABLE].tolist():
+        parts = zip(names, constants, row, row[len(names) :], strict=False)
+        own = {name: Estimate(c + value, 0.0, {"bond": bias}) for name, c, value, bias in parts}
+        if np.isfinite(row).all():
+            found[beta] = own, {"bond"} if missed else set()
+    return found
 
 
 class Mps(Backend):
@@ -141,6 +206,52 @@ class MpsStates(Mps, SignalBackend):
 
     default_states = "product"
 
+    def is_direct(self, problem: Problem, design: Design) -> bool:
+        return super().is_direct(problem, design) and thermal_of(problem) is not None
+
+    def coldest_beta(self, problem: Problem) -> float:
+        engine = thermal_of(problem)
+        assert engine is not None
+        return engine.coldest_beta
+
+    def expected(self, problem: Problem, design: Design) -> list[PlannedTemperature]:
+        exact = PlannedTemperature(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, True)
+        for name in (*dict(problem.meaning.shown), *problem.susceptibilities):
+            exact.observables[name] = {"error": 0.0, "gain": None}
+        return [replace(exact, beta=beta, tau=tau) for beta, tau in problem.temperatures]
+
+    def plan(self, request: Request) -> Planned:
+        planned, problem = super().plan(request), request.problem
+        plan, engine = planned.plan, thermal_of(problem)
+        assert planned.design is not None
+        if not (engine and self.is_direct(problem, planned.design)):
+            return planned
+        values = np.zeros((1, 4 + len(problem.observables)))
+        log_z, energy, *_ = engine.aims(values)[0]
+        note = (
+            f"Temperatures have no random error. The run aims at biases below {energy:.1g} in E, "
+            f"{log_z:.1g} in ln Z and {allowances.AIM_OF_HEAT_CAPACITY:.0%} in C, and states those "
+            "that it reaches."
+        )
+        if (width := engine.width) > _NARROW:
+            note += (
+                f" Up to {width} couplings cross a cut of the line, so when cold it may miss that."
+            )
+        return replace(planned, plan=replace(plan, notes=(*plan.notes, note)))
+
+    def estimates(self, stored: Stored, problem: Problem, dense: DenseFilters | None) -> Estimates:
+        betas, table = betas_of(problem), stored.array(_TABLE)
+        found: Estimates = {}
+        if table is not None:
+            found, betas = (
+                cooled_estimates(problem, {_TABLE: table}),
+                np.setdiff1d(betas, table[:, 0]),
+            )
+        if not len(betas):
+            return found
+        new = cooled(problem, betas, bond=self.options.bond_dimension)
+        return {**found, **cooled_estimates(problem, new.arrays)}
+
     def require_runnable(self, planned: Planned) -> None:
         problem, design = planned.request.problem, planned.design
         assert design is not None
@@ -157,13 +268,18 @@ class MpsStates(Mps, SignalBackend):
             )
 
     def run(self, work: Work) -> Iterator[TaskResult]:
-        problem, bond = work.request.problem, self.options.bond_dimension
-        most = 2 * (ideal_seconds(problem, work.design, bond) if bond else _LONGEST_RUN)
+        asked, design, bond = work.request.problem, work.design, self.options.bond_dimension
+        problem, direct = self.of_signal(asked, design), self.is_direct(asked, design)
+        most = 2 * (ideal_seconds(problem, design, bond) if bond else _LONGEST_RUN)
         work.progress.note(
             f"The evolution takes seconds if it entangles little, and up to about {most:.0f} s."
         )
+        seconds = _IN_PASSING_SECONDS if direct and asked.only_temperatures else _LONGEST_RUN
+        signals = partial(ideal_signals, problem, design, bond=bond, seconds=seconds)
         groups = [None] if work.request.whole_trace else chunks(work.states, _STATES_PER_TASK)
-        tasks = [partial(ideal_signals, problem, work.design, group, bond=bond) for group in groups]
+        tasks = [partial(signals, group) for group in groups]
+        if direct and work.stored.array(_TABLE) is None:
+            tasks.insert(0, partial(cooled, asked, betas_of(asked), bond=bond))
         return work.run_tasks(tasks, "Evolution")
 
 

@@ -122,7 +122,14 @@ class Store(Fields):
         flying, forgone = ordered.get, dict(self.forgone).get
         return [
             PlannedCircuit(
-                name, _label(label), factor, planned, shots, bool(has), flying(name, 0), forgone(name, 0)
+                name,
+                _label(label),
+                factor,
+                planned,
+                shots,
+                bool(has),
+                flying(name, 0),
+                forgone(name, 0),
             )
             for name, factor, planned, shots, has, *label in rows
         ]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from operator import or_
 from typing import NamedTuple
@@ -104,6 +104,15 @@ class Sector:
     def fraction(self) -> float:
         """Tr F / 2^N."""
         return float(self.fractions.sum())
+
+    def blocks(self) -> list[tuple[Sector, float]]:
+        """F as a weighted sum of projectors, between whose states H has no elements."""
+        found: dict[tuple[tuple[int, ...], float], list] = {}
+        for numbers, weight in self.allowed:
+            cells = zip(self.cells, numbers, strict=True)
+            conserved = tuple(n % 2 if cell & self.by_parity else n for cell, n in cells)
+            found.setdefault((conserved, weight), []).append((numbers, 1.0))
+        return [(replace(self, allowed=tuple(own)), weight) for (_, weight), own in found.items()]
 
     def number_weights(self) -> np.ndarray:
         """[N + 1] 1 for each number of all ones that F allows, and else 0. After F, this coarser

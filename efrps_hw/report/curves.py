@@ -96,12 +96,13 @@ class Curves:
     def by_beta(self, traces: Traces) -> Sequence[CanonicalPoint]:
         """The canonical points at `betas`."""
         if id(traces) not in self._by_beta:
-            tau, estimator = (
-                max(tau for _, tau in self.problem.temperatures),
-                self._estimator(traces),
-            )
-            found = (estimator.at_temperature(beta, tau).point for beta in self.betas)
-            self._by_beta[id(traces)] = list(found)
+            tau, known = max(tau for _, tau in self.problem.temperatures), self.reference
+            if known and known.thermal and traces is known.source:
+                found = known.canonical(self.problem, self.betas, tau)
+            else:
+                estimator = self._estimator(traces)
+                found = [estimator.at_temperature(beta, tau).point for beta in self.betas]
+            self._by_beta[id(traces)] = found
         return self._by_beta[id(traces)]
 
 

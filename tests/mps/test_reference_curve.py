@@ -1,13 +1,17 @@
 """The choice of a classical answer for the report."""
 
+from dataclasses import replace
+from functools import partial
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from scipy.linalg import svdvals
 
 import efrps_hw as ef
 from efrps_hw.analysis import reference as module
 from efrps_hw.experiment.planned import request_for
+from efrps_hw.report.curves import Curves
 from efrps_hw.simulators import exact
 
 CHAIN = {"sites": 10, "lattice": "chain"}
@@ -42,9 +46,26 @@ def test_each_engine_agrees_with_the_spectrum(kind, method, filters, monkeypatch
             problem.estimator_for(r.source).at_energy(*point).point for r in (found, truth)
         )
         assert abs(ours.entropy - right.entropy) < 4 * ours.entropy_error + 1e-3
+    betas = np.array([0.2, 1.0])
+    for beta, ours in zip(betas, found.canonical(problem, betas, 1.0), strict=True):
+        right = problem.estimator_for(truth.source).at_temperature(beta, 1.0).point
+        assert abs(ours.energy - right.energy) < 4 * ours.energy_error + ours.energy_bias < 0.3
     times = np.linspace(0, 1.5, 7)
     np.testing.assert_allclose(found.signal(times), truth.signal(times), atol=0.03)
     assert np.isnan(found.signal(np.array([1e3]))).all()
+
+
+def test_the_cold_curve_is_drawn_within_the_largest_reference_doubt(monkeypatch):
+    """At T = 0.25 no signal reaches this chain, and with a tiny bond nothing does."""
+    model = {"kind": "ising", "sites": 30, "lattice": "chain", "hx": 1.0}
+    known, problem = reference(model, 60)
+    problem = replace(problem, temperatures=((4.0, 1.0),))
+    curves = Curves.__new__(Curves)
+    vars(curves).update(problem=problem, reference=known, betas=np.array([4.0]), _by_beta={})
+    (point,), modes = curves.by_beta(known.source), svdvals(np.eye(30) + np.eye(30, k=1))
+    assert point.energy == pytest.approx(-modes @ np.tanh(4 * modes), abs=1e-3)
+    monkeypatch.setattr(module, "cooled", partial(module.cooled, bond=4))
+    assert known.canonical(problem, curves.betas, 1.0)[0].status == "unresolved"
 
 
 def test_there_is_none_where_it_is_too_dear_or_the_campaign_itself():

@@ -7,6 +7,7 @@ import pytest
 import refusals
 
 import efrps_hw as ef
+from efrps_hw.backends.kinds import SignalBackend
 from efrps_hw.campaign import store
 from efrps_hw.report.tables import measure
 
@@ -103,8 +104,9 @@ def test_a_target_at_the_energies_is_not_taken_for_one_at_the_temperatures():
     assert "not at the temperatures; [budget.thermal_errors]" in warnings[0]
 
 
-def test_the_untested_model_error_covers_a_sample_without_the_lowest_kind_of_state():
+def test_the_untested_model_error_covers_a_sample_without_the_lowest_kind_of_state(monkeypatch):
     """Each of these states has a doubly occupied site, and the cold ensemble has almost none."""
+    monkeypatch.setattr(SignalBackend, "is_direct", lambda *_: False)  # read it as a device does
     tables = {
         "model": {"kind": "hubbard", "sites": 4, "lattice": "chain", "U": 9.0},
         "filters": [{"operator": "number", "value": 4}],

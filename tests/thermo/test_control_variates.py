@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from reference import LETTERS, dense, pulls, random_terms, swap_terms, thermodynamics
 
 import efrps_hw as ef
+from efrps_hw.backends.kinds import SignalBackend
 from efrps_hw.forecast.state_moments import moments_of
 
 CHEBYSHEV = {"kind": "chebyshev", "threads": 1}
@@ -60,7 +61,8 @@ def test_a_skewed_spread_does_not_give_too_small_an_error_bar():
     assert np.abs(pulls(resolved, np.linalg.eigvalsh(dense(lines, 8)))).max() < 3
 
 
-def test_basis_states_give_the_heat_capacity_and_magnetisation_of_free_spins():
+def test_basis_states_give_the_heat_capacity_and_magnetisation_of_free_spins(monkeypatch):
+    monkeypatch.setattr(SignalBackend, "is_direct", lambda *_: False)  # read it as a device does
     tables = {"model": {"terms": [f"-1 Z{q}" for q in range(10)]}, "observables": {"z": "1 Z0"}}
     tables |= {"ensemble": {"energy": 0, "beta": 0.5}, "backend": CHEBYSHEV}
     (point,) = ef.run({**tables, "states": {"kind": "basis", "samples": 128}}).canonical

@@ -2,5 +2,6 @@
 
 from efrps_hw.simulators.chebyshev.bounds import interval
 from efrps_hw.simulators.chebyshev.engine import apply_function, batch_size, memory_needed, signals
+from efrps_hw.simulators.chebyshev.quadrature import quadratures
 
-__all__ = ["apply_function", "batch_size", "interval", "memory_needed", "signals"]
+__all__ = ["apply_function", "batch_size", "interval", "memory_needed", "quadratures", "signals"]

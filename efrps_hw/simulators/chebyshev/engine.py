@@ -82,8 +82,8 @@ def _moments(sector: Sector, start: _Start, steps: np.ndarray, interval: Interva
     return moments
 
 
-def _by_number(h: PauliSum) -> bool:
-    # Sectors of a few lines cost more in padding and calls than they save.
+def by_number(h: PauliSum) -> bool:
+    """Whether to run each number sector by itself. Tiny ones cost more than they save."""
     return h.qubits > low_bits(h, sectors=True) + 2 and conserves_number(h)
 
 
@@ -126,7 +126,7 @@ def signals(
     if states.qubits != h.qubits or any(o.qubits > h.qubits for o in observables):
         raise InputError(f"the states and observables must be on the {h.qubits} qubits of H.")
     weights = None if number_weights is None else checked_weights(h, number_weights)
-    operator = Operator(h, precision, weights is not None or _by_number(h))
+    operator = Operator(h, precision, weights is not None or by_number(h))
     recurrence = _Recurrence(operator, bounds)
     interval = recurrence.interval
     count = moment_count(interval.radius * np.abs(times).max(initial=0), _TRUNCATION[precision])
@@ -173,7 +173,7 @@ def apply_function(
 ) -> np.ndarray:
     """f(H) on a vector, to about 1e-13 of the largest |f| on the interval. f may be complex."""
     state = _checked(vector, h, np.complex128, "the vector")
-    operator = Operator(h, "double", _by_number(h))
+    operator = Operator(h, "double", by_number(h))
     recurrence = _Recurrence(operator, bounds)
     series = coefficients(function, recurrence.interval)
     steps = recurrence.steps(len(series) - 1)

@@ -12,9 +12,10 @@ _MAX_STEPS = 20_000
 _CHECK_EVERY = 8
 
 
-def _tridiagonal(sector: Sector) -> Iterator[tuple[float, float]]:
-    """The diagonal and the next off-diagonal element of each step, from a fixed random start."""
-    v, w = sector.random(), sector.zeros()
+def tridiagonal(sector: Sector, start: np.ndarray) -> Iterator[tuple[float, float, np.ndarray]]:
+    """Each step's diagonal element, the next off-diagonal one, and its vector, whose length is the
+    off-diagonal element before. The `start` is overwritten."""
+    v, w = start, sector.zeros()
     # The vectors are normalised by the factors of the next step, which saves a pass over them.
     length, previous = sector.add_to(v, 0.0, v) ** 0.5, np.inf
     for _ in range(_MAX_STEPS):
@@ -22,7 +23,7 @@ def _tridiagonal(sector: Sector) -> Iterator[tuple[float, float]]:
         diagonal = sector.advance(v, w, step)[0, 1] / length
         previous, length = length, sector.add_to(w, -diagonal / length, v) ** 0.5
         v, w = w, v
-        yield diagonal, length
+        yield diagonal, length, w
 
 
 def _sector_ends(sector: Sector, tolerance: float, steps: int | None) -> list[float]:
@@ -30,7 +31,7 @@ def _sector_ends(sector: Sector, tolerance: float, steps: int | None) -> list[fl
 
     diagonals, beside = [], []
     ends: dict[int, float] = {}
-    for count, (diagonal, length) in enumerate(_tridiagonal(sector), 1):
+    for count, (diagonal, length, _) in enumerate(tridiagonal(sector, sector.random()), 1):
         diagonals.append(diagonal)
         beside.append(length)
         if count % _CHECK_EVERY and length > tolerance:

@@ -15,6 +15,7 @@ import numpy as np
 from efrps_hw import allowances
 from efrps_hw.compile.native import PAULIS
 from efrps_hw.models.pauli import PauliSum, letters
+from efrps_hw.models.sector import Sector
 from efrps_hw.simulators.mps.chain import extend
 from efrps_hw.simulators.mps.convergence import bonds_to_try, truncation_error
 from efrps_hw.simulators.mps.propagator import ORDER, Propagator, first_substeps, run_seconds
@@ -55,6 +56,7 @@ class Evolution:
         observables: Series 0 has O = 1, and the others have these, without their constants.
         states: [state, site, 2] amplitudes of product states, or None for the trace itself.
         filter_angles: The s and the c in F = Σ c exp(-i s (Q - N/2)), for the number Q of ones.
+        block: That of a `projector` P, which puts a further factor P D / Tr P into the trace.
     """
 
     hamiltonian: PauliSum
@@ -63,6 +65,7 @@ class Evolution:
     observables: Sequence[PauliSum] = ()
     states: np.ndarray | None = None
     filter_angles: tuple[Iterable[float], Iterable[complex]] = ((0.0,), (1.0,))
+    block: Sector | None = None
 
     def converged(
         self, weights: np.ndarray, *, bond: int | None = None, seconds: float = np.inf
@@ -131,7 +134,7 @@ class Evolution:
         values = np.zeros((count, len(self._sizes), self.last + 1), complex)
         discarded, time = np.ones(self.last + 1), 0
         earlier, earlier_lost = None, 0.0
-        for chain in propagator.powers(bond):
+        for chain in propagator.powers(bond, self.block):
             if chain.discarded > most_discarded and time > 2:
                 break
             for partner, lost in (earlier, earlier_lost), (chain.tensors, chain.discarded):

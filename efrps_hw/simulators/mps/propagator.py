@@ -10,9 +10,11 @@ from efrps_hw.compile.lowering import consolidate, lower
 from efrps_hw.compile.native import PAULIS
 from efrps_hw.ir.circuit import runs
 from efrps_hw.models.pauli import PauliSum, letters, support
+from efrps_hw.models.sector import Sector
 from efrps_hw.protocols.trotter import Formula, split
 from efrps_hw.simulators.mps.chain import Chain
 from efrps_hw.simulators.mps.line import Route, line_order
+from efrps_hw.simulators.mps.projector import projector
 
 ORDER = 4
 # The first try's substep, times the root of the summed squares of the terms at the busiest site.
@@ -21,12 +23,17 @@ _FIRST_SUBSTEP = 0.5
 _MOST_PAIRS_PER_SITE = 12
 
 
-def first_substeps(hamiltonian: PauliSum, step: float) -> int:
-    """The substeps in a step at which the search for enough of them starts."""
+def busiest_site(hamiltonian: PauliSum) -> float:
+    """The largest root of the summed squares of the terms at one site."""
     squares = np.zeros(hamiltonian.qubits)
     for pauli, value in hamiltonian.terms:
         squares[[site for site, _ in letters(pauli)]] += value**2
-    return max(1, math.ceil(step * math.sqrt(squares.max()) / _FIRST_SUBSTEP))
+    return math.sqrt(squares.max())
+
+
+def first_substeps(hamiltonian: PauliSum, step: float) -> int:
+    """The substeps in a step at which the search for enough of them starts."""
+    return max(1, math.ceil(step * busiest_site(hamiltonian) / _FIRST_SUBSTEP))
 
 
 def blocks_in_a_step(hamiltonian: PauliSum, step: float) -> float:
@@ -68,10 +75,10 @@ class Propagator:
         lifted = np.einsum("gacbd,ef,hi->gaechbfdi", unitaries, PAULIS[0], PAULIS[0])
         self.blocks = self.route.blocks(lifted.reshape(-1, 16, 16))
 
-    def powers(self, bond: int) -> Iterator[Chain]:
-        """W_j / √D for j = 0, 1, …, in one chain that changes in place."""
-        identity = np.tile(PAULIS[0].ravel() / np.sqrt(2), (self.sites, 1))
-        chain = Chain(identity, min(1e-5 / bond**5, 1e-9), bond)
+    def powers(self, bond: int, block: Sector | None = None) -> Iterator[Chain]:
+        """W_j P / √Tr P for j = 0, 1, …, in one chain that changes in place. See `projector`."""
+        cutoff = min(1e-5 / bond**5, 1e-9)
+        chain = projector(self.order, block, cutoff=cutoff, bond=bond, dtype=complex)
         while True:
             yield chain
             chain.apply(self.route.places, self.blocks)
