@@ -145,6 +145,8 @@ def main() -> None:
     other = options.against and options.against.resolve()
     if other and not (other / "efrps_hw").is_dir():
         parser.error(f"{other} holds no efrps_hw")
+    # As after an installation, the sources are compiled once and not by every command.
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     # First, while this process is small: a child's peak memory starts from its parent's.
     side_by_side([ROOT.resolve(), *filter(None, [other])], options.runs)
     beside_bare_qsim()

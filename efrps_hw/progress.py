@@ -13,7 +13,8 @@ _FIRST_LINE_SECONDS, _MOST_LINE_SECONDS = 1.0, 60.0
 
 
 def roughly(seconds: float) -> str:
-    """A length of time, to two figures."""
+    """A length of time, to two figures, and no less than a second."""
+    seconds = max(seconds, 1.0)
     units = (172800, 86400, "days"), (7200, 3600, "hours"), (120, 60, "minutes"), (0, 1, "s")
     size, unit = next((size, unit) for least, size, unit in units if seconds >= least)
     return f"{float(f'{seconds / size:.2g}'):g} {unit}"

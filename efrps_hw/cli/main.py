@@ -85,7 +85,7 @@ def plan(
     as_json: AsJson = False,
     format: Annotated[str | None, typer.Option(help="Plan an export in this format.")] = None,
 ) -> None:
-    """Print cost and predicted errors; run nothing."""
+    """Print cost and predicted errors; write nothing."""
     found = efrps_hw.plan(file, format=format)
     if as_json:
         print(json.dumps(found.to_dict(), indent=1))

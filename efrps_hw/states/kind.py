@@ -147,7 +147,7 @@ class RandomStates(ABC):
         # distributions. Stored counts refer to these states, so they must never change.
         key = (self.stream, self.qubits, index)
         stream = np.random.PCG64(np.random.SeedSequence(self.seed, spawn_key=key))
-        return (stream.advance(skip).random_raw(count) >> np.uint64(11)) * 2.0**-53
+        return ((stream.advance(skip) if skip else stream).random_raw(count) >> 11) * 2.0**-53
 
     def _phases(self, uniform: np.ndarray) -> np.ndarray:
         if self.phase_levels:

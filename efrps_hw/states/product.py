@@ -18,8 +18,9 @@ class Product(RandomStates):
         return self._phases(self._uniform(index, self.qubits))
 
     def bloch_vectors(self, index: int) -> np.ndarray | None:
-        angles = self.draw(index)
-        return np.column_stack([np.cos(angles), np.sin(angles), 0 * angles])
+        angles, vectors = self.draw(index), np.zeros((self.qubits, 3))
+        vectors[:, 0], vectors[:, 1] = np.cos(angles), np.sin(angles)
+        return vectors
 
     def phase_gates(self) -> list[Gate]:
         return [Gate("rz", (q,), Parameter(1 + q)) for q in range(self.qubits)]

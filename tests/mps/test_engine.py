@@ -80,6 +80,20 @@ def test_a_split_of_quads_is_the_kernels(near, far, bond):
     np.testing.assert_allclose(basis.T @ centre, left @ right, atol=1e-8)
 
 
+@pytest.mark.parametrize("columns", [3, 81])
+@pytest.mark.parametrize("turn_numbers", [False, True])
+@pytest.mark.parametrize("turn_quads", [False, True])
+def test_a_product_of_quads(columns, turn_numbers, turn_quads):
+    rng = np.random.default_rng(0)
+    numbers, tensor = rng.normal(size=(5, 6)), rng.normal(size=(6, columns, 4))
+    wanted = np.tensordot(numbers, tensor, 1)
+    if turn_quads:
+        tensor, wanted = tensor.swapaxes(0, 1), wanted.swapaxes(0, 1)
+    found, flat = np.zeros(wanted.size + 4), (numbers.T if turn_numbers else numbers).ravel()
+    quads.product(found, flat, tensor.ravel(), 5, 6, columns, turn_numbers, turn_quads)
+    np.testing.assert_allclose(found, np.append(wanted, [0] * 4), atol=1e-12)
+
+
 def test_the_guide_corrects_a_truncated_score_and_room_is_made_as_needed(monkeypatch):
     pairs = [*pairwise(range(7)), (0, 5), (6, 2), *pairwise(range(6, -1, -1))] * 2
     circuit, chip = circuit_on(pairs, 7, 3), device(7, theta=0.05)
