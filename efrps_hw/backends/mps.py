@@ -9,6 +9,7 @@ import numpy as np
 
 from efrps_hw import allowances
 from efrps_hw.backends.backend import Backend, Options, TaskResult, Work, chunks
+from efrps_hw.backends.exact import Exact
 from efrps_hw.backends.kinds import Estimates, SignalBackend, TraceBackend, betas_of
 from efrps_hw.backends.mps_circuits import Rehearsal
 from efrps_hw.backends.shots import RunningTime, Simulator
@@ -19,8 +20,10 @@ from efrps_hw.measurement.design import Design
 from efrps_hw.measurement.goals import Goals
 from efrps_hw.measurement.layout import Layout
 from efrps_hw.measurement.request import THERMAL_QUANTITIES, Request
+from efrps_hw.measurement.signals import Measured
 from efrps_hw.measurement.stored import (
     SIMULATION_ERROR,
+    SPECTRUM,
     THERMAL,
     PlannedCircuit,
     Stored,
@@ -28,10 +31,12 @@ from efrps_hw.measurement.stored import (
 )
 from efrps_hw.measurement.workload import Workload
 from efrps_hw.planning.plan import PlannedTemperature
-from efrps_hw.planning.summary import Planned
+from efrps_hw.planning.summary import Planned, plan_levels
 from efrps_hw.protocols import probes
 from efrps_hw.simulators.filters import DenseFilters
 from efrps_hw.simulators.threads import one_thread
+from efrps_hw.thermo.canonical import CanonicalPoint
+from efrps_hw.thermo.estimators.estimator import Judged
 from efrps_hw.thermo.quantities import Estimate
 
 if TYPE_CHECKING:
@@ -45,6 +50,8 @@ _LONGEST_RUN = 45.0
 # A model is refused if even this bond dimension takes this many seconds.
 _SMALL_BOND, _REFUSED_SECONDS = 16, 300.0
 _STATES_PER_TASK = 64
+# On so few qubits, a sector of so few states is found and diagonalised in about a second.
+_LISTED_QUBITS, _SMALL_SECTOR = 22, 2000
 # Within a sector of so few ones or zeros, the evolution starts from its projector.
 _FEW_PARTICLES = 3
 # Where only temperatures were asked for, the default energies have this aim, and seconds a run.
@@ -284,4 +291,42 @@ class MpsStates(Mps, SignalBackend):
 
 
 class MpsTrace(MpsStates, TraceBackend):
-    """The ideal trace, by evolving the identity."""
+    """The ideal trace, by evolving the identity; or in a small sector, from its spectrum."""
+
+    def _diagonalises(self, request: Request) -> bool:
+        problem, sector = request.problem, request.problem.sector
+        if not (sector and request.whole_trace and sector.qubits <= _LISTED_QUBITS):
+            return False
+        if self.options.bond_dimension or problem.fitted or problem.dense_filters:
+            return False
+        return np.count_nonzero(sector.weights(np.arange(2**sector.qubits))) <= _SMALL_SECTOR
+
+    def plan(self, request: Request) -> Planned:
+        planned = super().plan(request)
+        if not self._diagonalises(request):
+            return planned
+        note = "The sector is small, so it is diagonalised; backend.bond_dimension prevents that."
+        return replace(planned, plan=replace(plan_levels(self.name, request).plan, notes=(note,)))
+
+    def require_runnable(self, planned: Planned) -> None:
+        if not self._diagonalises(planned.request):
+            super().require_runnable(planned)
+
+    def measured(self, stored: Stored, request: Request) -> Measured:
+        if stored.array(SPECTRUM) is None:
+            return super().measured(stored, request)
+        return Exact(self.options).measured(stored, request)
+
+    def canonical(
+        self, stored: Stored, problem: Problem, dense: DenseFilters | None
+    ) -> list[Judged[CanonicalPoint]] | None:
+        return super().canonical(stored, problem, dense) if stored.array(SPECTRUM) is None else None
+
+    def run(self, work: Work) -> Iterator[TaskResult]:
+        from efrps_hw.simulators.exact import sector_levels
+
+        problem = work.request.problem
+        if not (problem.sector and self._diagonalises(work.request)):
+            return super().run(work)
+        levels = sector_levels(problem.hamiltonian, problem.operators, problem.sector)
+        return iter([TaskResult({SPECTRUM: np.vstack([levels.energies, levels.weights])})])

@@ -38,7 +38,8 @@ def test_ising_chain_of_100_sites_matches_free_fermions():
         assert abs(point.beta - exact["beta"]) < 1e-5
 
 
-def test_the_trace_with_an_observable_and_a_filter_matches_the_spectrum():
+def test_the_trace_with_an_observable_and_a_filter_matches_the_spectrum(monkeypatch):
+    monkeypatch.setattr("efrps_hw.backends.mps._SMALL_SECTOR", 0)
     tables = {
         "model": {"kind": "xxz", "sites": 6, "lattice": "ring"},
         "ensemble": {"energy": [-1.0, 0.5], "tau": 0.4},
@@ -51,6 +52,23 @@ def test_the_trace_with_an_observable_and_a_filter_matches_the_spectrum():
         wanted = theirs.observables["far"]["value"]
         assert abs(wanted) > 0.1
         assert ours.observables["far"]["value"] == pytest.approx(wanted, abs=1e-3)
+
+
+def test_a_small_sector_is_diagonalised(tmp_path):
+    tables = {
+        "model": {"kind": "xxz", "sites": 6, "lattice": "ring"},
+        "ensemble": {"energy": [-1.0], "tau": 0.4, "temperature": [0.01, 1]},
+        "observables": {"far": "X0 X3 + 0.5 Z1 + 2"},
+        "filters": [{"operator": "number", "value": 2}],
+        "backend": MPS,
+    }
+    ours, theirs = run(tables, tmp_path), run(tables | {"backend": {"kind": "exact"}})
+    for a, b in zip(ours.points + ours.canonical, theirs.points + theirs.canonical, strict=True):
+        assert (a.entropy, a.entropy_bias) == pytest.approx((b.entropy, b.entropy_bias), abs=1e-9)
+        assert a.observables["far"]["value"] == pytest.approx(b.observables["far"]["value"])
+    assert ef.status(tmp_path).complete and ef.analyze(tmp_path).canonical == ours.canonical
+    assert "diagonalised" in ef.plan(tables).notes[0]
+    assert ef.plan(tables | {"backend": MPS | {"bond_dimension": 8}}).time_step
 
 
 @pytest.mark.parametrize("kind", ["product", "basis"])

@@ -213,6 +213,7 @@ def test_a_chain_of_40_sites_gives_what_its_plan_says():
 def test_one_magnon_stays_in_its_sector_and_so_is_cheap(monkeypatch):
     from efrps_hw.simulators.mps import kernel
 
+    monkeypatch.setattr("efrps_hw.backends.mps._SMALL_SECTOR", 0)
     bonds, update = [], kernel.update
     monkeypatch.setattr(kernel, "update", lambda a, *rest: bonds.append(len(a)) or update(a, *rest))
     tables = {
@@ -259,7 +260,8 @@ def test_the_aim_of_energy_the_aim_of_log_z_the_aim_of_heat_capacity_the_aim_of_
     assert engine.aims(values)[0, 3] == pytest.approx(values[0, 3] / 100)
 
 
-def test_a_filter_that_gates_could_leave_takes_the_signal():
+def test_a_filter_that_gates_could_leave_takes_the_signal(monkeypatch):
+    monkeypatch.setattr("efrps_hw.backends.mps._SMALL_SECTOR", 0)
     terms = [*frustrated(4), "0.3 Z0 Z1 Z3"]
     tables = {"model": {"terms": terms}, "ensemble": {"beta": 0.3}, "backend": {"kind": "mps"}}
     tables |= {"filters": [{"operator": "number", "value": 1}]}
