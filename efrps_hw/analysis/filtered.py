@@ -48,13 +48,13 @@ def filtered_state_of(
     """
     from efrps_hw.simulators import chebyshev
 
-    hamiltonian = experiment.hamiltonian
+    hamiltonian = experiment.problem.hamiltonian
     qubits = hamiltonian.qubits
     limits.require_memory(
         f"model: a filtered state of {qubits} qubits", 130 * 2.0**qubits, "use fewer sites"
     )
     states = experiment.problem.states(kind or _planned_kind(experiment))
-    vector, (weights, dense, sector) = states.vector(index), experiment.filters
+    vector, (weights, dense, sector, _) = states.vector(index), experiment.filters
     if experiment.covariance_form:
         vector = experiment.covariance_form.filtered(vector, energy, tau)
     else:
@@ -71,8 +71,6 @@ def filtered_state_of(
             hamiltonian, lambda x: root.shape(x - energy), vector, bounds=bounds
         )
     norm = float(np.linalg.norm(vector))
-    if norm < _LEAST_NORM:
-        return FilteredState(vector, norm, None)
-    return FilteredState(
-        vector, norm, float(np.vdot(vector, hamiltonian.apply(vector)).real) / norm**2
-    )
+    total = float(np.vdot(vector, hamiltonian.apply(vector)).real)
+    mean = None if norm < _LEAST_NORM else total / norm**2
+    return FilteredState(experiment.filters.turned_back(vector), norm, mean)

@@ -10,7 +10,7 @@ from efrps_hw import allowances
 from efrps_hw.campaign.campaign import Campaign
 from efrps_hw.campaign.status import Status
 from efrps_hw.errors import printable, shown
-from efrps_hw.experiment.physics import spin_warnings
+from efrps_hw.experiment.filters import spin_warnings
 from efrps_hw.forecast.bounds import bounds_of
 from efrps_hw.forecast.trotter_error import trotter_error
 from efrps_hw.measurement.drift import DRIFT, drift_warning
@@ -134,7 +134,7 @@ def data_warnings(campaign: Campaign, data: Measured, status: Status) -> list[st
         )
     if campaign.request.circuits:
         design = campaign.store.design
-        if design.step > trotter_error(campaign.experiment.hamiltonian).longest_step * 1.001:
+        if design.step > trotter_error(experiment.problem.hamiltonian).longest_step * 1.001:
             found.append(
                 f"The Trotter step {design.step:g} is too long for its error to be estimated "
                 "well; lower evolution.step."

@@ -14,6 +14,8 @@ def changed_operator(stored: Experiment, given: Experiment) -> str | None:
         if (old.qubits, old.terms) == (new.qubits, new.terms):
             return f"its model differs, with the constant {old.constant!r} for {new.constant!r}"
         return "its model differs"
+    if stored.kinds != given.kinds:
+        return f"the kinds of observables were {dict(stored.kinds)} and are now {dict(given.kinds)}"
     before, after = stored.settings.observables, given.settings.observables
     pairs = [(f"observables.{name}", before.get(name), after.get(name)) for name in before | after]
     old_filters, new_filters = (

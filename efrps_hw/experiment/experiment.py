@@ -6,7 +6,7 @@ import os
 import re
 import tomllib
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -18,16 +18,21 @@ from efrps_hw.devices.device import Device
 from efrps_hw.devices.file import device_from_dict, device_to_dict
 from efrps_hw.devices.load import load_device
 from efrps_hw.errors import InputError, shown
+from efrps_hw.experiment.filters import Filters, filters_of
 from efrps_hw.experiment.operators import on_model_qubits
-from efrps_hw.experiment.physics import Filters, filters_of, problem_of
+from efrps_hw.experiment.physics import problem_of
 from efrps_hw.experiment.settings import Ensemble, Settings, lower_keys, parse_settings
 from efrps_hw.forecast.problem import Problem
 from efrps_hw.hamiltonians.convert import sdk_reader
 from efrps_hw.hamiltonians.keys import ModelTable
+from efrps_hw.hamiltonians.observable_spec import SUSCEPTIBILITY
 from efrps_hw.hamiltonians.spec import count_sites, given_bounds, model_title, read_model
 from efrps_hw.hamiltonians.text import parse_terms
+from efrps_hw.models.lattices import Lattice
 from efrps_hw.models.pauli import PauliSum, bits
 from efrps_hw.simulators.filters import DenseFilters
+
+_LATTICE_KEYS = ("bonds", "next_bonds", "places", "periods")
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,11 +52,17 @@ class Experiment:
     spin_up: int | None = None  # for fermions, the mask of the qubits with spin up
     title: str | None = None  # the model in a few words
     centred: bool = True  # whether default energies follow the filters; not in older campaigns
+    formula: str | None = None
+    lattice: Lattice | None = None
+    # The observables that grow with the size. A susceptibility's terms are those of its M.
+    kinds: Mapping[str, str] = field(default_factory=dict)
+    planned_for: str | None = None  # the campaign's own estimator, where an analysis takes another
 
     @cached_property
     def filters(self) -> Filters:
         """The filters beside the energy window."""
-        return filters_of(self.hamiltonian, self.settings, self.spin_up)
+        estimator = self.planned_for or self.settings.ensemble.estimator
+        return filters_of(self.hamiltonian, self.settings, self.spin_up, estimator)
 
     @property
     def covariance_form(self) -> DenseFilters | None:
@@ -69,12 +80,14 @@ class Experiment:
             self.filters,
             bounds=self.bounds,
             centred=self.centred,
+            susceptibilities=[name for name, kind in self.kinds.items() if kind == SUSCEPTIBILITY],
         )
 
     def at(self, ensemble: Ensemble) -> Experiment:
         """The same experiment, with the keys that this `[ensemble]` table sets."""
         own = self.settings.ensemble.model_copy(update=ensemble.model_dump(exclude_unset=True))
-        return replace(self, settings=self.settings.model_copy(update={"ensemble": own}))
+        settings = self.settings.model_copy(update={"ensemble": own})
+        return replace(self, settings=settings, planned_for=self.settings.ensemble.estimator)
 
     @property
     def options(self) -> Options:
@@ -133,7 +146,7 @@ class Experiment:
         reading = read_model(model, Path(base))
         hamiltonian = reading.operator
         order_given = ModelTable(model).get("qubit_order") is not None
-        tables, operator_notes = on_model_qubits(tables, reading, order_given=order_given)
+        tables, kinds, operator_notes = on_model_qubits(tables, reading, order_given=order_given)
         settings = parse_settings(tables)
         name = settings.backend.device or BACKENDS[settings.backend.kind].default_device
         device = load_device(name, Path(base)) if name else None
@@ -148,6 +161,9 @@ class Experiment:
             given_bounds(model),
             reading.spin_up,
             model_title(model),
+            formula=reading.formula,
+            lattice=reading.lattice,
+            kinds=kinds,
         )
         _ = experiment.problem  # observables and filters are checked against the model
         return experiment
@@ -165,7 +181,13 @@ def as_experiment(source: ExperimentLike) -> Experiment:
 
 def to_stored(experiment: Experiment) -> dict[str, Any]:
     """The experiment as JSON data that depend on no other file."""
-    hamiltonian, device = experiment.hamiltonian, experiment.device
+    hamiltonian, device, lattice = experiment.hamiltonian, experiment.device, experiment.lattice
+    optional = {
+        "bounds": list(experiment.bounds or ()),
+        "formula": experiment.formula,
+        "lattice": lattice and {key: [*map(list, getattr(lattice, key))] for key in _LATTICE_KEYS},
+        "kinds": dict(experiment.kinds),
+    }
     return {
         "terms": hamiltonian.to_strings(),
         "qubits": hamiltonian.qubits,
@@ -175,7 +197,7 @@ def to_stored(experiment: Experiment) -> dict[str, Any]:
         "spin_up": None if experiment.spin_up is None else list(bits(experiment.spin_up)),
         "title": experiment.title,
         "centred": experiment.centred,
-    } | ({"bounds": list(experiment.bounds)} if experiment.bounds else {})
+    } | {key: value for key, value in optional.items() if value}
 
 
 def from_stored(data: Mapping[str, Any]) -> Experiment:
@@ -184,6 +206,7 @@ def from_stored(data: Mapping[str, Any]) -> Experiment:
     device = device_from_dict(data["device"], "the stored device") if data["device"] else None
     settings, bounds = parse_settings(data["settings"]), data.get("bounds")
     spin_up = sum(1 << qubit for qubit in data.get("spin_up") or ()) or None
+    lattice: Any = {key: tuple(map(tuple, own)) for key, own in data.get("lattice", {}).items()}
     return Experiment(
         hamiltonian,
         data["sites"],
@@ -193,4 +216,7 @@ def from_stored(data: Mapping[str, Any]) -> Experiment:
         spin_up=spin_up,
         title=data.get("title"),
         centred=data.get("centred", False),
+        formula=data.get("formula"),
+        lattice=Lattice(data["sites"], **lattice) if lattice else None,
+        kinds=data.get("kinds", {}),
     )

@@ -2,7 +2,7 @@
 
 An experiment's settings hold each as a list of terms with qubit 0 leftmost. One that was given
 in another order, on named qubits, or as an object is rewritten with numbered labels, so that a
-stored campaign needs to know nothing of how its model was written.
+stored campaign needs to know nothing of how its model was written. So is a named observable.
 """
 
 from collections.abc import Mapping
@@ -12,6 +12,7 @@ from efrps_hw.errors import InputError, shown
 from efrps_hw.hamiltonians.convert import is_term_records, read_object, sdk_reader
 from efrps_hw.hamiltonians.formats.entries import is_label
 from efrps_hw.hamiltonians.keys import is_list
+from efrps_hw.hamiltonians.observable_spec import MAGNETISATION, SUSCEPTIBILITY, named_observables
 from efrps_hw.hamiltonians.reading import Reading, ReadOptions
 from efrps_hw.hamiltonians.text import parse_terms, read_terms
 from efrps_hw.models.pauli import PauliSum
@@ -19,13 +20,15 @@ from efrps_hw.models.pauli import PauliSum
 
 def on_model_qubits(
     tables: Mapping[str, Any], model: Reading, *, order_given: bool
-) -> tuple[dict[str, Any], list[str]]:
-    """The experiment's tables with each operator as a list of terms; and the notes on them.
+) -> tuple[dict[str, Any], dict[str, str], list[str]]:
+    """The experiment's tables with each operator as a list of terms; the kind of each observable
+    that is a magnetisation or a susceptibility; and the notes on them.
 
     `order_given` says that `[model]` has the key `qubit_order`. Values that are no operators are
     left for the check of the settings to refuse.
     """
     notes: list[str] = []
+    kinds: dict[str, str] = {}
 
     def rewritten(value: Any, where: str) -> Any:
         terms, found = _as_terms(value, model, where, order_given)
@@ -44,14 +47,21 @@ def on_model_qubits(
 
     result = dict(tables)
     if isinstance(observables := tables.get("observables"), Mapping):
-        result["observables"] = {
-            name: rewritten(value, f"observables.{shown(str(name))[1:-1]}")
-            for name, value in observables.items()
-        }
+        result["observables"] = found = {}
+        for name, value in observables.items():
+            where = f"observables.{shown(str(name))[1:-1]}"
+            if not isinstance(value, Mapping) or sdk_reader(value):
+                found[name] = rewritten(value, where)
+                continue
+            kind, operators = named_observables(name, value, model, where)
+            if taken := set(operators) & set(observables) - {name}:
+                raise InputError(f"{where} gives the name {shown(min(taken))} too; rename one.")
+            found |= {own: operator.to_strings() for own, operator in operators.items()}
+            kinds |= {name: kind} if kind in (MAGNETISATION, SUSCEPTIBILITY) else {}
     if (filters := tables.get("filters")) is not None:
         listed = isinstance(filters, list | tuple)
         result["filters"] = [*map(rewritten_filter, filters if listed else [filters])]
-    return result, notes
+    return result, kinds, notes
 
 
 def _strings(value: Any) -> list[str]:

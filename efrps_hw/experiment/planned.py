@@ -7,7 +7,7 @@ from efrps_hw.backends.shots import Simulator
 from efrps_hw.compile.compiler import Target
 from efrps_hw.errors import InputError, shown
 from efrps_hw.experiment.experiment import Experiment
-from efrps_hw.experiment.physics import spin_warnings
+from efrps_hw.experiment.filters import spin_warnings
 from efrps_hw.experiment.settings import Settings
 from efrps_hw.measurement.circuits import Circuits
 from efrps_hw.measurement.request import Aim, Budget, Choices, Request
@@ -91,6 +91,7 @@ def with_notes(plan: Plan, experiment: Experiment) -> Plan:
     ]
     return replace(
         plan,
+        formula=experiment.formula,
         notes=(*notes, *_model_notes(experiment), *plan.notes),
         warnings=(
             *spin_warnings(settings, experiment.spin_up),

@@ -92,6 +92,7 @@ class Ensemble(Table):
     moments: Annotated[Whole, Field(ge=0, le=MOST_MOMENTS)] | None = None
     correlation: Annotated[list[Numbers], Many] | None = None
     filtered_state: bool = False
+    per_site: bool | None = None
 
 
 class FilterTable(Table):
@@ -304,7 +305,10 @@ def _message(fault: Mapping[str, Any]) -> str:
         if key in Settings.model_fields or homes:
             home = f"under [{homes[0]}]" if homes else "to the top of the file, outside any table"
             return f"{field}: this key is in the wrong place; move it {home}."
-        known = [*(table or Settings).model_fields, *(["model"] if table is Settings else [])]
+        known = [
+            *(table or Settings).model_fields,
+            *(["model", "sweep"] if table is Settings else []),
+        ]
         return f"{field}: unknown key; {suggest(key, known)}"
     if kind == "missing":
         return f"{field} is missing; add it."

@@ -1,6 +1,7 @@
 """Checked values, and the keys of a `[model]` table that hold them."""
 
 import numbers
+import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -57,32 +58,36 @@ def as_size(value: Any, where: str) -> int | None:
 
 
 def as_word(value: Any, where: str, choices: Iterable[str]) -> str:
-    """One of the choices, given in any letter case."""
+    """One of the choices, given in any letter case, and with a hyphen or a space for "_"."""
     names = list(choices)
     if not isinstance(value, str):
         raise refuse(where, value, "is not a word", "use one of: " + ", ".join(names))
-    word = value.strip().lower()
+    word = re.sub(r"(?<=\w)[- ](?=\w)", "_", value.strip().lower())
     if word not in names:
         raise refuse(where, value, "is not known", suggest(word[:100], names))
     return word
 
 
 class ModelTable:
-    """A `[model]` table, with keys in any letter case. A value of None counts as left out."""
+    """A `[model]` table, or the one at `where`, with keys in any letter case. A value of None
+    counts as left out."""
 
-    def __init__(self, table: Mapping[str, Any]) -> None:
+    def __init__(self, table: Mapping[str, Any], where: str = "model") -> None:
+        self._where = where
         if not isinstance(table, Mapping):
             raise refuse("model", table, "is not a table", "write [model] with keys below it")
         self._values: dict[str, Any] = {}
         self._spelling: dict[str, str] = {}
         for key, value in table.items():
             if not isinstance(key, str):
-                raise refuse("model", key, "is not a key", "use words as keys")
+                raise refuse(where, key, "is not a key", "use words as keys")
             if value is None:
                 continue
             if key in self:
                 first = self._spelling[key.lower()]
-                raise refuse(_name(key), value, f"repeats {_name(first)}", "keep one of them")
+                raise refuse(
+                    self._name(key), value, f"repeats {self._name(first)}", "keep one of them"
+                )
             self._values[key.lower()] = value
             self._spelling[key.lower()] = key
 
@@ -95,11 +100,13 @@ class ModelTable:
 
     def refuse(self, key: str, fault: str, remedy: str) -> InputError:
         """The error for a key's value."""
-        return refuse(_name(self._spelling.get(key.lower(), key)), self.get(key), fault, remedy)
+        return refuse(
+            self._name(self._spelling.get(key.lower(), key)), self.get(key), fault, remedy
+        )
 
     def word(self, key: str, choices: Iterable[str], default: str) -> str:
         """A key's value, which must be one of the choices."""
-        return as_word(self.get(key, default), _name(key), choices)
+        return as_word(self.get(key, default), self._name(key), choices)
 
     def require_known(self, known: Iterable[str]) -> None:
         """Refuse a misspelt key."""
@@ -120,6 +127,5 @@ class ModelTable:
                 remedy = "remove it, or use one of: " + ", ".join(names)
                 raise self.refuse(key, f"is under a key that {owner} does not take", remedy)
 
-
-def _name(key: str) -> str:
-    return f"model.{key if key.isidentifier() and len(key) < 60 else shown(key)}"
+    def _name(self, key: str) -> str:
+        return f"{self._where}.{key if key.isidentifier() and len(key) < 60 else shown(key)}"

@@ -13,8 +13,6 @@ from efrps_hw.models.lattices import Bond, Lattice
 
 LATTICE_KEYS = ("sites", "lattice", "shape", "periodic", "edges")
 
-_PLANAR = {"square": lattices.square, "triangular": lattices.triangular}
-
 
 def build_lattice(keys: ModelTable, max_sites: int) -> Lattice:
     """The table's lattice. Its size is checked before it is built."""
@@ -59,28 +57,29 @@ def _ladder(keys: ModelTable, name: str, sites: int | None, max_sites: int) -> L
 
 
 def _planar(keys: ModelTable, name: str, sites: int | None, max_sites: int) -> Lattice:
-    remedy = "give shape = [rows, columns]"
+    remedy, size = "give shape = [rows, columns]", len(lattices.CELLS[name].basis)
     if "shape" in keys:
         shape = keys.get("shape")
         if not is_list(shape) or len(shape) != 2:
             raise keys.refuse("shape", "is not two lengths", remedy)
         rows, columns = (as_integer(length, "model.shape", 1, max_sites) for length in shape)
-        if rows * columns > max_sites:
+        if rows * columns * size > max_sites:
             raise keys.refuse("shape", f"is above the limit of {max_sites:,} sites", "use fewer")
-        if sites not in (None, rows * columns):
-            fault = f"is not the {rows * columns} sites of model.shape"
+        if sites not in (None, rows * columns * size):
+            fault = f"is not the {rows * columns * size} sites of model.shape"
             raise keys.refuse("sites", fault, "remove it, or change the shape")
     elif sites is None:
         raise InputError(f"model.shape is missing; {remedy}.")
     else:
-        rows = columns = math.isqrt(sites)
-        if rows * columns != sites:
-            raise keys.refuse("sites", "is not a square number", remedy)
+        rows = columns = math.isqrt(sites // size)
+        if rows * columns * size != sites:
+            cells = f" of cells with {size} sites" * (size > 1)
+            raise keys.refuse("sites", f"is not a square number{cells}", remedy)
     periodic = keys.get("periodic", False)
     flags = [_as_periodic(flag) for flag in (periodic if is_list(periodic) else [periodic] * 2)]
     if len(flags) != 2:
         raise keys.refuse("periodic", "is not two values", "give one for each length of the shape")
-    return _PLANAR[name]((rows, columns), (flags[0], flags[1]))
+    return lattices.planar(name, (rows, columns), (flags[0], flags[1]))
 
 
 def _graph(keys: ModelTable, name: str, sites: int | None, max_sites: int) -> Lattice:
@@ -118,7 +117,6 @@ _LATTICES: dict[str, tuple[_Builder, tuple[str, ...]]] = {
     "chain": (_chain_or_ring, ("periodic",)),
     "ring": (_chain_or_ring, ("periodic",)),
     "ladder": (_ladder, ("periodic",)),
-    "square": (_planar, ("shape", "periodic")),
-    "triangular": (_planar, ("shape", "periodic")),
+    **dict.fromkeys(lattices.CELLS, (_planar, ("shape", "periodic"))),
     "edges": (_graph, ("edges", "next_edges")),
 }

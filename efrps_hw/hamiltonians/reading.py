@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 
 from efrps_hw import limits
 from efrps_hw.hamiltonians.keys import as_size, as_word, refuse
+from efrps_hw.models.lattices import Lattice
 from efrps_hw.models.pauli import Pauli, PauliSum, label
 
 # Where qubit 0 is in a dense label such as "XIZ".
@@ -65,6 +66,10 @@ class Reading:
     qubit_names: tuple[QubitName, ...] = ()
     # For fermions, the mask of the qubits with spin up; the others have spin down.
     spin_up: int | None = None
+    # Of a model: its lattice if it has one, its formula, and whether it asks for S = σ/2.
+    lattice: Lattice | None = None
+    formula: str | None = None
+    in_spins: bool = False
 
     def noting(self, *notes: str) -> Reading:
         """The same, with more notes."""

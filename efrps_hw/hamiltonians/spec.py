@@ -14,10 +14,12 @@ from efrps_hw.hamiltonians.keys import ModelTable, as_number, as_size, is_list
 from efrps_hw.hamiltonians.lattice_spec import LATTICE_KEYS, build_lattice
 from efrps_hw.hamiltonians.readers import read_file
 from efrps_hw.hamiltonians.reading import LEFTMOST, QUBIT_ORDERS, Reading, ReadOptions, counted
+from efrps_hw.models.formula import formula_of_model, formula_of_terms
 from efrps_hw.models.named import MODELS, Model
 from efrps_hw.models.pauli import PauliSum
 
-_PAULI_KEYS = ("kind", "terms", "file", "dataset", "sites", "qubit_order", "bounds")
+_COMMON_KEYS = ("operators", "qubit_order", "bounds")
+_PAULI_KEYS = ("kind", "terms", "file", "dataset", "sites", *_COMMON_KEYS)
 
 
 def read_model(table: Mapping[str, Any], base: Path) -> Reading:
@@ -27,9 +29,15 @@ def read_model(table: Mapping[str, Any], base: Path) -> Reading:
     kind = _kind(keys)
     keys.require_only(_keys_of(kind), f"the kind '{kind}'")
     order = keys.word("qubit_order", QUBIT_ORDERS, LEFTMOST) if "qubit_order" in keys else None
-    reading = (
-        _own_hamiltonian(keys, base, order) if kind == "pauli" else _named_model(keys, MODELS[kind])
-    )
+    in_spins = keys.word("operators", ("pauli", "spin"), "pauli") == "spin"
+    if kind == "pauli":
+        reading = _own_hamiltonian(keys, base, order)
+        reading = replace(reading, formula=formula_of_terms(reading.operator))
+        if in_spins and reading.spin_up is None:
+            remedy = "remove it; for S = σ/2, halve a coefficient for each letter of its term"
+            raise keys.refuse("operators", "does not apply to terms of Pauli matrices", remedy)
+    else:
+        reading = _named_model(keys, MODELS[kind], in_spins)
     hamiltonian = reading.operator
     if not hamiltonian.terms:
         fault = "gives a constant Hamiltonian, which has only one energy"
@@ -39,7 +47,7 @@ def read_model(table: Mapping[str, Any], base: Path) -> Reading:
             raise keys.refuse("shape" if "shape" in keys else "sites", fault, "use more sites")
         key = next((name for name in MODELS[kind].couplings if keys.get(name) == 0), "edges")
         raise keys.refuse(key, fault, "use a coupling that is not zero")
-    return replace(reading, qubit_order=order or reading.qubit_order)
+    return replace(reading, qubit_order=order or reading.qubit_order, in_spins=in_spins)
 
 
 def count_sites(table: Mapping[str, Any], hamiltonian: PauliSum) -> int:
@@ -54,7 +62,14 @@ def model_title(table: Mapping[str, Any]) -> str:
     if (kind := _kind(keys)) == "pauli":
         return Path(keys.get("file")).name if "file" in keys else "given by its terms"
     lattice = keys.get("lattice", "edges" if "edges" in keys else "ring")
-    named = ("sites", "shape", "periodic", *MODELS[kind].couplings, *MODELS[kind].fields)
+    named = (
+        "sites",
+        "shape",
+        "periodic",
+        *MODELS[kind].couplings,
+        *MODELS[kind].fields,
+        "operators",
+    )
     given = {key: keys.get(key, MODELS[kind].couplings.get(key)) for key in named}
     values = [
         f"{k} = {shown(np.asarray(v).tolist(), 30)}" for k, v in given.items() if v is not None
@@ -84,18 +99,12 @@ def _keys_of(kind: str) -> tuple[str, ...]:
         return _PAULI_KEYS
     model = MODELS[kind]
     further = ("next_edges",) if model.next_nearest else ()
-    return (
-        "kind",
-        *model.couplings,
-        *model.fields,
-        *LATTICE_KEYS,
-        *further,
-        "qubit_order",
-        "bounds",
-    )
+    return ("kind", *model.couplings, *model.fields, *LATTICE_KEYS, *further, *_COMMON_KEYS)
 
 
-def _named_model(keys: ModelTable, model: Model) -> Reading:
+def _named_model(keys: ModelTable, model: Model, in_spins: bool) -> Reading:
+    in_spins = in_spins and bool(model.exchanges)
+    model = (model.in_spins or model) if in_spins else model
     lattice = build_lattice(keys, limits.MAX_QUBITS // model.qubits_per_site)
     if model.next_nearest and "edges" in keys and "next_edges" not in keys:
         raise InputError("model.next_edges is missing; list the next-nearest bonds like edges.")
@@ -105,9 +114,15 @@ def _named_model(keys: ModelTable, model: Model) -> Reading:
             raise InputError(f"model.{name} is missing; give it a value, as in {name} = 0.5.")
         values[name] = as_number(keys.get(name, default), f"model.{name}")
     qubits = lattice.sites * model.qubits_per_site
+    formula = formula_of_model(model, values, lattice, in_spins=in_spins)
+    if in_spins:
+        values |= {name: values[name] / 4 for name in model.exchanges}
+        values |= {name: [value / 2 for value in values[name]] for name in model.fields}
     reading = Reading(
         PauliSum.from_terms(model.terms(lattice, **values), qubits),
         spin_up=2**lattice.sites - 1 if model.qubits_per_site == 2 else None,
+        lattice=lattice if model.next_nearest else replace(lattice, next_bonds=()),
+        formula=formula,
     )
     merged = lattice.merged + (lattice.next_merged if model.next_nearest else ())
     if not merged:

@@ -4,12 +4,13 @@ The print of a `QubitOperator` has a term on each line, which `lines` reads.
 """
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, product
 from typing import Any
 
 import numpy as np
 
+from efrps_hw import files
 from efrps_hw.errors import InputError
 from efrps_hw.hamiltonians import fermions
 from efrps_hw.hamiltonians.fermions import FermionTerm, jordan_wigner
@@ -49,6 +50,20 @@ def read_print(document: Document, options: ReadOptions) -> Reading | None:
         titles, lines = [], titles
     reading = jordan_wigner(_printed_terms(lines, pattern), options)
     return with_titles(reading, [title for title in titles if not _HEADER.fullmatch(title.text)])
+
+
+def read_listed(items: Sequence[str], options: ReadOptions) -> Reading | None:
+    """A list of terms such as "0.5 [0^ 1]", in which a lone number is a constant; None unless one
+    of them has ladder operators."""
+    if not any(isinstance(item, str) and _LADDERS.search(item) for item in items):
+        return None
+    lines = [
+        Line(f"{options.where}[{index}]", text + " []" * (not text.endswith(("]", "+"))))
+        for index, item in enumerate(items)
+        for text in map(str.strip, files.plain(str(item)).splitlines())
+        if text
+    ]
+    return jordan_wigner(_printed_terms(lines, _LADDER_TERM), options)
 
 
 def _printed_terms(lines: list[Line], pattern: re.Pattern[str]) -> Iterator[FermionTerm]:
