@@ -26,6 +26,8 @@ __all__ = [  # noqa: F405
     "Point",
     "Results",
     "Status",
+    "SweepPlan",
+    "SweepResults",
     "analyze",
     "as_pauli_sum",
     "calibrate",
@@ -39,6 +41,7 @@ __all__ = [  # noqa: F405
     "read_hamiltonian",
     "run",
     "status",
+    "sweep",
 ]
 
 

@@ -14,6 +14,7 @@ from efrps_hw.api import (
     plan,
     run,
     status,
+    sweep,
 )
 from efrps_hw.backends.remote.jobs import JobError
 from efrps_hw.campaign.status import Status
@@ -27,6 +28,8 @@ from efrps_hw.models.pauli import PauliSum
 from efrps_hw.planning.plan import Plan, PlannedPoint, PlannedTemperature
 from efrps_hw.report.drawing import Drawing
 from efrps_hw.report.results import Results
+from efrps_hw.sweeps.plan import SweepPlan
+from efrps_hw.sweeps.results import SweepResults
 from efrps_hw.thermo.canonical import CanonicalPoint
 from efrps_hw.thermo.check import Check
 from efrps_hw.thermo.microcanonical import Point

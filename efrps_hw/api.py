@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING
 from efrps_hw import files
 from efrps_hw.analysis.filtered import FilteredState, filtered_state_of
 from efrps_hw.analysis.results import analyse
+from efrps_hw.backends.backend import Backend
 from efrps_hw.backends.export import Exporter
 from efrps_hw.campaign import store
 from efrps_hw.campaign.campaign import Campaign
@@ -22,16 +23,17 @@ from efrps_hw.campaign.direct import backend_for, check_paying
 from efrps_hw.campaign.run import run_campaign
 from efrps_hw.campaign.start import open_campaign
 from efrps_hw.campaign.status import Status, status_of
-from efrps_hw.campaign.workers import workers_for
+from efrps_hw.campaign.workers import Workers, workers_for
 from efrps_hw.devices.file import device_to_json
 from efrps_hw.devices.load import device_to_calibrate
 from efrps_hw.errors import InputError, shown
 from efrps_hw.exchange import export as exporting
 from efrps_hw.exchange.export import Export
 from efrps_hw.exchange.ingest import Ingested, ingest_files
-from efrps_hw.experiment.experiment import ExperimentLike, as_experiment
+from efrps_hw.experiment.experiment import Experiment, ExperimentLike, as_experiment, as_single
 from efrps_hw.experiment.planned import make_plan
 from efrps_hw.experiment.settings import Ensemble, parse_settings
+from efrps_hw.experiment.sweep import at_values, described
 from efrps_hw.planning.plan import Plan
 from efrps_hw.progress import Progress
 from efrps_hw.report.curves import Curves
@@ -39,6 +41,13 @@ from efrps_hw.report.drawing import Drawing, drawing_of
 from efrps_hw.report.drawing.choice import Wanted, from_campaign, from_experiment
 from efrps_hw.report.files import write_results
 from efrps_hw.report.results import Results
+from efrps_hw.report.view import View
+from efrps_hw.sweeps import folder as sweeps
+from efrps_hw.sweeps.caps import with_shared_caps
+from efrps_hw.sweeps.exchange import export_sweep, ingest_sweep
+from efrps_hw.sweeps.plan import SweepPlan
+from efrps_hw.sweeps.report import write_sweep
+from efrps_hw.sweeps.results import SweepResults
 
 if TYPE_CHECKING:
     import cirq
@@ -96,16 +105,53 @@ def plan(
         sampler: Plan `run` on this object.
 
     Returns:
-        The design, its circuits, shots and cost, and the errors that it should give.
+        The design, its circuits, shots and cost, and the errors that it should give. For a sweep,
+        it is a `SweepPlan` with the total cost.
 
     Raises:
         InputError: If the experiment is not valid, or both `format` and `sampler` are given.
     """
+    if (checked := as_experiment(experiment)).sweep:
+        (experiments, notes), plans = with_shared_caps(checked), []
+        for (values, _), own in zip(checked.sweep, experiments, strict=True):
+            with at_values(values):
+                plans.append(plan(own, format=format, sampler=sampler))
+        return SweepPlan.of([values for values, _ in checked.sweep], plans, notes)
     if sampler is None:
-        return exporting.plan_for(as_experiment(experiment), format)
+        return exporting.plan_for(checked, format)
     if format:
         raise InputError("format: a sampler takes no files; give a format or a sampler, not both.")
-    return make_plan(*backend_for(as_experiment(experiment), sampler)).plan
+    return make_plan(*backend_for(checked, sampler)).plan
+
+
+def _runner(
+    experiment: Experiment,
+    sampler: object,
+    kept: Path | None,
+    workers: int | None,
+    scheduler: str | None,
+) -> tuple[Experiment, Backend]:
+    """The backend that is to run an experiment, and the experiment for it."""
+    checked, backend = backend_for(experiment, sampler, kept)
+    if backend.needs_shots and (workers not in (1, None) or scheduler):
+        raise InputError(
+            f"workers: '{backend.name}' runs its circuits from one process; use 1 and no scheduler."
+        )
+    return checked, backend
+
+
+def _completed(
+    campaign: Campaign, pool: Workers, display: Progress, *, resend: bool, report: bool, kept: bool
+) -> Results:
+    """Run what a campaign lacks, and analyse it. Files are written only if its folder is `kept`."""
+    for warning in campaign.store.plan.warnings if campaign.backend.may_be_paid else ():
+        display.note(f"Warning: {warning}")
+    run_campaign(campaign, pool, display, resend=resend)
+    analysis = analyse(campaign, Ensemble())
+    if kept:
+        return write_results(analysis, report, _REFERENCE_SECONDS)
+    curves = Curves(analysis, _REFERENCE_SECONDS)
+    return Results.of(replace(analysis.results, directory=None), curves, View.of(analysis))
 
 
 def run(
@@ -118,7 +164,7 @@ def run(
     report: bool = True,
     progress: bool = False,
     resend: bool = False,
-) -> Results:
+) -> Results | SweepResults:
     """Plan, run and analyse. On the same `directory` again, run only what is missing.
 
     Args:
@@ -134,19 +180,27 @@ def run(
         resend: Whether to order anew the shots of jobs that are held, as far as the cap allows.
 
     Returns:
-        The estimates with their errors, and the checks on them.
+        The estimates with their errors, and the checks on them. An experiment with a `[sweep]` is
+        passed on to `sweep`.
 
     Raises:
         InputError: If the experiment is not valid, does not fit the machine, or is not the one
             that `directory` holds.
         JobError: If a job on a vendor's service does not give its results.
     """
-    kept, display = None if directory is None else Path(directory), Progress(progress)
-    checked, backend = backend_for(as_experiment(experiment), sampler, kept)
-    if backend.needs_shots and (workers not in (1, None) or scheduler):
-        raise InputError(
-            f"workers: '{backend.name}' runs its circuits from one process; use 1 and no scheduler."
+    if (checked := as_experiment(experiment)).sweep:
+        return sweep(
+            checked,
+            directory,
+            workers=workers,
+            scheduler=scheduler,
+            sampler=sampler,
+            report=report,
+            progress=progress,
+            resend=resend,
         )
+    kept, display = None if directory is None else Path(directory), Progress(progress)
+    checked, backend = _runner(checked, sampler, kept, workers, scheduler)
     notices = check_paying(checked, backend, kept)
     with ExitStack() as stack:
         pool = stack.enter_context(workers_for(workers, scheduler))
@@ -158,15 +212,66 @@ def run(
         campaign = stack.enter_context(open_campaign(checked, backend, folder))
         for note in campaign.store.plan.notes:
             display.note(note)
-        for warning in campaign.store.plan.warnings if backend.may_be_paid else ():
-            display.note(f"Warning: {warning}")
         campaign.notices += notices
-        run_campaign(campaign, pool, display, resend=resend)
-        analysis = analyse(campaign, Ensemble())
-        if directory is None:
-            curves = Curves(analysis, _REFERENCE_SECONDS)
-            return Results.of(replace(analysis.results, directory=None), curves)
-        return write_results(analysis, report, _REFERENCE_SECONDS)
+        return _completed(campaign, pool, display, resend=resend, report=report, kept=bool(kept))
+
+
+def sweep(
+    experiment: ExperimentLike,
+    directory: PathLike | None = None,
+    *,
+    workers: int | None = 1,
+    scheduler: str | None = None,
+    sampler: object | None = None,
+    report: bool = True,
+    progress: bool = False,
+    resend: bool = False,
+) -> SweepResults:
+    """Run one campaign for each combination of the values in the experiment's `[sweep]`.
+
+    The arguments are those of `run`. All campaigns are planned before the first starts, and they
+    share the budget's caps. On the same `directory` again, only what is missing runs, further
+    values included.
+
+    Returns:
+        Each campaign's results, which make one table and one figure for each quantity.
+
+    Raises:
+        InputError: If the experiment has no `[sweep]`, or `run` would refuse any combination.
+        JobError: If a job on a vendor's service does not give its results.
+    """
+    if not (checked := as_experiment(experiment)).sweep:
+        raise InputError('sweep is missing; add [sweep], and below it "model.hz" = [0.0, 0.5].')
+    kept, display = None if directory is None else Path(directory), Progress(progress)
+    notices: dict[Path, list[str]] = {}
+
+    def prepare(member: sweeps.Member, own: Experiment) -> tuple[Experiment, Backend]:
+        own, backend = _runner(own, sampler, kept and member.folder, workers, scheduler)
+        notices[member.folder] = check_paying(own, backend, kept)
+        if not scheduler:
+            backend.require_room(own.problem, workers or 1)
+        return own, backend
+
+    with ExitStack() as stack:
+        pool, found = stack.enter_context(workers_for(workers, scheduler)), []
+        folder = kept or Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        started = stack.enter_context(sweeps.started(checked, folder, prepare, display))
+        members = [member for member, _, _ in started.campaigns]
+        for note in started.plan.notes:
+            display.note(note)
+        for number, (member, own, backend) in enumerate(started.campaigns, 1):
+            display.note(f"Campaign {number} of {len(members)}: {described(member.values)}")
+            with at_values(member.values), open_campaign(own, backend, member.folder) as campaign:
+                campaign.notices += notices[member.folder]
+                found.append(
+                    _completed(
+                        campaign, pool, display, resend=resend, report=False, kept=bool(kept)
+                    )
+                )
+        results = SweepResults.of([member.values for member in members], found, kept)
+        if kept:
+            write_sweep(results, kept, members, report)
+        return results
 
 
 def export(
@@ -194,7 +299,8 @@ def export(
         InputError: If the format cannot express the device's gates, or `next_round` is asked of a
             folder without a campaign.
     """
-    checked = as_experiment(experiment)
+    if (checked := as_experiment(experiment)).sweep:
+        return export_sweep(checked, Path(directory), format, next_round, Progress(progress))
     format = format or exporting.last_dialect(Path(directory)) or "qasm3"
     dialect = exporting.dialect_for(format, checked.device)
     if next_round and not store.exists(Path(directory)):
@@ -227,9 +333,11 @@ def ingest(
     Raises:
         InputError: If a file cannot be read, or a result does not fit the campaign's circuits.
     """
-    paths = [results] if isinstance(results, str | os.PathLike) else results
+    paths = [*map(Path, [results] if isinstance(results, str | os.PathLike) else results)]
+    if sweeps.is_sweep(Path(directory)):
+        return ingest_sweep(Path(directory), paths, format, batch, shots)
     with store.locked(Path(directory)) as opened:
-        return ingest_files(Campaign(opened), [Path(path) for path in paths], format, batch, shots)
+        return ingest_files(Campaign(opened), paths, format, batch, shots)
 
 
 def analyze(
@@ -241,16 +349,17 @@ def analyze(
     temperature: Values | None = None,
     estimator: str | None = None,
     moments: int | None = None,
+    per_site: bool | None = None,
     report: bool = True,
     reference_seconds: float = _REFERENCE_SECONDS,
-) -> Results:
+) -> Results | SweepResults:
     """Rewrite the results and the report from stored data. No shot is spent.
 
     Each of `energy`, `tau`, `beta` and `temperature` is a number, a list, or a range such as
     `{"from": 1, "to": 4, "count": 7}`. Energies are in the units of H, with ħ = k_B = 1.
 
     Args:
-        directory: The campaign's folder.
+        directory: The folder of a campaign, or of a sweep.
         energy: Total energies E of the windows exp(-(H - E)² τ²), in place of the file's.
         tau: Their filtering times τ, in inverse energy, in place of the file's.
         beta: Inverse temperatures of canonical points, which come before the file's own.
@@ -258,6 +367,7 @@ def analyze(
         estimator: "fit" for intervals from all spectra that agree with the data and the exact
             moments of H, or "k" for the Fourier sum, in place of the file's.
         moments: The most exact moments that the fit may use; 0 is the device alone.
+        per_site: Whether printed tables and figures are for each site, in place of the file's.
         report: Whether to write report.html.
         reference_seconds: The figures show the classical answer if it takes less than this;
             0 is none.
@@ -279,13 +389,33 @@ def analyze(
         temperature=temperature,
         estimator=estimator,
         moments=moments,
+        per_site=per_site,
     )
-    with store.locked(Path(directory)) as opened:
+    if not sweeps.is_sweep(folder := Path(directory)):
+        return _analysed(folder, points, report, reference_seconds)
+    with sweeps.locked(folder):
+        members, found, empty = [], [], []
+        for member in sweeps.members_of(folder):
+            if sweeps.has_data(member):
+                with at_values(member.values):
+                    found.append(_analysed(member.folder, points, False, reference_seconds))
+                members.append(member)
+            else:
+                empty.append(f"The campaign at {described(member.values)} has no data yet.")
+        if not found:
+            raise InputError(f"{folder} has no data yet. {status(folder).advice}")
+        results = SweepResults.of([member.values for member in members], found, folder, *empty)
+        write_sweep(results, folder, members, report)
+        return results
+
+
+def _analysed(directory: Path, points: Ensemble, report: bool, seconds: float) -> Results:
+    with store.locked(directory) as opened:
         campaign = Campaign(opened)
         if points.beta:
             own = campaign.experiment.settings.ensemble.beta or ()
             points = points.model_copy(update={"beta": list(dict.fromkeys([*points.beta, *own]))})
-        return write_results(analyse(campaign, points), report, reference_seconds)
+        return write_results(analyse(campaign, points), report, seconds, points.per_site)
 
 
 def status(directory: PathLike) -> Status:
@@ -300,6 +430,8 @@ def status(directory: PathLike) -> Status:
     Raises:
         InputError: If the folder holds no campaign.
     """
+    if sweeps.is_sweep(Path(directory)):
+        return sweeps.sweep_status(Path(directory))
     with store.opened(Path(directory)) as opened, opened.transaction():
         return status_of(Campaign(opened))
 
@@ -338,7 +470,7 @@ def draw(
         with store.opened(Path(source)) as opened, opened.transaction():
             chosen = from_campaign(Campaign(opened), wanted)
     else:
-        chosen = from_experiment(as_experiment(source), wanted)
+        chosen = from_experiment(as_single(source), wanted)
     drawing = drawing_of(chosen, gates)
     if file is not None:
         drawing.save(file)
@@ -385,7 +517,7 @@ def filtered_state(
     point = _points(energy=[energy], tau=[tau])
     assert point.energy and point.tau
     return filtered_state_of(
-        as_experiment(experiment), point.energy[0], point.tau[0], _state_index(state)
+        as_single(experiment), point.energy[0], point.tau[0], _state_index(state)
     )
 
 
@@ -419,5 +551,5 @@ def mitiq_executor(
     from efrps_hw.exchange.executor import circuit_and_executor
 
     return circuit_and_executor(
-        as_experiment(experiment), time, _state_index(state), imaginary, sampler, shots
+        as_single(experiment), time, _state_index(state), imaginary, sampler, shots
     )

@@ -120,3 +120,22 @@ def toml(tables):
         if isinstance(table, dict):
             lines += [f"[{name}]", *(f"{k} = {json.dumps(v)}" for k, v in table.items())]
     return "\n".join(lines) + "\n"
+
+
+def spin(letter, site, sites):
+    return dense([f"0.5 {letter}{site}"], sites)
+
+
+def lowering(mode, modes):
+    """c of one mode, from its action on the occupations."""
+    matrix = np.zeros((2**modes, 2**modes))
+    for state in range(2**modes):
+        if state >> mode & 1:
+            matrix[state ^ 1 << mode, state] = (-1) ** (state % 2**mode).bit_count()
+    return matrix
+
+
+def thermal(hamiltonian, operator, temperature):
+    """Tr[O exp(-H / T)] / Z."""
+    weights = expm(-hamiltonian / temperature)
+    return (np.trace(operator @ weights) / np.trace(weights)).real

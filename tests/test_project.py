@@ -33,6 +33,7 @@ ORDER = [
         "exchange",
         "analysis",
         "report",
+        "sweeps",
         "api",
         "_public",
         "__init__",

@@ -20,6 +20,7 @@ from efrps_hw.sheets import as_text
 
 if TYPE_CHECKING:
     from efrps_hw.report.results import Results
+    from efrps_hw.sweeps.results import SweepResults
 
 app = typer.Typer(
     help="Density of states, entropy and temperature on a quantum computer.",
@@ -29,7 +30,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 File = Annotated[Path, typer.Argument(metavar="FILE", help="An experiment file.")]
-Folder = Annotated[Path, typer.Argument(metavar="DIR", help="A campaign's folder.")]
+Folder = Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a campaign or a sweep.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
 
@@ -67,7 +68,7 @@ def _output(metavar: str, help: str) -> Any:
     return typer.Option("--output", "-o", metavar=metavar, help=help)
 
 
-def _show(results: "Results") -> None:
+def _show(results: "Results | SweepResults") -> None:
     print(as_text(results.sheets()), end="\n\n", flush=True)
     _tell("warning", results.warnings)
     _say(f"{results.shots:,} shots. Report: {Path(results.directory or '') / 'report.html'}")
@@ -215,6 +216,9 @@ def analyze(
     moments: Annotated[
         int | None, typer.Option(metavar="K", help="The most exact moments that the fit may use.")
     ] = None,
+    per_site: Annotated[
+        bool | None, typer.Option("--per-site/--totals", help="How tables and figures show values.")
+    ] = None,
     reference_seconds: Annotated[
         float, typer.Option(metavar="S", help="The time allowed for the report's classical answer.")
     ] = 60,
@@ -228,6 +232,7 @@ def analyze(
         temperature=temperature or None,
         estimator=estimator,
         moments=moments,
+        per_site=per_site,
         reference_seconds=reference_seconds,
     )
     _show(found)

@@ -3,7 +3,7 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -28,13 +28,32 @@ class Ingested:
     status: Status
 
 
-def _read(paths: Sequence[Path], format: str | None) -> list[ResultFile]:
+def read_files(paths: Sequence[Path], format: str | None) -> list[ResultFile]:
+    """The results in these files and folders."""
     for path in paths:
         if path.is_dir() and (path / DATABASE).exists():
             raise InputError(f"{path} is a campaign; name the folder that holds the result files.")
     if not paths:
         raise InputError("results: no file is named; name result files or their folder.")
-    return read_result_files(paths, format)
+    return read_result_files(paths, format or None)
+
+
+def id_in_name(file: ResultFile) -> str | None:
+    """The circuit's id in the name of a file with one result."""
+    own = re.search(r"check[0-9a-f]{8}|c[0-9a-f]{16}", file.name.lower())
+    return own[0] if own and len(file.records) == 1 else None
+
+
+def batch_number(file: ResultFile, batch: str | None) -> int | None:
+    """The number of the `batch` if one is given, and else that in the file's name."""
+    named = (
+        re.fullmatch(r"(?:batch)?[-_ ]?(\d{1,9})", batch.lower())
+        if batch
+        else re.search(r"batch[-_ ]?(\d{1,9})", file.name.lower())
+    )
+    if batch and not named:
+        raise InputError(f"batch: {shown(batch)} is no batch's name; use one like batch-0001.")
+    return int(named[1]) if named else None
 
 
 def _match(
@@ -47,12 +66,8 @@ def _match(
     records = file.records
     names = [record.name for record in records]
     if not any(names):
-        own = re.search(r"check[0-9a-f]{8}|c[0-9a-f]{16}", file.name.lower())
-        names = (
-            [own[0]]
-            if own and len(records) == 1
-            else list(_batch(campaign, file, len(records), batch))
-        )
+        own = id_in_name(file)
+        names = [own] if own else list(_batch(campaign, file, len(records), batch))
     for name in names:
         if name not in known:
             fault = (
@@ -68,20 +83,13 @@ def _match(
 
 
 def _batch(campaign: Campaign, file: ResultFile, count: int, batch: str | None) -> list[str]:
-    store = campaign.store
-    named = (
-        re.fullmatch(r"(?:batch)?[-_ ]?(\d{1,9})", batch.lower())
-        if batch
-        else re.search(r"batch[-_ ]?(\d{1,9})", file.name.lower())
-    )
-    if batch and not named:
-        raise InputError(f"batch: {shown(batch)} is no batch's name; use one like batch-0001.")
-    numbers = [int(named[1])] if named else range(1, store.batch_count + 1)
+    store, named = campaign.store, batch_number(file, batch)
+    numbers = range(1, store.batch_count + 1) if named is None else [named]
     batches = [store.batch(f"batch-{number:04d}") for number in numbers]
     fitting = {tuple(ids) for ids in batches if len(ids) == count}
     if len(fitting) == 1:
         return list(fitting.pop())
-    if named:
+    if named is not None:
         raise InputError(
             f"{file.where} holds {count} results, and batch {numbers[0]} has {len(batches[0])} "
             "circuits; save all of one batch in order, or key the results by circuit id."
@@ -134,6 +142,17 @@ def ingest_files(
     shots: int | None,
 ) -> Ingested:
     """Add the files' counts, all or none."""
+
+    def read() -> Iterator[tuple[ResultFile, str | None]]:
+        yield from ((file, batch) for file in read_files(paths, format))
+
+    return ingest_read(campaign, read(), shots)
+
+
+def ingest_read(
+    campaign: Campaign, read: Iterable[tuple[ResultFile, str | None]], shots: int | None
+) -> Ingested:
+    """The same for files that have been read, each with the name of its batch if that is given."""
     store = campaign.store
     if not campaign.backend.deferred:
         raise InputError(
@@ -142,7 +161,7 @@ def ingest_files(
         )
     known = {entry.id: entry for entry in store.circuits()}
     loaded = []
-    for file in _read(paths, format or None):
+    for file, batch in read:
         records = file.records
         if not shots and any(record.probabilities for record in records):
             raise InputError(

@@ -22,6 +22,7 @@ from efrps_hw.experiment.filters import Filters, filters_of
 from efrps_hw.experiment.operators import on_model_qubits
 from efrps_hw.experiment.physics import problem_of
 from efrps_hw.experiment.settings import Ensemble, Settings, lower_keys, parse_settings
+from efrps_hw.experiment.sweep import Values, at_values, combinations
 from efrps_hw.forecast.problem import Problem
 from efrps_hw.hamiltonians.convert import sdk_reader
 from efrps_hw.hamiltonians.keys import ModelTable
@@ -40,7 +41,8 @@ class Experiment:
     """A checked experiment, with its files read. Make one with `from_file` or `from_dict`.
 
     `hamiltonian` is the model as a Pauli sum; the other attributes are internal. `sites` is what
-    an energy per site refers to, and `notes` say what reading the files passed over.
+    an energy per site refers to, and `notes` say what reading the files passed over. With a
+    `[sweep]`, they are those of its first combination, and `sweep` holds every combination.
     """
 
     hamiltonian: PauliSum
@@ -57,6 +59,7 @@ class Experiment:
     # The observables that grow with the size. A susceptibility's terms are those of its M.
     kinds: Mapping[str, str] = field(default_factory=dict)
     planned_for: str | None = None  # the campaign's own estimator, where an analysis takes another
+    sweep: tuple[tuple[Values, Experiment], ...] = ()
 
     @cached_property
     def filters(self) -> Filters:
@@ -132,6 +135,12 @@ class Experiment:
         if not isinstance(data, Mapping):
             raise InputError(f"experiment: {shown(data)} is not a table; give a dict or a path.")
         tables = lower_keys(data)
+        if (sweep := tables.pop("sweep", None)) is not None:
+            found = []
+            for values, own in combinations(sweep, tables):
+                with at_values(values):
+                    found.append((values, Experiment.from_dict(own, base=base)))
+            return replace(found[0][1], sweep=tuple(found))
         model = tables.pop("model", None)
         if model is None:
             # A misspelt [model] is the likelier fault, and has the better message.
@@ -177,6 +186,13 @@ def as_experiment(source: ExperimentLike) -> Experiment:
     if isinstance(source, str | os.PathLike):
         return Experiment.from_file(source)
     return source if isinstance(source, Experiment) else Experiment.from_dict(source)
+
+
+def as_single(source: ExperimentLike) -> Experiment:
+    """The same, for what has no meaning for a sweep."""
+    if (experiment := as_experiment(source)).sweep:
+        raise InputError("sweep: this needs one experiment; remove [sweep], and give one value.")
+    return experiment
 
 
 def to_stored(experiment: Experiment) -> dict[str, Any]:

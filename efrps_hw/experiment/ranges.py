@@ -12,6 +12,11 @@ _KEYS = ("from", "to", "count")
 _EXAMPLE = "as in {from = 0.5, to = 4.0, count = 8}"
 
 
+def is_range(value: Any) -> bool:
+    """Whether a value is a table with a key of a range."""
+    return isinstance(value, Mapping) and any(str(key).strip().lower() in _KEYS for key in value)
+
+
 def with_ranges(value: Any, field: str) -> Any:
     """The value, with a range, or each range in a list, replaced by its numbers."""
     if isinstance(value, Mapping):

@@ -1,6 +1,8 @@
 """The result files of a campaign."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,25 +15,32 @@ from efrps_hw.forecast.problem import Problem
 from efrps_hw.report import tables
 from efrps_hw.report.curves import Curves
 from efrps_hw.report.results import Results
+from efrps_hw.report.view import View
 from efrps_hw.states import DEFAULT_STATES
 
+_TABLES = {"points": "results.csv", "canonical": "canonical.csv", "signal": "signal.csv"}
 
-def write_results(analysis: Analysis, report: bool, reference_seconds: float) -> Results:
+
+def write_tables(directory: Path, rows_of: Callable[[str], list[dict[str, Any]]]) -> None:
+    """Write the CSV file of each table that has rows."""
+    for table, name in _TABLES.items():
+        if rows := rows_of(table):
+            files.write_whole(directory / name, tables.as_csv(rows))
+        else:  # an earlier analysis may have added temperatures
+            (directory / name).unlink(missing_ok=True)
+
+
+def write_results(
+    analysis: Analysis, report: bool, reference_seconds: float, per_site: bool | None = None
+) -> Results:
     """Write results.json, the CSV files and, if asked, the filtered states and report.html."""
     if analysis.campaign.experiment.settings.ensemble.filtered_state:
         saved = _save_filtered_states(analysis.campaign, analysis.problem)
         analysis = replace(analysis, results=replace(analysis.results, filtered_states=saved))
     curves, directory = Curves(analysis, reference_seconds), analysis.campaign.store.directory
-    results = Results.of(analysis.results, curves)
-    fitted = results.moments is not None
+    results = Results.of(analysis.results, curves, View.of(analysis, per_site))
     files.write_json(directory / RESULTS, results.to_dict())
-    files.write_whole(directory / "results.csv", tables.as_csv(results.points, fitted=fitted))
-    if results.canonical:
-        files.write_whole(
-            directory / "canonical.csv", tables.as_csv(results.canonical, fitted=fitted)
-        )
-    else:  # an earlier analysis may have added temperatures
-        (directory / "canonical.csv").unlink(missing_ok=True)
+    write_tables(directory, results.rows)
     if report:
         from efrps_hw.report.page import page
 

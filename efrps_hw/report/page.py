@@ -2,6 +2,7 @@
 
 import base64
 from collections import Counter
+from collections.abc import Sequence
 from html import escape
 from importlib import resources
 from typing import cast
@@ -12,6 +13,7 @@ from efrps_hw.report import tables
 from efrps_hw.report.curves import Curves
 from efrps_hw.report.drawing import chip, sketch
 from efrps_hw.report.drawing.choice import Wanted, from_campaign
+from efrps_hw.report.drawing.lattice import figure as lattice_figure
 from efrps_hw.report.picture import Picture, panel, picture_of
 from efrps_hw.report.quantities import ENERGY, TEMPERATURE, quantities
 from efrps_hw.report.results import Results
@@ -21,14 +23,21 @@ from efrps_hw.sheets import Sheet, size
 _MOST_PLOTS = 24
 
 
-def _paragraph(text: str) -> str:
+def heading(text: str, level: int = 2) -> str:
+    """A title."""
+    return f"<h{level}>{escape(text)}</h{level}>"
+
+
+def paragraph(text: str) -> str:
+    """Plain text."""
     return f"<p>{escape(text)}</p>"
 
 
-def _figure(pictures: dict[str, Picture], caption: str) -> str:
-    """Pictures side by side, or one above the other on a narrow screen."""
+def figure(pictures: dict[str, Picture], caption: str, *, fixed: bool = True) -> str:
+    """Pictures side by side, or one above the other on a narrow screen. `fixed` margins take half
+    the time to draw."""
     for picture in pictures.values():
-        if picture.get_layout_engine():  # fixed margins take half the time to draw
+        if fixed and picture.get_layout_engine():
             picture.set_layout_engine(None)
             picture.subplots_adjust(0.2, 0.15, 0.97, 0.93)
     images = "".join(
@@ -47,7 +56,7 @@ def _plots(results: Results, against: str, caption: str) -> str:
     }
     if len(names) > _MOST_PLOTS:
         caption += " Results.plot draws the further observables."
-    return _figure(pictures, caption)
+    return figure(pictures, caption)
 
 
 def _key(results: Results, curves: Curves) -> str:
@@ -110,11 +119,11 @@ def _circuit(campaign: Campaign) -> list[str]:
     chosen = from_campaign(campaign, Wanted())
     blocks, target = sketch.sketch_of(chosen), chosen.circuits.target
     caption = " ".join([chosen.title, *sketch.legend(blocks)])
-    parts = [_figure({"sketch of the circuit": sketch.figure(blocks)}, caption)]
+    parts = [figure({"sketch of the circuit": sketch.figure(blocks)}, caption)]
     if target.device and (picture := chip.placement(target.device, target.qubits, blocks.sites)):
         caption = f"The sites, by number, on {target.device.name}."
         caption += " An ancilla is marked a." * (len(target.qubits) > blocks.sites)
-        parts.append(_figure({"placement on the chip": picture}, caption))
+        parts.append(figure({"placement on the chip": picture}, caption))
     return parts
 
 
@@ -126,13 +135,23 @@ def _by_time(curves: Curves) -> list[str]:
     caption = "At each time: the signal K(t) = Tr exp(-iHt) / D, without the constant of H"
     caption += "; the share of it that survives noise" * bool(curves.data.survival)
     caption += "; the shots" * ("shots" in pictures)
-    return [_figure(pictures, caption + ".")] if pictures else []
+    return [figure(pictures, caption + ".")] if pictures else []
 
 
-def _header(campaign: Campaign, results: Results) -> list[str]:
-    """What was studied, where the data came from, and how to read a value."""
-    experiment, plan = campaign.experiment, campaign.store.plan
+def model_line(campaign: Campaign) -> list[str]:
+    """What was studied."""
+    experiment = campaign.experiment
     hamiltonian = experiment.hamiltonian
+    return [
+        f"Model: {experiment.title or 'a sum of Pauli terms'}; {hamiltonian.qubits} qubits, "
+        f"{len(hamiltonian.terms):,} Pauli terms.",
+        *filter(None, [experiment.formula]),
+    ]
+
+
+def device_line(campaign: Campaign, shots: int) -> str:
+    """Where the data came from."""
+    plan = campaign.store.plan
     if campaign.backend.unknown_noise:
         noise = "The counts came from outside, and this package simulated no noise"
     elif campaign.request.noisy:
@@ -140,54 +159,42 @@ def _header(campaign: Campaign, results: Results) -> list[str]:
     else:
         noise = "No noise was simulated"
     device = campaign.store.identity or plan.device or "none"
-    return [
-        f"Model: {experiment.title or 'a sum of Pauli terms'}; {hamiltonian.qubits} qubits, "
-        f"{len(hamiltonian.terms):,} Pauli terms.",
-        f"Device: {device}; {plan.backend} backend, {results.shots:,} shots. {noise}.",
-        "Values are totals, not per site. ± is one standard error, and a value without one has no "
-        "random error. A bias is the estimated size of the systematic errors.",
-    ]
+    return f"Device: {device}; {plan.backend} backend, {shots:,} shots. {noise}."
 
 
-def page(campaign: Campaign, results: Results, curves: Curves) -> str:
-    """The whole report."""
-    plan = campaign.store.plan
-
-    def html(sheets: list[Sheet]) -> list[str]:
-        return [sheet.html("h3") for sheet in sheets]
-
-    parts = [
-        "<h1>Thermodynamics by energy-filtered random-phase states</h1>",
-        *map(_paragraph, _header(campaign, results)),
-    ]
-    if results.warnings:
-        items = "".join(f"<li>{escape(warning)}</li>" for warning in results.warnings)
-        parts.append(f'<ul class="warnings">{items}</ul>')
-    parts += map(_paragraph, results.notes)
-    key = _key(results, curves)
-    if results.canonical:
-        parts += ["<h2>Against temperature</h2>", _plots(results, TEMPERATURE, key)]
-        parts += html(tables.temperature_sheets(results))
-    key = "" if results.canonical else key
-    band = " A band is one standard error, and ends where the data no longer resolve the window."
-    parts += [
-        "<h2>Against energy</h2>",
-        _plots(results, ENERGY, (key + band * (results.moments is None)).strip()),
-    ]
-    parts += html(tables.energy_sheets(results))
-    if plan.time_step:
-        parts += ["<h2>How far to trust it</h2>", *_by_time(curves)]
-        parts += html([*tables.trust_sheets(results), _comparison(campaign, results, curves)])
-        if not curves.reference and curves.data.source:
-            more = "efrps analyze --reference-seconds allows more time for one."
-            parts.append(_paragraph(f"No classical answer is drawn; {more}"))
-    parts += ["<h2>What ran</h2>", *(_circuit(campaign) if plan.protocol else ())]
-    parts += html(
-        [cost_sheet(plan), *([_spending(campaign, results.shots)] if results.shots else [])]
+def how_to_read(per_site: bool) -> str:
+    """What a value and its bars are."""
+    scale = "Values are totals, not per site."
+    if per_site:
+        scale = (
+            "Energies, entropies, ln Z, heat capacities, magnetisations and susceptibilities are "
+            "per site, where a title or an axis says so."
+        )
+    return (
+        f"{scale} ± is one standard error, and a value without one has no random error. A bias is "
+        "the estimated size of the systematic errors."
     )
-    versions = ", ".join(f"{name} {number}" for name, number in campaign.store.versions.items())
-    analysed = f"Analysed by release {results.release}, with allowances {results.allowances}."
-    parts += map(_paragraph, [*plan.notes, versions, analysed])
+
+
+def remarks(warnings: Sequence[str], notes: Sequence[str]) -> list[str]:
+    """The warnings in a box, and then the notes."""
+    items = "".join(f"<li>{escape(warning)}</li>" for warning in warnings)
+    return [f'<ul class="warnings">{items}</ul>'] * bool(items) + [*map(paragraph, notes)]
+
+
+def lattice(campaign: Campaign) -> list[str]:
+    """The picture of the model's lattice, if it has one."""
+    own = campaign.experiment.lattice
+    if not (own and (picture := lattice_figure(own))):
+        return []
+    caption = f"The lattice: {own.sites:,} sites and {len(own.bonds):,} bonds."
+    caption += " Next-nearest bonds are pale." * bool(own.next_bonds)
+    caption += " Dotted bonds wrap round." * bool(own.periods and any(y for _, y in own.places))
+    return [figure({"the lattice": picture}, caption)]
+
+
+def document(parts: Sequence[str]) -> str:
+    """A self-contained page with this body."""
     style = resources.files(__package__).joinpath("report.css").read_text("utf-8")
     return (
         '<!doctype html>\n<html lang="en">\n<meta charset="utf-8">\n'
@@ -196,3 +203,48 @@ def page(campaign: Campaign, results: Results, curves: Curves) -> str:
         + "\n".join(parts)
         + "\n</body>\n</html>\n"
     )
+
+
+def page(campaign: Campaign, results: Results, curves: Curves) -> str:
+    """The whole report."""
+    plan, per_site = campaign.store.plan, results.view.per_site
+    scaled = results.scaled(per_site)
+
+    def html(sheets: list[Sheet]) -> list[str]:
+        return [sheet.html("h3") for sheet in sheets]
+
+    parts = [
+        "<h1>Thermodynamics by energy-filtered random-phase states</h1>",
+        *map(paragraph, [*model_line(campaign), device_line(campaign, results.shots)]),
+        paragraph(how_to_read(per_site)),
+        *remarks(results.warnings, results.notes),
+    ]
+    key = _key(results, curves)
+    if results.canonical:
+        parts += ["<h2>Against temperature</h2>", _plots(results, TEMPERATURE, key)]
+        parts += html(tables.temperature_sheets(scaled, per_site=per_site))
+    key = "" if results.canonical else key
+    band = " A band is one standard error, and ends where the data no longer resolve the window."
+    parts += [
+        "<h2>Against energy</h2>",
+        _plots(results, ENERGY, (key + band * (results.moments is None)).strip()),
+    ]
+    parts += html(tables.energy_sheets(scaled, per_site=per_site))
+    if plan.time_step:
+        parts += ["<h2>How far to trust it</h2>", *_by_time(curves)]
+        parts += html([*tables.trust_sheets(results), _comparison(campaign, results, curves)])
+        if not curves.reference and curves.data.source:
+            more = "efrps analyze --reference-seconds allows more time for one."
+            parts.append(paragraph(f"No classical answer is drawn; {more}"))
+    parts += [
+        "<h2>What ran</h2>",
+        *lattice(campaign),
+        *(_circuit(campaign) if plan.protocol else ()),
+    ]
+    parts += html(
+        [cost_sheet(plan), *([_spending(campaign, results.shots)] if results.shots else [])]
+    )
+    versions = ", ".join(f"{name} {number}" for name, number in campaign.store.versions.items())
+    analysed = f"Analysed by release {results.release}, with allowances {results.allowances}."
+    parts += map(paragraph, [*plan.notes, versions, analysed])
+    return document(parts)

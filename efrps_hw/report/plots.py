@@ -90,7 +90,7 @@ def against_energy(axes: Axes, results: Results, curves: Curves | None, quantity
     for order, tau in enumerate(_shown_taus(results.points)):
         colour, first = COLOURS[order], order == 0
         own = [point for point in results.points if point.tau == tau]
-        x = np.array([point.energy for point in own])
+        x = np.array([point.energy for point in own]) / quantity.sites
         if results.moments is None:
             _marks(axes, x, quantity.table(own), colour, tau)
         else:
@@ -100,7 +100,7 @@ def against_energy(axes: Axes, results: Results, curves: Curves | None, quantity
             axes.plot(x, value, "x", color="0.4", label="raw" if first else None)
         if not curves or curves.data.source is None:
             continue
-        x, window = curves.energies, windows[tau]
+        x, window = curves.energies / quantity.sites, windows[tau]
         if results.moments is None:
             curve = curves.by_energy(curves.data.source, window)
             biased = [
@@ -116,7 +116,7 @@ def against_energy(axes: Axes, results: Results, curves: Curves | None, quantity
             value, _, _ = quantity.table(curves.by_energy(curves.moments, window))
             label = "moments alone" if first else None
             axes.plot(x, _within_view(axes, value), **MOMENTS, label=label)
-    _finish(axes, "energy $E$", quantity)
+    _finish(axes, quantity.energy_label, quantity)
 
 
 def against_temperature(

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import fields
-from functools import partial
+from dataclasses import fields, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from efrps_hw.analysis import results as analysis
+from efrps_hw.analysis.signal_table import signal_table
 from efrps_hw.errors import InputError, shown, suggest
 from efrps_hw.report import tables
 from efrps_hw.report.curves import Curves
 from efrps_hw.report.quantities import ENERGY, TEMPERATURE, quantities
+from efrps_hw.report.view import View
 from efrps_hw.sheets import Sheet, Tabular, frame
 
 if TYPE_CHECKING:
@@ -27,18 +29,34 @@ class Results(analysis.Results, Tabular):
     kept no folder.
     """
 
-    # No field, so that it is neither compared nor saved. A copy plots its points alone.
+    # No fields, so that they are neither compared nor saved. A copy plots its points alone.
     _curves: Curves | None = None
+    view: View = View()
 
     @staticmethod
-    def of(found: analysis.Results, curves: Curves) -> Results:
+    def of(found: analysis.Results, curves: Curves, view: View) -> Results:
         """The same numbers, with the curves that their figures draw."""
         results = Results(**{field.name: getattr(found, field.name) for field in fields(found)})
-        object.__setattr__(results, "_curves", curves)
+        vars(results).update(_curves=curves, view=view)
         return results
 
+    @cached_property
+    def _signal(self) -> list[dict[str, Any]]:
+        return signal_table(self._curves.data.source, self._curves.problem) if self._curves else []
+
+    def scaled(self, per_site: bool) -> analysis.Results:
+        """The same numbers, or those for each site. Raw points stay totals."""
+        if not per_site:
+            return self
+        points, canonical = (
+            map(self.view.divided, self.points),
+            map(self.view.divided, self.canonical),
+        )
+        return replace(self, points=tuple(points), canonical=tuple(canonical))
+
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_curves"}
+        state = {name: value for name, value in vars(self).items() if name != "_curves"}
+        return state | {"_signal": self._signal}
 
     def __repr__(self) -> str:
         every: tuple[tables.AnyPoint, ...] = (*self.points, *self.canonical)
@@ -50,28 +68,56 @@ class Results(analysis.Results, Tabular):
 
     def sheets(self) -> list[Sheet]:
         """Every point with its errors and biases, and the self-checks."""
-        parts = (tables.temperature_sheets, tables.energy_sheets, tables.trust_sheets)
-        return [sheet for part in parts for sheet in part(self)]
+        own = self.scaled(per_site := self.view.per_site)
+        return [
+            *tables.temperature_sheets(own, per_site=per_site),
+            *tables.energy_sheets(own, per_site=per_site),
+            *tables.trust_sheets(self),
+        ]
 
     def remarks(self) -> list[str]:
         """Its notes and warnings."""
         return [*(f"Note: {n}" for n in self.notes), *(f"Warning: {w}" for w in self.warnings)]
 
-    def to_frame(self, table: str = "points") -> pandas.DataFrame:
-        """`"points"`, `"canonical"` or `"raw"`, with the columns of the CSV files."""
+    def rows(self, table: str, *, per_site: bool = False) -> list[dict[str, Any]]:
+        """The rows of `to_frame`."""
+        if table == "signal":
+            return self._signal
         groups: dict[str, tuple[tables.AnyPoint, ...]] = {
             "points": self.points,
             "canonical": self.canonical,
             "raw": self.raw,
         }
-        row_of = partial(tables.row_of, fitted=self.moments is not None and table != "raw")
-        return frame({name: [*map(row_of, own)] for name, own in groups.items()}, table)
+        if table not in groups:
+            hint = suggest(str(table), [*groups, "signal"])
+            raise InputError(f"table: {shown(table)} is not known; {hint}")
+        points: list[Any] = list(groups[table])
+        return [
+            tables.row_of(point, fitted=self.moments is not None and table != "raw")
+            for point in (map(self.view.divided, points) if per_site else points)
+        ]
 
-    def plot(self, quantity: str, against: str | None = None, *, ax: Axes | None = None) -> Figure:
+    def to_frame(self, table: str = "points", *, per_site: bool = False) -> pandas.DataFrame:
+        """`"points"`, `"canonical"`, `"raw"` or `"signal"`, with the columns of the CSV files.
+
+        With `per_site`, energies, entropies, ln Z, heat capacities, magnetisations and
+        susceptibilities are divided by the sites, with their errors.
+        """
+        return frame({table: self.rows(table, per_site=per_site)}, table)
+
+    def plot(
+        self,
+        quantity: str,
+        against: str | None = None,
+        *,
+        per_site: bool | None = None,
+        ax: Axes | None = None,
+    ) -> Figure:
         """A figure of one quantity, such as "entropy", "heat_capacity" or an observable's name.
 
         Args:
             against: "energy" or "temperature"; by default the first of these that has it.
+            per_site: Whether to divide by the sites; by default as `ensemble.per_site` says.
             ax: The axes to draw on, in place of a new figure's.
         """
         from efrps_hw.report import picture, plots
@@ -81,7 +127,8 @@ class Results(analysis.Results, Tabular):
             raise InputError(
                 f"against: {shown(against)} is not known; use 'energy' or 'temperature'."
             )
-        choices = {x: quantities(self, x) for x in drawers if against in (None, x)}
+        view = self.view if (self.view.per_site if per_site is None else per_site) else None
+        choices = {x: quantities(self, x, view=view) for x in drawers if against in (None, x)}
         for x, known in choices.items():
             if quantity in known:
                 axes = ax or picture.panel()

@@ -4,7 +4,7 @@ import csv
 import io
 import math
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 from efrps_hw.analysis.results import Results
@@ -128,12 +128,18 @@ def _interval_sheets(
 
 
 def _observable_sheets(title: str, points: Sequence[AnyPoint]) -> list[Sheet]:
-    columns = {name: [p.observables[name] for p in points] for name in points[0].observables}
+    absent: Reading = dict.fromkeys(("value", "error", "bias"))
+    names = dict.fromkeys(name for point in points for name in point.observables)
+    columns = {name: [p.observables.get(name, absent) for p in points] for name in names}
     return [_sheet(title, points, columns, of_observables=True)] if columns else []
 
 
-def energy_sheets(results: Results) -> list[Sheet]:
-    """The microcanonical points."""
+def _titled(sheets: list[Sheet], per_site: bool) -> list[Sheet]:
+    return [replace(sheet, title=sheet.title + ", per site" * per_site) for sheet in sheets]
+
+
+def energy_sheets(results: Results, *, per_site: bool = False) -> list[Sheet]:
+    """The microcanonical points, which may have been divided to be `per_site`."""
     points = results.points
     first = _columns(points, {"entropy": "entropy S", "beta": "beta"})
     window = {"dos": "density g", "mean_energy": "mean energy", "energy_width": "energy width"}
@@ -143,6 +149,7 @@ def energy_sheets(results: Results) -> list[Sheet]:
         *_observable_sheets("Observables by energy", points),
         *_interval_sheets(results, points, {"entropy": "entropy S", "beta": "beta"}),
     ]
+    sheets = _titled(sheets, per_site)
     if results.filtered_states:
         keys = ("energy", "tau", "norm", "mean_energy")
         rows = [
@@ -154,17 +161,18 @@ def energy_sheets(results: Results) -> list[Sheet]:
     return sheets
 
 
-def temperature_sheets(results: Results) -> list[Sheet]:
+def temperature_sheets(results: Results, *, per_site: bool = False) -> list[Sheet]:
     """The canonical points, if there are any."""
     if not (points := results.canonical):
         return []
     names = {"energy": "energy E", "entropy": "entropy S", "heat_capacity": "heat capacity C"}
     columns = _columns(points, {**names, "log_z": "ln Z"})
-    return [
+    sheets = [
         _sheet("Canonical results", points, columns, status=True),
         *_observable_sheets("Observables by temperature", points),
         *_interval_sheets(results, points, names),
     ]
+    return _titled(sheets, per_site)
 
 
 def trust_sheets(results: Results) -> list[Sheet]:
@@ -218,10 +226,10 @@ def row_of(point: AnyPoint, *, fitted: bool) -> dict[str, Any]:
     return row | biases | (intervals if fitted else {}) | {"uninformative": empty}
 
 
-def as_csv(points: Sequence[AnyPoint], *, fitted: bool) -> str:
-    """One row a point."""
-    rows, text = [row_of(point, fitted=fitted) for point in points], io.StringIO()
-    writer = csv.DictWriter(text, list(rows[0]), lineterminator="\n")
+def as_csv(rows: Sequence[dict[str, Any]]) -> str:
+    """The rows, under every column that any of them has."""
+    header, text = dict.fromkeys(key for row in rows for key in row), io.StringIO()
+    writer = csv.DictWriter(text, list(header), lineterminator="\n")
     writer.writeheader()
     writer.writerows(rows)
     return text.getvalue()

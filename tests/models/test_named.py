@@ -109,7 +109,7 @@ def test_bonds_join_the_sites_at_the_two_shortest_distances(name, skew, second, 
         steps = [(down + a, right + b) for a, b in itertools.product(*images)]
         return min(a * a + b * b - skew * a * b for a, b in steps)
 
-    lattice = getattr(lattices, name)(shape, periodic)
+    lattice = lattices.planar(name, shape, periodic)
     everything = list(itertools.combinations(range(shape[0] * shape[1]), 2))
     assert pairs(lattice.bonds) == [p for p in everything if squared_distance(*p) == 1]
     assert pairs(lattice.next_bonds) == [p for p in everything if squared_distance(*p) == second]

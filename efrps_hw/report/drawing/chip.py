@@ -16,7 +16,7 @@ _MARGIN = 2  # couplers between the used qubits and the farthest that is shown
 _ROUNDS = 200
 
 
-def _positions(hops: np.ndarray) -> np.ndarray:
+def graph_positions(hops: np.ndarray) -> np.ndarray:
     """[qubit, 2] places whose distances follow these [qubit, qubit] numbers of couplers.
 
     A line is wound up in rows. Anything else starts from classical scaling, and then lowers
@@ -58,7 +58,7 @@ def placement(device: Device, qubits: tuple[int, ...], sites: int) -> Picture | 
     else:
         near = np.flatnonzero(csgraph.shortest_path(linked, indices=used).min(axis=0) <= _MARGIN)
         hops = csgraph.shortest_path(linked[np.ix_(near, near)])
-        places = _positions(np.minimum(hops, len(near)))
+        places = graph_positions(np.minimum(hops, len(near)))
     at = {device.qubits[i].number: place for i, place in zip(near, places, strict=True)}
     (left, top), (right, bottom) = places.min(axis=0) - 0.7, places.max(axis=0) + 0.7
     inches = min(0.45, max(4.2 / (right - left), 0.24))

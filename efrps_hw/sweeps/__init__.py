@@ -1,0 +1,1 @@
+"""One campaign for each combination of the values in `[sweep]`, handled as a whole."""
