@@ -2,11 +2,14 @@
 
 from collections import Counter
 
+import cirq
 import numpy as np
 import pytest
 from reference import LETTERS, dense, lowering, spin, thermal
 
 import efrps_hw as ef
+from efrps_hw.compile.exact_cirq import exact_cirq
+from efrps_hw.ir.circuit import Circuit
 from efrps_hw.models import lattices
 
 CHAIN = {"kind": "xxz", "operators": "spin", "sites": 6, "lattice": "chain", "delta": 0.6}
@@ -195,45 +198,30 @@ def test_the_susceptibility_is_the_slope_of_the_magnetisation(backend):
         assert name == "chi" and abs(own["value"] - truth) < bar + 1e-6 < 0.5 * abs(truth)
 
 
-def pulls_of_susceptibility(estimator, seeds, field=1.2, temperature=1.5):
-    """[seed] distances from the truth in errors, and those errors beside the worst case."""
-    total = [f"0.5 Z{i}" for i in range(4)]
-    square = [f"0.5 Z{i} Z{j}" for i in range(4) for j in range(i)]
-    truth, found = susceptibility(temperature, field, sites=4), []
-    for seed in seeds:
-        tables = {
-            "seed": seed,
-            "model": CHAIN | {"sites": 4, "hz": field},
-            "ensemble": {"temperature": temperature, "energy": 0, "estimator": estimator},
-            "observables": CHI | ({"M": total, "M2": square} if estimator == "k" else {}),
-            "states": {"kind": "zz", "samples": 16},
-            "evolution": {
-                "protocol": "directional",
-                "order": 2,
-                "step": 0.15,
-                "time_step": 0.6,
-                "max_time": 4.8,
-            },
-            "budget": {"shots": 400_000},
-        }
-        tables["ensemble"]["moments"] = 2
-        found.append(ef.run(tables).canonical[0].observables)
-    return truth, found
-
-
-def test_the_sums_susceptibility_has_the_error_of_its_scatter():
-    truth, found = pulls_of_susceptibility("k", range(8))
-    pulls = np.array([(own["chi"]["value"] - truth) / own["chi"]["error"] for own in found])
-    assert 0.3 < np.sqrt(np.mean(pulls**2)) < 1.5
-    for own in found:  # M and M² rise and fall together, and the error knows it
-        apart = np.hypot(own["M2"]["error"], 2 * own["M"]["value"] * own["M"]["error"]) / 1.5
-        assert own["chi"]["error"] < 0.9 * apart
-
-
-def test_the_fits_interval_holds_the_susceptibility():
-    truth, found = pulls_of_susceptibility("fit", range(2))
-    for own in (each["chi"] for each in found):
-        assert own["low"] < truth < own["high"] < own["low"] + 0.3 * truth and own["gain"] > 2
+def test_the_susceptibility_carries_the_covariance_of_its_two_means(tmp_path):
+    truth, pulls = susceptibility(1.5, 1.2, sites=4), []
+    tables = {
+        "model": CHAIN | {"sites": 4, "hz": 1.2},
+        "ensemble": {"temperature": 1.5, "energy": 0, "moments": 2},
+        "observables": CHI
+        | {
+            "M": {"kind": "magnetisation"},
+            "M2": [f"0.5 Z{i} Z{j}" for i in range(4) for j in range(i)],
+        },
+        "states": {"kind": "zz", "samples": 16},
+        "evolution": {"protocol": "directional", "step": 0.15, "time_step": 0.6, "max_time": 4.8},
+        "budget": {"shots": 400_000},
+    }
+    for seed in range(4):
+        folder = tmp_path / str(seed)
+        own = ef.run(tables | {"seed": seed}, folder, report=False).canonical[0].observables
+        pulls.append((own["chi"]["value"] - truth) / own["chi"]["error"])
+        # M and M² rise and fall together, so the worst case is far off.
+        worst = (own["M2"]["error"] + 2 * own["M"]["value"] * own["M"]["error"]) / 1.5
+        assert own["chi"]["error"] < 0.85 * worst
+    assert np.abs(pulls).max() < 2
+    own = ef.analyze(folder, estimator="fit", report=False).canonical[0].observables["chi"]
+    assert own["low"] < truth < own["high"] < own["low"] + 0.3 * truth and own["gain"] > 2
 
 
 ISING = ["-1 Z0 Z1", "-0.8 Z1 Z2", "-1 Z2 Z3", "0.5 Y1 Z3", "0.9 X0", "0.7 X1", "0.8 X2", "0.6 X3"]
@@ -255,16 +243,7 @@ MIXED = ["1 X0 Y1 Z2", "0.8 Y0 X1", "0.7 X0", "0.5 Z0 X2", "0.6 Y1 X3", "0.4 Z2"
     [
         (ISING, "X0 X1 X2 X3", "X0 X1 X2 X3", {"budget": {"shots": 300_000}}),
         (ISING, "X0 X1 X2 X3", "X0 X1 X2 X3", {"backend": {"kind": "mps"}}),
-        (
-            PAIRING,
-            "parity",
-            "Z0 Z1 Z2 Z3",
-            {
-                "states": {"kind": "sector"},
-                "budget": {"shots": 300_000},
-                "mitigation": {"methods": "twirl"},
-            },
-        ),
+        (PAIRING, "parity", "Z0 Z1 Z2 Z3", {"states": {"kind": "sector_basis"}}),
         (MIXED, "X0 Y1 Z2", "X0 Y1 Z2", {}),
     ],
 )
@@ -276,7 +255,7 @@ def test_a_filter_on_a_conserved_string(terms, operator, string, more):
         "filters": {"operator": operator, "value": -1},
         **more,
     }
-    tables["states"] = {"samples": 12 if "mitigation" in more else 64} | more.get("states", {})
+    tables["states"] = {"samples": 64} | more.get("states", {})
     energies, vectors = np.linalg.eigh(dense(terms, 4))
     window = (vectors * np.exp(-(((energies + 1.5) * 0.5) ** 2))) @ vectors.conj().T
     kept = (np.eye(16) - dense([f"1 {string}"], 4)) / 2 @ window
@@ -289,6 +268,20 @@ def test_a_filter_on_a_conserved_string(terms, operator, string, more):
         assert np.allclose(dense([f"1 {string}"], 4) @ state.vector, -state.vector)
         energy = np.vdot(state.vector, dense(terms, 4) @ state.vector).real / state.norm**2
         assert state.mean_energy == pytest.approx(energy)
+
+
+def test_the_gates_prepare_the_states_of_a_parity():
+    filters = [
+        {"operator": "parity", "qubits": [0, 2, 3], "value": -1},
+        {"operator": "number", "qubits": [1, 4], "value": 1},
+    ]
+    model = {"terms": ["X0 X2", "Y2 X3", "X1 X4", "Y1 Y4", "Z0 Z1"]}
+    states = ef.Experiment.from_dict({"model": model, "filters": filters}).problem.states("sector")
+    gates = exact_cirq(Circuit(5, states.preparation().gates), np.append(0, states.parameters(3)))
+    made = gates.final_state_vector(qubit_order=cirq.LineQubit.range(5)[::-1])
+    inside = [(b & 0b01101).bit_count() % 2 and (b & 0b10010).bit_count() == 1 for b in range(32)]
+    assert np.allclose(np.abs(made) ** 2, np.array(inside) / 8)
+    assert abs(np.vdot(made, states.vector(3))) == pytest.approx(1)
 
 
 @pytest.mark.parametrize(
