@@ -26,15 +26,15 @@ def allotted(campaign: Campaign) -> dict[str, float]:
     return {key: getattr(campaign.experiment.settings.budget, key) or found[key] for key in CAPS}
 
 
-def _parts(key: str, cap: float, held: Sequence[float], elsewhere: float) -> list[float]:
+def _parts(key: str, cap: float, held: Sequence[float], elsewhere: Sequence[float]) -> list[float]:
     """Parts of what the cap leaves: as equal as can be, but none below what it has `held`."""
-    room, count = cap - elsewhere, len(held)
+    room, count = cap - sum(elsewhere), len(held)
     for own in sorted(held, reverse=True):
         if count > 1 and own >= room / count:
             room, count = room - own, count - 1
-    level, used = room / count, sum(held) + elsewhere
-    if used > cap * (1 + _ROUNDING) or (0 in held and level < _LEAST_PART * max(*held, 0)):
-        wanted = used + held.count(0) * (max(held) or cap / len(held))
+    level, used, most = room / count, sum([*held, *elsewhere]), max([*held, *elsewhere])
+    if used > cap * (1 + _ROUNDING) or (0 in held and level < _LEAST_PART * most):
+        wanted = used + held.count(0) * most
         raise InputError(
             f"budget.{key}: {cap:,.12g} is the cap of the whole sweep, and the campaigns in its "
             f"folder hold {used:,.12g} of it; raise it, as to {wanted:,.12g}."
@@ -65,7 +65,7 @@ def with_shared_caps(
         if not cap or swept & {"budget", f"budget.{key}"}:
             continue
         own = [each.get(key, 0) for each in held or [{}] * len(experiments)]
-        parts = _parts(key, cap, own, sum(each[key] for each in unlisted))
+        parts = _parts(key, cap, own, [each[key] for each in unlisted])
         for change, part in zip(changes, parts, strict=True):
             change[key] = int(part) if key == "shots" else float(part)
         span = " to ".join(dict.fromkeys(f"{end(parts):,.10g}" for end in (min, max)))
