@@ -164,12 +164,7 @@ def device_line(campaign: Campaign, shots: int) -> str:
 
 def how_to_read(per_site: bool) -> str:
     """What a value and its bars are."""
-    scale = "Values are totals, not per site."
-    if per_site:
-        scale = (
-            "Energies, entropies, ln Z, heat capacities, magnetisations and susceptibilities are "
-            "per site, where a title or an axis says so."
-        )
+    scale = "Values are totals, " + ("unless marked per site." if per_site else "not per site.")
     return (
         f"{scale} ± is one standard error, and a value without one has no random error. A bias is "
         "the estimated size of the systematic errors."
@@ -208,7 +203,7 @@ def document(parts: Sequence[str]) -> str:
 def page(campaign: Campaign, results: Results, curves: Curves) -> str:
     """The whole report."""
     plan, per_site = campaign.store.plan, results.view.per_site
-    scaled = results.scaled(per_site)
+    scaled, view = results.scaled(per_site), results.view if per_site else None
 
     def html(sheets: list[Sheet]) -> list[str]:
         return [sheet.html("h3") for sheet in sheets]
@@ -222,14 +217,14 @@ def page(campaign: Campaign, results: Results, curves: Curves) -> str:
     key = _key(results, curves)
     if results.canonical:
         parts += ["<h2>Against temperature</h2>", _plots(results, TEMPERATURE, key)]
-        parts += html(tables.temperature_sheets(scaled, per_site=per_site))
+        parts += html(tables.temperature_sheets(scaled, view))
     key = "" if results.canonical else key
     band = " A band is one standard error, and ends where the data no longer resolve the window."
     parts += [
         "<h2>Against energy</h2>",
         _plots(results, ENERGY, (key + band * (results.moments is None)).strip()),
     ]
-    parts += html(tables.energy_sheets(scaled, per_site=per_site))
+    parts += html(tables.energy_sheets(scaled, view))
     if plan.time_step:
         parts += ["<h2>How far to trust it</h2>", *_by_time(curves)]
         parts += html([*tables.trust_sheets(results), _comparison(campaign, results, curves)])

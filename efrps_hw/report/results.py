@@ -68,10 +68,10 @@ class Results(analysis.Results, Tabular):
 
     def sheets(self) -> list[Sheet]:
         """Every point with its errors and biases, and the self-checks."""
-        own = self.scaled(per_site := self.view.per_site)
+        own, view = self.scaled(self.view.per_site), self.view if self.view.per_site else None
         return [
-            *tables.temperature_sheets(own, per_site=per_site),
-            *tables.energy_sheets(own, per_site=per_site),
+            *tables.temperature_sheets(own, view),
+            *tables.energy_sheets(own, view),
             *tables.trust_sheets(self),
         ]
 

@@ -4,11 +4,12 @@ import csv
 import io
 import math
 from collections.abc import Sequence
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from typing import Any
 
 from efrps_hw.analysis.results import Results
 from efrps_hw.errors import printable
+from efrps_hw.report.view import View
 from efrps_hw.sheets import NO_VALUE, Sheet, size
 from efrps_hw.thermo.canonical import CanonicalPoint
 from efrps_hw.thermo.informative import OBSERVABLE, symbol
@@ -17,6 +18,8 @@ from efrps_hw.thermo.microcanonical import Point
 AnyPoint = Point | CanonicalPoint
 Reading = dict[str, float | None]
 
+_THERMAL = {"energy": "energy E", "entropy": "entropy S", "heat_capacity": "heat capacity C"}
+_EXTENSIVE_HEADINGS = (*_THERMAL.values(), "ln Z", "energy", "mean energy", "energy width")
 _CHECKS = {
     "mean": "mean of H",
     "variance": "variance of H",
@@ -134,12 +137,18 @@ def _observable_sheets(title: str, points: Sequence[AnyPoint]) -> list[Sheet]:
     return [_sheet(title, points, columns, of_observables=True)] if columns else []
 
 
-def _titled(sheets: list[Sheet], per_site: bool) -> list[Sheet]:
-    return [replace(sheet, title=sheet.title + ", per site" * per_site) for sheet in sheets]
+def _marked(sheets: list[Sheet], view: View | None) -> list[Sheet]:
+    """The sheets with "per site" after each quantity that the `view` has divided."""
+    names = {*_EXTENSIVE_HEADINGS, *view.observables} if view else set()
+
+    def marked(cells: Sequence[str]) -> list[str]:
+        return [cell + " per site" * (cell in names) for cell in cells]
+
+    return [Sheet(s.title, marked(s.header), [*map(marked, s.rows)]) for s in sheets]
 
 
-def energy_sheets(results: Results, *, per_site: bool = False) -> list[Sheet]:
-    """The microcanonical points, which may have been divided to be `per_site`."""
+def energy_sheets(results: Results, view: View | None = None) -> list[Sheet]:
+    """The microcanonical points, which a `view` may have divided by its sites."""
     points = results.points
     first = _columns(points, {"entropy": "entropy S", "beta": "beta"})
     window = {"dos": "density g", "mean_energy": "mean energy", "energy_width": "energy width"}
@@ -149,7 +158,7 @@ def energy_sheets(results: Results, *, per_site: bool = False) -> list[Sheet]:
         *_observable_sheets("Observables by energy", points),
         *_interval_sheets(results, points, {"entropy": "entropy S", "beta": "beta"}),
     ]
-    sheets = _titled(sheets, per_site)
+    sheets = _marked(sheets, view)
     if results.filtered_states:
         keys = ("energy", "tau", "norm", "mean_energy")
         rows = [
@@ -161,18 +170,17 @@ def energy_sheets(results: Results, *, per_site: bool = False) -> list[Sheet]:
     return sheets
 
 
-def temperature_sheets(results: Results, *, per_site: bool = False) -> list[Sheet]:
+def temperature_sheets(results: Results, view: View | None = None) -> list[Sheet]:
     """The canonical points, if there are any."""
     if not (points := results.canonical):
         return []
-    names = {"energy": "energy E", "entropy": "entropy S", "heat_capacity": "heat capacity C"}
-    columns = _columns(points, {**names, "log_z": "ln Z"})
+    columns = _columns(points, {**_THERMAL, "log_z": "ln Z"})
     sheets = [
         _sheet("Canonical results", points, columns, status=True),
         *_observable_sheets("Observables by temperature", points),
-        *_interval_sheets(results, points, names),
+        *_interval_sheets(results, points, _THERMAL),
     ]
-    return _titled(sheets, per_site)
+    return _marked(sheets, view)
 
 
 def trust_sheets(results: Results) -> list[Sheet]:

@@ -95,7 +95,7 @@ class SweepResults(Tabular):
                 [[*start, *row] for start, row in zip(starts, sheet.rows, strict=True)],
             )
             for sheet in (tables.temperature_sheets if thermal else tables.energy_sheets)(
-                merged, per_site=per_site
+                merged, self.results[0].view if per_site else None
             )
         ]
 

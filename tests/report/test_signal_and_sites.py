@@ -59,7 +59,7 @@ def test_values_for_each_site(tmp_path):
         assert each[kept.split()].equals(total[kept.split()])
     tables["ensemble"]["per_site"] = True
     again = ef.run(tables, tmp_path, report=False)
-    assert again == results and "Canonical results, per site" in str(again)
+    assert again == results and "chi per site" in str(again) and "D per" not in str(again)
     (axes,) = again.plot("entropy").axes
     assert axes.get_xlabel().endswith("per site") and axes.get_ylabel().endswith("per site")
     assert axes.containers[0][0].get_xydata()[0] == pytest.approx(

@@ -115,7 +115,7 @@ def test_one_folder_with_one_table_and_one_report(tmp_path):
         [magnetisation(3, h, 2) / 3 for h in (0, 1, 2.5)]
     )
     again = ef.analyze(tmp_path, temperature=1.0, per_site=True, report=False)
-    assert len(again.to_frame("canonical")) == 18 and "Canonical results, per site" in str(again)
+    assert len(again.to_frame("canonical")) == 18 and "M per site" in str(again)
 
 
 def test_a_killed_sweep_resumes_to_the_same_table(tmp_path):
@@ -229,6 +229,14 @@ def test_export_and_ingest_as_a_whole(tmp_path):
     added = ef.ingest(folder, results)
     assert added.status.complete and added.repeated == len(first["circuits"])
     assert ef.analyze(folder, report=False).shots == export.shots
+
+
+def test_a_cluster_gives_the_same_table():
+    from distributed import LocalCluster
+
+    keys = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": None}
+    with LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **keys) as cluster:
+        assert ef.sweep(TINY, scheduler=cluster.scheduler_address) == ef.sweep(TINY)
 
 
 def test_the_commands_take_a_sweep(tmp_path):
