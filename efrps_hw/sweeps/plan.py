@@ -93,7 +93,8 @@ class SweepPlan(Plan):
         if self.formula and any(plan.formula != self.formula for plan in self.plans):
             rows[1][0] = "Last Hamiltonian"
         if self.circuits:
-            rows += [["Circuits", f"{self.circuits:,}"], ["Shots", f"{self.shots:,}"]]
+            shots = f"{self.shots:,}" if self.shots else "none: exact expectation values"
+            rows += [["Circuits", f"{self.circuits:,}"], ["Shots", shots]]
         thermal = all(plan.canonical for plan in self.plans)
         errors = (
             {"E": "energy", "C": "heat_capacity"} if thermal else {"S": "entropy", "beta": "beta"}

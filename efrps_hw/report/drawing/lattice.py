@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from efrps_hw.report.picture import Picture
 
 _LONGEST_LINE, _LARGEST_GRAPH = 12, 200
-_STUB = 0.42  # the part of a bond round the boundary that is drawn at each end
+_STUB = 0.75  # the part of a bond round the boundary that is drawn at each end
 
 
 def _places(lattice: Lattice) -> np.ndarray | None:
