@@ -56,7 +56,7 @@ def test_init_plan_run_status_and_analyze(efrps, tmp_path):
     rows = list(csv.DictReader((folder / "results.csv").open()))
     assert [float(row["beta_error"]) for row in rows] == [point.beta_error for point in points]
     page = (folder / "report.html").read_text()
-    assert page.count("data:image/png") == 10 and "exact S" in page and "://" not in page
+    assert page.count("data:image/png") == 11 and "exact S" in page and "://" not in page
     capacities = [point["heat_capacity"] for point in results["canonical"]]
     assert capacities[0] < max(capacities) > capacities[-1] and "8 exact moments" in page
     assert json.loads(efrps("status", folder, "--json").stdout)["circuits_done"] == plan["circuits"]
