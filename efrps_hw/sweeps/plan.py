@@ -65,6 +65,7 @@ class SweepPlan(Plan):
             max_two_qubit_gates=max(each("max_two_qubit_gates")),
             max_depth=max(each("max_depth")),
             seconds=sum(each("seconds")) or None,
+            simulation_seconds=sum(each("simulation_seconds")) or None,
             money=sum(each("money")) if currencies else None,
             currency=min(currencies, default=None),
             notes=(*notes, *gathered(values, each("notes"))),
