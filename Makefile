@@ -1,6 +1,6 @@
 # Each target sets up what it needs in .venv. Pick the interpreter with PYTHON=...
-PYTHON ?= $(shell for p in python3 python3.12 python3.11; do \
-	$$p -c 'import sys; sys.exit(sys.version_info[:2] not in [(3, 11), (3, 12)])' 2>/dev/null \
+PYTHON ?= $(shell for p in python3 python3.12 python3.11 python3.13; do \
+	$$p -c 'import sys; sys.exit(not (3, 11) <= sys.version_info[:2] <= (3, 13))' 2>/dev/null \
 	&& echo $$p && break; done)
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
@@ -34,7 +34,7 @@ paper: .venv/installed
 	$(BIN)/python experiments/paper/redraw.py $(ARGS)
 
 $(BIN)/python:
-	@test -n "$(PYTHON)" || { echo "efrps-hw needs Python 3.11 or 3.12; name it with PYTHON=..." >&2; exit 1; }
+	@test -n "$(PYTHON)" || { echo "efrps-hw needs Python 3.11 to 3.13; name it with PYTHON=..." >&2; exit 1; }
 	$(PYTHON) -m venv .venv
 
 .venv/installed: pyproject.toml constraints.txt | $(BIN)/python

@@ -1,4 +1,6 @@
 import os
+import re
+import sys
 
 import pytest
 
@@ -15,3 +17,14 @@ def offline():
 
     with stand_in.offline():
         yield
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call():
+    """Where mitiq cannot be installed, a test that comes to need it is skipped."""
+    try:
+        return (yield)
+    except (ValueError, ModuleNotFoundError) as fault:
+        if sys.version_info >= (3, 13) and re.search("needs mitiq|named 'mitiq'", str(fault)):
+            pytest.skip("it needs mitiq")
+        raise

@@ -23,7 +23,6 @@ del CASES["device"]
 FOLLOWS_ROUNDING = re.compile(
     r"[\w-]+:stored\.later\.(points|raw)\[1\]\.cumulative_bias"  # far above the spectrum
     r"|echo-deep:stored\.results\.checks\[\d\]\.error"
-    r"|zne[\w-]*:export\.(circuits|batches)"  # ids hash every digit of the fit's weights
 )
 
 

@@ -23,9 +23,10 @@ from efrps_hw.errors import InputError, printable, shown
 from efrps_hw.experiment.changes import changed_operator
 from efrps_hw.experiment.experiment import Experiment, from_stored, to_stored
 from efrps_hw.experiment.planned import make_plan
+from efrps_hw.mitigation.plan import has_mitiq
 from efrps_hw.planning.summary import Planned
 
-_PACKAGES = ("efrps-hw", "numpy", "scipy", "numba", "cirq-core", "cirq-google", "qsimcirq", "mitiq")
+_PACKAGES = ("efrps-hw", "numpy", "scipy", "numba", "cirq-core", "cirq-google", "qsimcirq")
 
 # These change no circuit, so a campaign that is resumed takes their new values.
 _OF_THE_ANALYSIS = ("bounds", "ensemble.moments", "ensemble.per_site")
@@ -40,7 +41,7 @@ def _fill(experiment: Experiment, backend: Backend, planned: Planned, store: Sto
         store.design = planned.design
     store.origin = Origin(backend.name, backend.options.dialect, target.gate, target.qubits)
     store.sampled, store.identity = request.budget.given, backend.identity
-    versions = {name: metadata.version(name) for name in _PACKAGES}
+    versions = {name: metadata.version(name) for name in _PACKAGES + ("mitiq",) * has_mitiq()}
     store.versions = {"python": platform.python_version(), **versions}
     if candidate:
         campaign = Campaign(store, experiment, backend)

@@ -16,6 +16,7 @@ from efrps_hw.measurement import check_circuit as check
 from efrps_hw.measurement.design import Design
 from efrps_hw.measurement.fingerprint import digest, fingerprint
 from efrps_hw.measurement.layout import Layout
+from efrps_hw.mitigation.draws import Draws
 from efrps_hw.mitigation.method import Context
 from efrps_hw.protocols.labels import CHECK, ECHO, READOUT, Label
 from efrps_hw.protocols.probes import Setting
@@ -113,7 +114,7 @@ class Circuits:
             echo=group.role == ECHO,
             branch_phase=phase,
         )
-        random = random_for(circuit, "dress")  # the word seeds stored circuits, so it stays
+        random = Draws(int(digest((circuit, "dress")), 16))  # the word seeds stored circuits
         context = Context(self.target.device, group.scale, random, design.revision)
         return design.mitigation.apply(plain, context)
 

@@ -24,7 +24,7 @@ class Decoupling(Method):
     """It helps only where idle noise has a memory."""
 
     name = "ddd"
-    adds_pulses = True
+    adds_pulses = needs_mitiq = True
 
     def change(self, circuit: NativeCircuit, context: Context) -> tuple[NativeCircuit, float]:
         pulses = []

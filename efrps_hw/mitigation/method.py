@@ -10,6 +10,7 @@ import numpy as np
 
 from efrps_hw.compile.native import NativeCircuit
 from efrps_hw.devices.device import Device
+from efrps_hw.mitigation.draws import Draws
 from efrps_hw.protocols.labels import CircuitCounts, Group
 from efrps_hw.protocols.protocol import Protocol
 
@@ -36,7 +37,7 @@ class Context:
 
     device: Device | None
     scale: int
-    random: np.random.Generator
+    random: Draws
     revision: int
 
 
@@ -80,6 +81,7 @@ class Method:
     Attributes:
         recommended: Whether it is chosen on a noisy device where it can work.
         role: The role of the circuits that it adds.
+        needs_mitiq: Whether planning or changing a circuit calls mitiq. A correction must not.
         needs_gates: Whether a noiseless simulator must run its circuits gate by gate.
         post_selects: Whether the protocol is to verify that the sites return to 0…0.
         adds_pulses: Whether it puts up to two gates into each stretch in which a qubit idles.
@@ -94,6 +96,7 @@ class Method:
     name: ClassVar[str]
     recommended: ClassVar[bool] = False
     role: ClassVar[str | None] = None
+    needs_mitiq: ClassVar[bool] = False
     needs_gates: ClassVar[bool] = True
     post_selects: ClassVar[bool] = False
     adds_pulses: ClassVar[bool] = False

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from efrps_hw.compile.native import PAULIS, NativeCircuit, product
+from efrps_hw.mitigation.draws import Draws
 from efrps_hw.mitigation.echo import Echo
 from efrps_hw.mitigation.method import Context, Method, MitigationSettings
 from efrps_hw.mitigation.zne import Extrapolation
@@ -29,20 +30,19 @@ def _representation(qubits: int, error: float) -> tuple[float, float]:
     return float(found.norm), float(1 - found.distribution[0])
 
 
-def _draw(
-    qubits: int, errors: list[float], random: np.random.Generator
-) -> tuple[np.ndarray, float]:
+def _draw(qubits: int, errors: list[float], random: Draws) -> tuple[np.ndarray, float]:
     """A Pauli's number for each gate, and the signed norm of that choice."""
     norms, chances = np.array([_representation(qubits, e) for e in errors]).reshape(-1, 2).T
-    struck = random.random(len(errors)) < chances
-    paulis = random.integers(1, 4**qubits, len(errors)) * struck
+    struck = random.uniform(len(errors)) < chances
+    paulis = (1 + random.below(4**qubits - 1, len(errors))) * struck
     return paulis, float(norms.prod() * (-1) ** struck.sum())
 
 
 class Cancellation(Method):
     """Each circuit is one random term of the noise's inverse, with that term's signed norm."""
 
-    name, signed, variance_power = "pec", True, 4
+    name, variance_power = "pec", 4
+    signed = needs_mitiq = True
 
     def obstacle(self, settings: MitigationSettings) -> str | None:
         if not settings.noisy:

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cache
+from importlib.util import find_spec
 from typing import Any
 
 from efrps_hw.compile.native import NativeCircuit
@@ -10,6 +12,22 @@ from efrps_hw.errors import InputError
 from efrps_hw.mitigation import METHODS
 from efrps_hw.mitigation.method import Context, Method, MitigationSettings
 from efrps_hw.protocols.protocol import Protocol
+
+
+@cache
+def has_mitiq() -> bool:
+    """Whether mitiq is installed."""
+    return find_spec("mitiq") is not None
+
+
+def _installed(method: Method) -> Method:
+    if method.needs_mitiq and not has_mitiq():
+        raise InputError(
+            f"mitigation.methods: '{method.name}' needs mitiq, which is not installed; install "
+            "this package on Python 3.11 or 3.12, which brings it, or use the default methods in "
+            "a new campaign."
+        )
+    return method
 
 
 @dataclass(frozen=True)
@@ -31,7 +49,7 @@ class MitigationPlan:
             chosen = tuple(fitting) if settings.noisy else ()
         fields: dict[str, Any] = {"instances": settings.instances or 1}
         for method in chosen:
-            fields |= method.plan_fields(settings)
+            fields |= _installed(method).plan_fields(settings)
         return MitigationPlan(tuple(n for n, m in METHODS.items() if m in chosen), **fields)
 
     @property
@@ -43,7 +61,7 @@ class MitigationPlan:
         """The circuit as the methods change it, and the factor for its scores."""
         factor = 1.0
         for method in self.used:
-            circuit, more = method.change(circuit, context)
+            circuit, more = _installed(method).change(circuit, context)
             factor *= more
         return circuit, factor
 

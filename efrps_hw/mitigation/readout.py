@@ -37,10 +37,8 @@ class Calibration(Correction):
 
 
 def _z_score(misread_0: float, misread_1: float) -> np.ndarray:
-    from mitiq.rem import generate_tensored_inverse_confusion_matrix
-
-    confusion = np.array([[1 - misread_0, misread_1], [misread_0, 1 - misread_1]])
-    return np.array([1, -1]) @ generate_tensored_inverse_confusion_matrix(1, [confusion])
+    """The scores of reading 0 and 1: (1, -1) times the inverse confusion matrix."""
+    return (np.array([1, -1]) + misread_0 - misread_1) / (1 - misread_0 - misread_1)
 
 
 class _Unusable(Correction):

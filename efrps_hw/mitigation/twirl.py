@@ -54,7 +54,7 @@ class Twirl(Method):
 
     def change(self, circuit: NativeCircuit, context: Context) -> tuple[NativeCircuit, float]:
         frames = _frames(circuit.gate, context.device, context.revision)
-        chosen = context.random.integers(len(frames.sign), size=len(circuit.pairs))
+        chosen = context.random.below(len(frames.sign), len(circuit.pairs))
         before, after = (
             PAULIS[np.stack(divmod(each[chosen], 4), axis=1)]
             for each in (frames.before, frames.after)

@@ -15,6 +15,16 @@ import numpy as np
 from efrps_hw.compile.native import NativeCircuit, concatenate
 from efrps_hw.mitigation.method import Context, Method, MitigationSettings
 
+# A circuit's id hashes every digit of the weights, and a fit's last digits depend on the linear
+# algebra. So they are rounded; but the usual ones keep the digits that their first ids had.
+_DIGITS = 9
+_FIRST_DIGITS = {
+    ("linear", 1, 3): (1.4999999999999998, -0.49999999999999967),
+    ("richardson", 1, 3): (1.4999999999999998, -0.49999999999999967),
+    ("linear", 1, 3, 5): (1.083333333333333, 0.3333333333333329, -0.4166666666666664),
+    ("richardson", 1, 3, 5): (1.8749999999999936, -1.2499999999999891, 0.3749999999999954),
+}
+
 
 @lru_cache
 def _directions(scale: int) -> tuple[bool, ...]:
@@ -35,13 +45,15 @@ def weights(scales: Sequence[int], extrapolation: str) -> tuple[float, ...]:
     factory = LinearFactory if extrapolation == "linear" else RichardsonFactory
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # an exact fit has no covariance, and none is needed
-        return tuple(float(factory.extrapolate(scales, unit)) for unit in np.eye(len(scales)))
+        fitted = [factory.extrapolate(scales, unit) for unit in np.eye(len(scales))]
+    rounded = tuple(float(f"{weight:.{_DIGITS}g}") for weight in fitted)
+    return _FIRST_DIGITS.get((extrapolation, *scales), rounded)
 
 
 class Extrapolation(Method):
     """A circuit U runs as U (U† U)^((scale - 1) / 2) at each odd scale."""
 
-    name = "zne"
+    name, needs_mitiq = "zne", True
 
     def plan_fields(self, settings: MitigationSettings) -> dict[str, Any]:
         shares = weights(settings.scales, settings.extrapolation)

@@ -18,6 +18,7 @@ from efrps_hw.compile.to_cirq import to_cirq
 from efrps_hw.devices.load import load_device
 from efrps_hw.hamiltonians.text import parse_terms
 from efrps_hw.mitigation import METHODS, zne
+from efrps_hw.mitigation.draws import Draws
 from efrps_hw.mitigation.method import Context, MitigationSettings
 from efrps_hw.mitigation.plan import MitigationPlan
 from efrps_hw.mitigation.readout import Calibration
@@ -64,7 +65,7 @@ def dressed(gate, methods, scale=1, seed=0, device=None, lines=None):
     plan = MitigationPlan.choose(
         MitigationSettings(methods=tuple(METHODS[m] for m in methods), gate=gate), type(test)
     )
-    return plain, plan.apply(plain, Context(device, scale, np.random.default_rng(seed), 2))[0]
+    return plain, plan.apply(plain, Context(device, scale, Draws(seed), 2))[0]
 
 
 @pytest.mark.parametrize("gate", ["cz", "cx", "ecr", "zz", "sqrt_iswap"])
