@@ -88,6 +88,15 @@ def _looser_targets(candidate: Candidate) -> Iterator[Remedy]:
             yield _with_budget(workload.request, values)
 
 
+def _least_budgets_with_looser_targets(candidate: Candidate) -> Iterator[Remedy]:
+    """Both at once, where the budget pays for no plan and none meets the targets."""
+    workload = candidate.workload
+    for larger in _larger_budgets(workload, workload.least_shots, [3.0]):
+        richer = Candidate(replace(workload, request=larger.request), candidate.shots)
+        for looser in _looser_targets(richer):
+            yield Remedy(larger.settings | looser.settings, looser.request)
+
+
 def _other_states(candidate: Candidate) -> Iterator[Remedy]:
     """More states where their spread is the fault, if the experiment fixes their number."""
     workload, request = candidate.workload, candidate.workload.request
@@ -164,6 +173,8 @@ def remedies_for(candidate: Candidate, works: Works) -> list[Remedy]:
     if request.budget.targets and candidate.fault != "least":
         found.append(_first(_looser_targets(candidate), works))
         found.append(_first(_other_states(candidate), works))
+    if request.budget.targets and candidate.fault == "least" and not any(found):
+        found.append(_first(_least_budgets_with_looser_targets(candidate), works))
     return list(filter(None, [*found, smaller_tau(request, works)]))
 
 

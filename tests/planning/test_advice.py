@@ -45,6 +45,19 @@ def test_each_remedy_for_a_target_at_a_temperature_works():
     assert {refusals.refusal(each) for each in refusals.followed(tables, message)} == {None}
 
 
+def test_a_budget_and_a_target_are_changed_together_where_neither_alone_helps():
+    tables = {
+        "model": {"kind": "xxz", "sites": 4, "delta": 0.5},
+        "ensemble": {"energy": -1.0, "tau": 0.71},
+        "observables": {"zz": "Z0 Z1"},
+        "backend": {"device": "ion"},
+        "budget": {"entropy_error": 0.0011, "shots": 100_000},
+    }
+    (followed,) = refusals.followed(tables, refusals.refusal(tables))
+    assert followed["budget"]["shots"] > 100_000 and followed["budget"]["entropy_error"] > 0.0011
+    assert refusals.refusal(followed) is None
+
+
 def test_each_remedy_for_circuits_that_are_too_long_works(tmp_path):
     device = {"format": 2, "qubits": 8, "couplers": "all", "limits": {"max_gates": 400}}
     (tmp_path / "d.json").write_text(json.dumps(device))
