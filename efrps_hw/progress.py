@@ -8,8 +8,8 @@ from typing import TypeVar
 from efrps_hw.errors import printable
 
 _Item = TypeVar("_Item")
-# Where no bar can be drawn, a line is printed after so many seconds, and then ever more seldom.
-_FIRST_LINE_SECONDS, _MOST_LINE_SECONDS = 1.0, 60.0
+# Where no bar can be drawn, work that is not brief prints lines, at gaps that grow to the longest.
+_BRIEF_SECONDS, _LONGEST_GAP = 3.0, 60.0
 
 
 def roughly(seconds: float) -> str:
@@ -48,9 +48,10 @@ class Progress:
         yield from items
 
     def _in_lines(self, items: Iterable[_Item], total: int, label: str) -> Iterator[_Item]:
-        start, due = time.monotonic(), _FIRST_LINE_SECONDS
+        start, due = time.monotonic(), 0.0
         for done, item in enumerate(items, 1):
             yield item
-            if (taken := time.monotonic() - start) >= due and done < total:
+            taken = time.monotonic() - start
+            if taken >= due and done < total and taken * total / done > _BRIEF_SECONDS:
                 self.note(f"{label}: {done / total:.1%} done after {roughly(taken)}.")
-                due = taken + min(2 * taken, _MOST_LINE_SECONDS)
+                due = taken + min(_BRIEF_SECONDS + taken, _LONGEST_GAP)

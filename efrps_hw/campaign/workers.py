@@ -86,10 +86,11 @@ def _beside_this_process(waiting: deque[Callable[[], _Result]], more: int) -> It
     pending: set[Future] = set()
     with _pool(more) as pool:
         while waiting or pending:
-            while len(pending) < more * min(_QUEUED_PER_WORKER, len(waiting) - 1):
+            own = waiting.popleft() if waiting else None
+            while len(pending) < more * min(_QUEUED_PER_WORKER, len(waiting)):
                 pending.add(pool.submit(_call, waiting.popleft()))
-            if waiting:
-                yield waiting.popleft()()
+            if own:
+                yield own()
             done, pending = wait(pending, 0 if waiting else None, FIRST_COMPLETED)
             yield from (future.result() for future in done)
 

@@ -98,7 +98,7 @@ def test_spare_cores_change_no_count_and_a_short_run_starts_none(tmp_path, monke
             return list(opened.results(pilot=False)), capsys.readouterr().err
 
     monkeypatch.setattr(workers, "machine_cores", lambda: 2)
-    monkeypatch.setattr(progress, "_FIRST_LINE_SECONDS", 0.0)
+    monkeypatch.setattr(progress, "_BRIEF_SECONDS", 0.0)
     alone, said = counts("short", chain(shots=2000, samples=2), workers=None)
     assert " s on one worker." in said and "% done after" in said
     monkeypatch.setattr(shots, "_START_SECONDS", 1e-3)
