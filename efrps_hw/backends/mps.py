@@ -56,8 +56,6 @@ _LISTED_QUBITS, _SMALL_SECTOR = 22, 2000
 _FEW_PARTICLES = 3
 # Where only temperatures were asked for, the default energies have this aim, and seconds a run.
 _IN_PASSING_ERROR, _IN_PASSING_SECONDS = 1.5e-3, 5.0
-# With more couplings than this across a cut of the line, χ may not reach the aim in the cold.
-_NARROW = 2
 _TABLE = THERMAL + "table"
 
 _MOST_REGISTER_BITS = 14
@@ -240,7 +238,7 @@ class MpsStates(Mps, SignalBackend):
             f"{log_z:.1g} in ln Z and {allowances.AIM_OF_HEAT_CAPACITY:.0%} in C, and states those "
             "that it reaches."
         )
-        if (width := engine.width) > _NARROW:
+        if (width := engine.width) > 1:
             note += (
                 f" Up to {width} couplings cross a cut of the line, so when cold it may miss that."
             )

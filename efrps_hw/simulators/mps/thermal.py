@@ -26,7 +26,7 @@ _BONDS = BONDS[BONDS.index(12) :]
 # A step times the energy at the busiest site, in the first run. Later ones take at least this many
 # times more steps, so that their change is 1.25⁴ - 1 = 1.4 times the formula's error or more.
 _FIRST_STEP, _MORE_STEPS = 1.8, 1.25
-_SHORTEST_STEP = 0.4
+_SHORTEST_STEP = 0.4  # in the same unit; more steps would add more truncation than they save
 # Entanglement grows with β, so the bond dimension rises as this power of it, from half its value.
 _GROWTH = 1 / 3
 # Runs go on beyond the aim until they have taken this many seconds together.
@@ -107,7 +107,9 @@ class Thermal:
         take more than `seconds`. An error is infinite where too much was discarded to tell.
         """
         lengths = np.abs(np.diff(betas, prepend=0)) / 2 * busiest_site(self.hamiltonian)
-        steps = np.ceil(lengths / _FIRST_STEP).astype(int)
+        # A fixed bond dimension gets only three runs, so their steps are short from the start.
+        first = _SHORTEST_STEP * _MORE_STEPS**2 if bond else _FIRST_STEP
+        steps = np.ceil(lengths / first).astype(int)
         before = 0 * steps
         values: list[np.ndarray] = []
         discarded: list[np.ndarray] = []
