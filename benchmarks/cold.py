@@ -167,7 +167,7 @@ def cluster() -> None:
     def show(label: str, found: np.ndarray, seconds: float) -> None:
         row(label, f"{np.sqrt(np.mean((found / truth - 1) ** 2)):.2%}", f"{seconds:.1f}")
 
-    ours("chebyshev", {"sites": 12}, 1.0)
+    ours("chebyshev", {"sites": 14}, 1.0)
     whole, points = cpu(
         partial(ours, "chebyshev", model, list(temperatures), states={"samples": states})
     )

@@ -13,12 +13,13 @@ from efrps_hw.backends.kinds import Estimates, SignalBackend, betas_of
 from efrps_hw.forecast.problem import Problem
 from efrps_hw.measurement.design import Design
 from efrps_hw.measurement.goals import Goals
-from efrps_hw.measurement.request import THERMAL_QUANTITIES
+from efrps_hw.measurement.request import THERMAL_QUANTITIES, Request
 from efrps_hw.measurement.stored import THERMAL, Stored
 from efrps_hw.models.pauli import PauliSum
 from efrps_hw.models.sector import Sector
 from efrps_hw.planning.plan import PlannedTemperature
 from efrps_hw.simulators.filters import DenseFilters
+from efrps_hw.states.full import Full
 from efrps_hw.thermo.canonical import point_of
 from efrps_hw.thermo.estimators.ritz_sum import RitzSum
 from efrps_hw.thermo.informative import OBSERVABLE
@@ -27,6 +28,7 @@ from efrps_hw.thermo.informative import OBSERVABLE
 _ROUNDING_SHARE = 0.05
 # The cooled states at any number of temperatures span about this many vectors at most.
 _COOLED_VECTORS = 16
+_LARGE = 14  # from this many qubits on, the products with H take most of the time
 # A forecast takes this many of the lowest levels one by one, and scales from this many states.
 _SINGLE_LEVELS, _FORECAST_STATES = 30, 4
 
@@ -102,16 +104,33 @@ def lanczos_estimates(
 
 
 def _with_lanczos(
-    signals: Callable[[Sequence[int]], TaskResult],
+    signals: Callable[[Sequence[int]], TaskResult] | np.ndarray,
     quadratures: Callable[[Sequence[int], np.ndarray], _Quadratures],
     betas: np.ndarray,
+    constant: float,
     indices: Sequence[int],
 ) -> TaskResult:
-    result = signals(indices)
+    """These states' levels, and their `signals`: by a task, or from the levels at these times."""
+    found = quadratures(indices, betas)
+    if callable(signals):
+        result = signals(indices)
+    else:
+        waves = [np.exp(-1j * np.outer(signals, own[0] - constant)) @ own[1] for own, _ in found]
+        result = TaskResult.of_signals(indices, np.array(waves)[:, None])
+        result.rounding = allowances.CIRCUIT_ROUNDING
     result.arrays[_BETAS] = betas
-    for index, (levels, means) in zip(indices, quadratures(indices, betas), strict=True):
+    for index, (levels, means) in zip(indices, found, strict=True):
         result.arrays |= {f"{THERMAL}levels/{index}": levels, f"{THERMAL}means/{index}": means}
     return result
+
+
+def _levels_suffice(problem: Problem) -> bool:
+    """Whether the signal, which then serves only the default energies, can come from Lanczos."""
+    return (
+        problem.only_temperatures
+        and problem.unfiltered
+        and not (problem.operators or problem.fitted or problem.phase_levels)
+    )
 
 
 def _likely_levels(problem: Problem, beta: float, factor: float) -> np.ndarray:
@@ -146,6 +165,21 @@ class Chebyshev(SignalBackend):
         what = f"model: simulating {hamiltonian.qubits} qubits on '{self.name}'"
         limits.require_memory(what, workers * needed, "use fewer sites, or fewer workers")
 
+    def adapted(self, request: Request) -> Request:
+        if _levels_suffice(request.problem) and not request.choices.kind:
+            request = replace(request, choices=replace(request.choices, kind=Full.name))
+        return super().adapted(request)
+
+    def _lanczos_options(
+        self, problem: Problem, design: Design, betas: np.ndarray
+    ) -> dict[str, Any]:
+        """Large systems take single precision where that is safe. Few states need every sector."""
+        rounding = np.abs(betas).max() * _level_rounding(problem, "single")
+        single = problem.hamiltonian.qubits >= _LARGE and rounding < allowances.NEGLIGIBLE_BIAS / 4
+        single &= not problem.observables
+        precision = self.options.precision or ("single" if single else "double")
+        return {"precision": precision, "paired": design.samples >= 2 * allowances.FEW_STATES}
+
     def coldest_beta(self, problem: Problem) -> float:
         return allowances.NEGLIGIBLE_BIAS / _level_rounding(problem, self.options.precision)
 
@@ -174,7 +208,7 @@ class Chebyshev(SignalBackend):
         return points
 
     def estimates(self, stored: Stored, problem: Problem, dense: DenseFilters | None) -> Estimates:
-        indices, precision = range(stored.design.samples), self.options.precision
+        design, indices = stored.design, range(stored.design.samples)
         betas, known = betas_of(problem), stored.array(_BETAS)
         found: Estimates = {}
         if known is not None:
@@ -182,6 +216,7 @@ class Chebyshev(SignalBackend):
                 [stored.array(f"{THERMAL}{n}/{i}") for n in ("levels", "means")] for i in indices
             ]
             held = [(a, b) for a, b in each if a is not None and b is not None]
+            precision = self._lanczos_options(problem, design, known)["precision"]
             if not problem.observables:  # the levels serve every warmer temperature too
                 known = np.union1d(known, betas.clip(min(known[0], 0), max(known[-1], 0)))
             found = lanczos_estimates(problem, held, known, precision)
@@ -189,9 +224,9 @@ class Chebyshev(SignalBackend):
         if not len(betas):
             return found
         self.require_room(problem, 1)
-        options = {"precision": precision or "double", "threads": self.options.threads}
-        new = lanczos(problem, dense, indices, betas, **options)
-        return {**found, **lanczos_estimates(problem, new, betas, precision)}
+        options = self._lanczos_options(problem, design, betas)
+        new = lanczos(problem, dense, indices, betas, threads=self.options.threads, **options)
+        return {**found, **lanczos_estimates(problem, new, betas, options["precision"])}
 
     def run(self, work: Work) -> Iterator[TaskResult]:
         from efrps_hw.simulators import chebyshev
@@ -202,7 +237,7 @@ class Chebyshev(SignalBackend):
         goals = Goals(problem)
         errors = goals.spread(design.kind) / design.samples**0.5
         safe = np.all(allowances.SINGLE_TAIL_ROUNDING * goals.one_shot < _ROUNDING_SHARE * errors)
-        single = safe and not asked.temperatures and not work.dense_filters
+        single = safe and not problem.temperatures and not work.dense_filters
         task = partial(
             vector_signals,
             dense=work.dense_filters,
@@ -217,10 +252,12 @@ class Chebyshev(SignalBackend):
             threads=work.threads,
         )
         if self.is_direct(asked, design):
-            precision = self.options.precision or "double"
-            cooled = partial(
-                lanczos, asked, work.dense_filters, precision=precision, threads=work.threads
+            betas, times = betas_of(asked), task.keywords["times"]
+            shared = _levels_suffice(asked) and design.kind == Full.name
+            options = self._lanczos_options(asked, design, betas) | {"time": shared * times[-1]}
+            cooled = partial(lanczos, asked, work.dense_filters, threads=work.threads, **options)
+            task = partial(
+                _with_lanczos, times if shared else task, cooled, betas, asked.hamiltonian.constant
             )
-            task = partial(_with_lanczos, task, cooled, betas_of(asked))
         groups = chunks(work.states, chebyshev.batch_size(centred))
         return work.run_tasks([partial(task, indices) for indices in groups], "States")

@@ -308,3 +308,49 @@ def test_mps_gives_the_same_on_a_dask_cluster():
     assert found == ef.run(tables, report=False)
     truth = exact(frustrated(4), 4, np.array([2.0]))
     assert found.canonical[0].energy == pytest.approx(truth[0, 1], abs=1e-4)
+
+
+def test_paired_sectors_in_single_precision_give_the_values_and_the_signal():
+    bonds = [(a, (a + d) % 14, 1 / d) for d in (1, 2) for a in range(14)]
+    tables = {"model": {"terms": [*heisenberg(bonds), "3"]}, "ensemble": {"beta": [-2, 0.5, 10]}}
+    ours, theirs = (
+        ef.run(tables | {"backend": {"kind": k}}, report=False) for k in ("chebyshev", "exact")
+    )
+    off, errors = (
+        np.abs(table(ours.canonical) - table(theirs.canonical)),
+        table(ours.canonical, "_error"),
+    )
+    assert ours.warnings == () and np.all(off < 3.5 * errors) and errors[1].max() < 0.01
+    assert ours.canonical[2].log_z_bias > 1e-4  # of single precision
+    for point, truth in zip(ours.points, theirs.points, strict=True):
+        assert abs(point.entropy - truth.entropy) < 3.5 * point.entropy_error < 0.03
+
+
+def test_the_signal_from_the_levels_is_that_of_the_series(monkeypatch):
+    tables = {"model": {"terms": frustrated(11)}, "ensemble": {"beta": 0.1}}
+    tables |= {
+        "backend": {"kind": "chebyshev", "precision": "double"},
+        "states": {"kind": "full", "samples": 2},
+    }
+    ours = ef.run(tables, report=False).points
+    monkeypatch.setattr(chebyshev, "_levels_suffice", lambda _: False)
+    for point, other in zip(ours, ef.run(tables, report=False).points, strict=True):
+        assert point.entropy == pytest.approx(other.entropy, abs=1e-7)
+
+
+@ENGINES
+def test_a_susceptibility_within_a_parity(kind):
+    tables = {"ensemble": {"beta": 2}, **BRIEF}
+    tables |= {"observables": {"chi": {"kind": "susceptibility"}}}
+    tables |= {
+        "model": {"kind": "xxz", "sites": 5, "J": 0.25, "hz": 0.3},
+        "filters": [{"operator": "parity", "value": -1}],
+    }
+    ours, theirs = (
+        ef.run(tables | {"backend": {"kind": k}}, report=False).canonical for k in (kind, "exact")
+    )
+    off = np.abs(table(ours) - table(theirs))
+    assert (
+        np.all(off < 3.5 * table(ours, "_error") + table(ours, "_bias"))
+        and table(theirs)[0, 4] > 0.1
+    )

@@ -19,9 +19,10 @@ from efrps_hw.simulators.chebyshev.conservation import conserves_number
 from efrps_hw.simulators.chebyshev.engine import by_number
 from efrps_hw.simulators.chebyshev.lanczos import tridiagonal
 from efrps_hw.simulators.chebyshev.sectors import Operator, Sector, Team, TermArrays, term_arrays
+from efrps_hw.simulators.chebyshev.series import moment_count
 from efrps_hw.states.full import Full
 
-_CHECK_EVERY = 6
+_CHECK_EVERY = 4
 # Rounding gives levels outside a filter a weight of about ε², which the cold would magnify.
 _STRAY_WEIGHT = 1e8
 
@@ -34,12 +35,13 @@ def _cooled(levels: np.ndarray, vectors: np.ndarray, betas: np.ndarray) -> np.nd
 
 
 def _levels(
-    sector: Sector, start: np.ndarray, betas: np.ndarray, tolerance: float
+    sector: Sector, start: np.ndarray, betas: np.ndarray, tolerance: float, time: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """The levels of T and its [k, level] eigenvectors, in the operator's unit.
 
     The cooled state misses its equation of motion by T_m,m+1 times its last element. Over the time
-    β/2, that adds up to its relative error, which must be within the tolerance.
+    β/2, that adds up to its relative error, which must be within the tolerance. The quadrature is
+    exact up to the degree 2m - 1, which must also serve exp(-iHt) up to the `time`.
     """
     from scipy.linalg import eigh_tridiagonal
 
@@ -54,6 +56,13 @@ def _levels(
         kept = vectors[0] ** 2 > _STRAY_WEIGHT * float(rounding) ** 2 / len(start)
         levels, vectors, due = levels[kept], vectors[:, kept], count + max(_CHECK_EVERY, count // 8)
         residuals = length * np.abs(_cooled(levels, vectors, ends)[-1])
+        phase = (levels[-1] - levels[0]) / 2 * time
+        if (
+            time
+            and length > 16 * rounding
+            and 2 * count < moment_count(phase, allowances.CIRCUIT_ROUNDING / 10)
+        ):
+            continue
         if np.all((np.abs(ends) / 2 * residuals <= tolerance) | (residuals <= 16 * rounding)):
             return levels, vectors
     raise RuntimeError("Lanczos did not converge.")
@@ -93,10 +102,14 @@ def quadratures(
     transform: Callable[[np.ndarray], np.ndarray] | None = None,
     precision: str = "double",
     threads: int | None = None,
+    time: float = 0.0,
+    paired: bool = False,
 ) -> list[tuple[np.ndarray, np.ndarray]]:
     """For each of these states with random phases, its levels and its observables.
 
-    The filter is one on numbers, `within`, or else a `transform` that applies its root.
+    The filter is one on numbers, `within`, or else a `transform` that applies its root. The
+    levels give the signal too, up to the `time`. If `paired`, and flipping all spins changes
+    nothing, one of the sectors with k and N - k ones stands for both.
 
     Returns:
         [4, level] energies; weights, which add up to Tr F / 2^N on average; the number of the block
@@ -110,12 +123,19 @@ def quadratures(
     # can hide a low level under a tiny weight, so there Lanczos runs to the end.
     tolerance = allowances.LANCZOS_TOLERANCE * (0 if transform else 1 if observables else 30)
 
+    paired &= split and not (within or observables)
+    paired &= not any(z.bit_count() % 2 for (_, z), _ in h.terms)
+    copies = 1 + paired * np.sign(h.qubits - 2 * np.arange(h.qubits + 1))
+
     def run(job: tuple[Sector, np.ndarray, float]) -> tuple[np.ndarray, np.ndarray] | None:
         sector, state, weight = job
+        weight *= copies[sector.number]
         if not (square := sector.pack(state, identity, start := sector.zeros()).real):
             return None
         again = start.copy() if terms else start
-        levels, vectors = _levels(sector, start, operator.unit * betas, tolerance)
+        levels, vectors = _levels(
+            sector, start, operator.unit * betas, tolerance, operator.unit * time
+        )
         means = np.zeros((0, len(betas)))
         if terms:
             means = _means(sector, again, _cooled(levels, vectors, operator.unit * betas), terms)
@@ -124,7 +144,7 @@ def quadratures(
 
     found = []
     with Team(threads) as team:
-        sectors = operator.sectors(team, parts.number_weights() if split else None)
+        sectors = operator.sectors(team, copies * parts.number_weights() if split else None)
         for index in indices:
             state, blocks = Full(h.qubits, seed).vector(index, operator.complex), []
             if transform:
