@@ -27,6 +27,15 @@ _CHECK_EVERY = 4
 _STRAY_WEIGHT = 1e8
 
 
+def _state(states: Full, index: int, operator: Operator) -> np.ndarray:
+    """A state's vector. Sines in the operator's own precision take a fraction of the time."""
+    angles: np.ndarray = states.draw(index).astype(operator.dtype)
+    state: np.ndarray = np.empty(len(angles), operator.complex)
+    state.real, state.imag = np.cos(angles), np.sin(angles)
+    state *= len(angles) ** -0.5
+    return state
+
+
 def _cooled(levels: np.ndarray, vectors: np.ndarray, betas: np.ndarray) -> np.ndarray:
     """[k, β] the normalised first column of exp(-βT/2)."""
     gaps = levels[:, None] - np.where(betas < 0, levels[-1], levels[0])
@@ -146,7 +155,7 @@ def quadratures(
     with Team(threads) as team:
         sectors = operator.sectors(team, copies * parts.number_weights() if split else None)
         for index in indices:
-            state, blocks = Full(h.qubits, seed).vector(index, operator.complex), []
+            state, blocks = _state(Full(h.qubits, seed), index, operator), []
             if transform:
                 state = transform(state).astype(operator.complex)
             for own, weight in parts.blocks():
