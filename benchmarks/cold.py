@@ -95,7 +95,7 @@ def chain(ising: bool) -> None:
     tries = (
         [(12, 8), (16, 10), (20, 10), (24, 12)]
         if ising
-        else [(12, 32), (16, 32), (20, 40), (25, 48)]
+        else [(16, 32), (18, 36), (20, 40), (25, 48)]
     )
     for steps, bond in tries:
         times = []
