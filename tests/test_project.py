@@ -76,7 +76,12 @@ def test_every_public_name_and_key_is_documented():
 
 
 def test_links_in_the_docs_lead_somewhere():
-    for page in [*ROOT.glob("*.md"), *ROOT.glob("*/README.md"), *PAGES, *(ROOT / "docs" / "vendors").glob("*.md")]:
+    for page in [
+        *ROOT.glob("*.md"),
+        *ROOT.glob("*/README.md"),
+        *PAGES,
+        *(ROOT / "docs" / "vendors").glob("*.md"),
+    ]:
         for target in re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text()):
             assert (page.parent / target).exists(), (page, target)
 

@@ -88,15 +88,17 @@ class SweepResults(Tabular):
             for values, each in zip(self.values, groups, strict=True)
             for _ in (each.canonical if thermal else each.points)
         ]
+        sheets_of = tables.temperature_sheets if thermal else tables.energy_sheets
+        # The swept keys take the room of β, and of τ where it tells no two temperatures apart.
+        one_tau = all(len({point.tau for point in each.canonical}) <= 1 for each in groups)
+        rest = 2 + one_tau if thermal else 1
         return [
             Sheet(
                 sheet.title,
-                [*self.values[0], *sheet.header],
-                [[*start, *row] for start, row in zip(starts, sheet.rows, strict=True)],
+                [*self.values[0], sheet.header[0], *sheet.header[rest:]],
+                [[*start, r[0], *r[rest:]] for start, r in zip(starts, sheet.rows, strict=True)],
             )
-            for sheet in (tables.temperature_sheets if thermal else tables.energy_sheets)(
-                merged, self.results[0].view if per_site else None
-            )
+            for sheet in sheets_of(merged, self.results[0].view if per_site else None)
         ]
 
     @property
