@@ -5,6 +5,7 @@ python tests/record_format_3.py
 
 import json
 import shutil
+import tomllib
 from contextlib import suppress
 from pathlib import Path
 
@@ -62,6 +63,19 @@ def record(root):
     (folder / "probabilities.json").write_text(json.dumps(chances) + "\n")
 
 
+def record_sweep(root):
+    """A finished sweep over the seed of that campaign's experiment, with one value unlisted."""
+    tables = tomllib.loads((root / "simulated.toml").read_text()) | {"budget": {"shots": 40_000}}
+    for seeds in ([1, 2], [2]):
+        experiment = ef.Experiment.from_dict(tables | {"sweep": {"seed": seeds}}, base=root)
+        ef.sweep(experiment, root / "sweep", report=False)
+    campaigns = list((root / "sweep").glob("00*"))
+    keep_only(root / "sweep", "sweep.json", "results.json", *(each.name for each in campaigns))
+    for each in campaigns:
+        keep_only(each)
+
+
 if __name__ == "__main__":
     with stand_in.offline():
         record(FIXTURES / "format-3")
+        record_sweep(FIXTURES / "format-3")

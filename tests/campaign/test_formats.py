@@ -65,3 +65,12 @@ def test_looking_changes_no_store(copy):
     before = (copy / "direct" / store.DATABASE).read_bytes()
     ef.analyze(copy / "direct", report=False)
     assert (copy / "direct" / store.DATABASE).read_bytes() == before
+
+
+def test_a_stored_sweep_gives_its_results_again(tmp_path):
+    folder = shutil.copytree(FIXTURES / "format-3" / "sweep", tmp_path / "sweep")
+    stored = json.loads((folder / "results.json").read_text())
+    found = ef.analyze(folder, report=False)
+    assert ef.status(folder).complete and list(found.values) == stored["values"] == [{"seed": 2}]
+    entropies = [point["entropy"] for point in stored["results"][0]["points"]]
+    assert found.to_frame()["entropy"].tolist() == pytest.approx(entropies)
