@@ -37,6 +37,8 @@ TESTS = [
     "::test_the_untested_model_error_covers_a_sample_without_the_lowest_kind_of_state",
     "tests/planning/test_advice.py"
     "::test_the_shortest_empty_bar_spares_a_value_that_is_known_to_be_small",
+    "tests/simulators/test_temperatures.py",
+    "tests/mps/test_reference_curve.py",
     PINS,
 ]
 QUICK_NAMES, QUICK_TESTS = ["BAR_REACH", "TROTTER_SCATTER"], [f"{PINS}[echo-deep-stored]"]

@@ -131,8 +131,19 @@ def test_any_commuting_operator_filters_on_the_classical_backends(means):
     weight = (np.eye(32) - dense(parity, 5)) / 2 @ gaussian(NUMBER, 2, 1 / 1.5 / 2**0.5)
     for point in run(means, filters=filters, observables=OBSERVABLES).points:
         check_traces(point, weight @ gaussian(H, point.energy, point.tau))
+
+
+def test_circuits_refuse_a_filter_that_needs_matrices_and_name_the_states_for_a_parity():
     with pytest.raises(ef.InputError, match="'exact' or 'chebyshev'"):
+        run("qsim", filters=[{"operator": LINES, "value": 0, "width": 1.0}])
+    parity = ["1 Z0 Z1 Z2 Z3 Z4"]
+    filters = [{"operator": parity, "value": -1}, {"operator": "number", "value": 2, "width": 1.5}]
+    with pytest.raises(ef.InputError, match="use 'sector_basis'"):
         run("qsim", filters=filters)
+    weight = (np.eye(32) - dense(parity, 5)) / 2 @ gaussian(NUMBER, 2, 1 / 1.5 / 2**0.5)
+    states = {"kind": "sector_basis", "samples": 48}
+    for point in run("qsim", filters=filters, states=states).points:
+        check_traces(point, weight @ gaussian(H, point.energy, point.tau))
 
 
 @pytest.mark.parametrize("means", CLASSICAL)
