@@ -11,7 +11,8 @@ class Draws:
     """One stream of random numbers, from a seed."""
 
     def __init__(self, seed: int) -> None:
-        self._bits, self._spare: np.ndarray = np.random.PCG64(seed), np.zeros(0, np.uint64)
+        self._bits = np.random.PCG64(seed)
+        self._spare: np.ndarray = np.zeros(0, np.uint64)
 
     def uniform(self, count: int) -> np.ndarray:
         """[count] numbers from 0 to 1, each from the first 53 of 64 bits."""
