@@ -7,7 +7,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --e
 # Every file there that is a script.
 BENCHMARKS := $(shell grep -l '^if __name__ == "__main__"' benchmarks/*.py)
 
-.PHONY: install demo test lint benchmarks benchmarks-quick paper
+.PHONY: install demo test lint docs benchmarks benchmarks-quick paper
 
 install: .venv/installed
 
@@ -21,6 +21,11 @@ lint: .venv/installed-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+docs: .venv/installed-docs
+	rm -rf out/pages && mkdir -p out/pages
+	cp -R README.md CONTRIBUTING.md docs experiments circuits calibration out/pages
+	$(BIN)/mkdocs build
 
 benchmarks: .venv/installed-benchmarks
 	for script in $(BENCHMARKS); do echo "== $$script"; \

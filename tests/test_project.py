@@ -71,6 +71,8 @@ def test_every_public_name_and_key_is_documented():
     assert [
         name for name in ef.__all__ if not getattr(ef, name).__doc__ or f"`{name}" not in api
     ] == []
+    on_site = re.findall(r"::: efrps_hw._public.(\w+)", (ROOT / "docs" / "api.md").read_text())
+    assert sorted(on_site) == sorted(ef.__all__)
     keys = {key for table in [Settings, *Table.__subclasses__()] for key in table.model_fields}
     assert [key for key in keys if not re.search(rf"`\[*{key}\]*`", reference)] == []
 
