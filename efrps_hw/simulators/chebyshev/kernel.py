@@ -1,5 +1,8 @@
 """The compiled loops. tables.py describes the layout that they read.
 
+A tile of rows receives all its terms, the recurrence and the moments while it is in cache, and the
+next is fetched meanwhile. A matrix element is real or imaginary, so there is no complex product.
+
 All of them release the GIL. Indices are cast to unsigned where it spares Numba's test for
 negative ones in an inner loop.
 """

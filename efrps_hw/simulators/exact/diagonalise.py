@@ -26,6 +26,8 @@ class Spectrum:
     """Levels in rising order, such that Tr[O F f(H)] = Σ weights × expectations × f(energies).
 
     A weight is a multiplicity times the number weight. A level may appear more than once.
+    Observables are averaged over the symmetries, so `expectations` are right in sums over all
+    levels of one energy, not level by level.
     """
 
     energies: np.ndarray
