@@ -371,3 +371,16 @@ def test_the_model_of_trotter_error_covers_dense_matrices(monkeypatch):
     _, within_two, typical = judged(table, in_use)
     assert within_two >= 0.98 > judged(table, (in_use[0], 0))[1]
     assert typical == pytest.approx(0.0023785, rel=1e-3)
+
+
+def test_a_side_lobe_takes_an_observable_beyond_its_own_range():
+    tables = {
+        "model": {"terms": ["1 Z0", "0.05 X1", "0.03 X2"]},
+        "ensemble": {"energy": 1.0, "tau": 1.1, "window": "kaiser"},
+        "observables": {"z": ["Z0"]},
+    }
+    (exact,) = ef.run(tables | {"backend": {"kind": "exact"}}).points
+    tables["ensemble"]["estimator"] = "fit"
+    (point,) = ef.run(tables | {"backend": {"kind": "chebyshev"}}).points
+    found = point.observables["z"]
+    assert 1.005 < found["low"] <= exact.observables["z"]["value"] <= found["high"]

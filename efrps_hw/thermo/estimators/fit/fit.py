@@ -159,6 +159,8 @@ class Fit(Estimator):
         value = both[0].central(weight, observed=True) / both[0].central(weight)
         (least, most), (_, constant) = self._exact.ranges[series - 1], self._names[series - 1]
         found = Interval.of(value, ranges, margin * (most - least))
+        if weight.min() < 0:  # side lobes can take the ratio beyond the observable's own range
+            least, most = -math.inf, math.inf
         return found.mapped(lambda mean: min(max(mean, least), most) + constant)
 
     def _susceptibility(
