@@ -103,7 +103,7 @@ Chosen."""
 CONTROL_MODEL_ERROR = 0.15
 """Where the sample has not tested that model, it may be off by this fraction. From spread.py."""
 UNTESTED_MODEL_ERROR = 2.0
-"""Where states in a sector have missed a part of that model's weight, that part may be off by this
+"""Where basis states have missed a part of that model's weight, that part may be off by this
 many times the model's distance from the forecast spectrum. From few_states.py."""
 
 # The size of the signal where it was not measured

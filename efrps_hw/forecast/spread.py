@@ -130,6 +130,7 @@ class Spread:
             entangled=bloch is None,
             real=states.phase_levels == 2,
             confined=bool(states.sector_fraction),
+            few_kinds=not states.has_phases,
             diagonal=not any(hamiltonian.by_flip),
         )
         return self._known[kind]

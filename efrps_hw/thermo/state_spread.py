@@ -39,6 +39,7 @@ class StateSpread:
         unexplained: [observable] the variance of the rest, which varies on its own.
         real: Whether the states' phases are 0 or π.
         confined: Whether the states lie inside the filters' sector.
+        few_kinds: Whether the states have no random phases, and so fall into few kinds.
         diagonal: Whether H is, so that no phase matters.
         kept_is_known: Whether the part of each state that the filters keep has been taken out.
     """
@@ -55,6 +56,7 @@ class StateSpread:
     entangled: bool
     real: bool
     confined: bool
+    few_kinds: bool
     diagonal: bool
     kept_is_known: bool = False
 

@@ -141,6 +141,21 @@ def test_the_untested_model_error_covers_a_sample_without_the_lowest_kind_of_sta
             assert abs(point.log_z - truth.log_z) < 3 * point.log_z_error
 
 
+def test_a_window_that_only_the_model_fills_is_unresolved():
+    """No state here is the ferromagnet's ground state, whose model puts weight into the gap."""
+    bonds = [f"{-1 / (j - i)} Z{i} Z{j}" for j in range(6) for i in range(j)]
+    tables = {
+        "seed": 9135,
+        "model": {"terms": [*bonds, *(f"0.3244 X{i}" for i in range(6))]},
+        "ensemble": {"energy": [-7.324, -2.826], "tau": 1.134},
+    }
+    _, exact = ef.run(tables | {"backend": {"kind": "exact"}}).points
+    sampled = {"backend": {"kind": "chebyshev"}, "states": {"kind": "basis", "samples": 6}}
+    in_gap, in_band = ef.run(tables | sampled).points
+    assert in_gap.status == "unresolved"
+    assert abs(in_band.entropy - exact.entropy) < 3 * in_band.entropy_error < 0.5
+
+
 def test_the_report_names_the_model_the_device_and_the_noise(tmp_path):
     model = {"kind": "ising", "sites": 2, "lattice": "chain", "hx": 0.5}
     backend = {"device": "ion", "noise": False}

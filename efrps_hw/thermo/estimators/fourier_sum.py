@@ -132,13 +132,14 @@ class FourierSum(Estimator):
     def _untested(self, sensitivity: Sensitivity, coefficient: float) -> np.ndarray | float:
         """[quantity] the error from a kind of state that the sample lacks.
 
-        The basis states of a sector fall into few kinds, such as those with no doubly occupied
-        site. Where one is missing, the control variate puts its model in its place, and no scatter
+        Basis states fall into few kinds, such as those with no doubly occupied site, or no domain
+        wall. Where one is missing, the control variate puts its model in its place, and no scatter
         shows how wrong that is. The model's distance from the forecast spectrum does.
         """
         sample, (kernel, gradients, _, weights) = self.signal.sample, sensitivity
-        if not (sample.spread and sample.spread.confined and sample.controls and sample.controlled):
+        if not (sample.spread and sample.spread.few_kinds and sample.controlled):
             return 0.0
+        assert sample.controls is not None
         model = (weights * (sample.counts > 0)) @ sample.controls.mean
         forecast = (gradients * sample.spread.forecast.means(kernel)).sum(axis=(1, 2))
         missed = sample.missed_share(self._of_weight(kernel)) * (not sample.controls.exact)
