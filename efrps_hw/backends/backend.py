@@ -23,6 +23,7 @@ from efrps_hw.measurement.signals import Measured
 from efrps_hw.measurement.stored import PlannedCircuit, Stored, state_name
 from efrps_hw.measurement.ways import workload_of
 from efrps_hw.measurement.workload import Workload
+from efrps_hw.planning.plan import Plan
 from efrps_hw.planning.summary import Planned
 from efrps_hw.progress import Progress
 from efrps_hw.simulators.filters import DenseFilters
@@ -202,6 +203,13 @@ class Backend(ABC):
     @abstractmethod
     def plan(self, request: Request) -> Planned:
         """The plan for a request that was `adapted`. Nothing is run or written."""
+
+    def with_running_time(self, planned: Planned) -> Plan:
+        """The plan with the time of its simulation, if there is one and this machine can run it.
+
+        That may take a trial of a few circuits, so `plan` leaves it out.
+        """
+        return planned.plan
 
     def require_runnable(self, planned: Planned) -> None:
         """Refuse a plan that the backend cannot run, before anything is written."""

@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -9,9 +10,12 @@ import numpy as np
 
 from efrps_hw.backends.backend import TaskResult, Work, chunks
 from efrps_hw.backends.kinds import CircuitBackend
+from efrps_hw.errors import InputError
 from efrps_hw.measurement.circuits import Circuits, random_for
 from efrps_hw.measurement.stored import PlannedCircuit
 from efrps_hw.measurement.workload import Workload
+from efrps_hw.planning.plan import Plan
+from efrps_hw.planning.summary import Planned
 from efrps_hw.progress import roughly
 
 # Exact probabilities below this are rounding, and are not stored.
@@ -65,6 +69,24 @@ class Simulator(CircuitBackend):
         self, workload: Workload, circuits: Circuits, wanted: Sequence[PlannedCircuit]
     ) -> RunningTime:
         """What it takes to simulate these circuits, whose ids may be blank."""
+
+    def with_running_time(self, planned: Planned) -> Plan:
+        plan, candidate = planned.plan, planned.candidate
+        if candidate is None:
+            return plan
+        try:
+            self.require_room(planned.request.problem, 1)
+            self.require_runnable(planned)
+        except InputError:
+            return plan
+        workload, first = candidate.workload, planned.first_round
+        listed = [*workload.listed(candidate.shots)]
+        listed += first.workload.listed(first.shots) if first and first.pilot else ()
+        wanted = [PlannedCircuit("", label, 1.0, shots) for label, shots in listed]
+        circuits = Circuits.of(workload.layout, workload.cost.target)
+        time = self.running_time(workload, circuits, wanted)
+        notes = (*plan.notes, time.doubt) if time.doubt else plan.notes
+        return replace(plan, simulation_seconds=float(f"{time.seconds:.2g}"), notes=notes)
 
     def run_in_tasks(
         self, work: Work, simulate: Callable[[Sequence[PlannedCircuit]], TaskResult], size: int

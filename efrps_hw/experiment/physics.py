@@ -85,7 +85,7 @@ def problem_of(
     if filters.dense and ESTIMATORS[settings.ensemble.estimator].uses_exact_facts:
         raise InputError(
             f"ensemble.estimator: {settings.ensemble.estimator!r} knows the moments of H only "
-            f"within filters on conserved numbers; use {DEFAULT_ESTIMATOR!r}."
+            f"within filters on conserved numbers and Pauli strings; use {DEFAULT_ESTIMATOR!r}."
         )
     points = points_of(hamiltonian, sites, settings.ensemble, filters if centred else Filters())
     every_tau = dict.fromkeys(window.tau for _, window in points)

@@ -3,15 +3,12 @@
 from dataclasses import replace
 
 from efrps_hw.backends.backend import Backend
-from efrps_hw.backends.shots import Simulator
 from efrps_hw.compile.compiler import Target
-from efrps_hw.errors import InputError, shown
+from efrps_hw.errors import shown
 from efrps_hw.experiment.experiment import Experiment
 from efrps_hw.experiment.filters import spin_warnings
 from efrps_hw.experiment.settings import Settings
-from efrps_hw.measurement.circuits import Circuits
 from efrps_hw.measurement.request import Aim, Budget, Choices, Request
-from efrps_hw.measurement.stored import PlannedCircuit
 from efrps_hw.mitigation import METHODS
 from efrps_hw.mitigation.method import MitigationSettings
 from efrps_hw.models.pauli import support
@@ -105,27 +102,3 @@ def make_plan(experiment: Experiment, backend: Backend) -> Planned:
     """Plan an experiment. Nothing is run or written."""
     planned = backend.plan(request_for(experiment, backend))
     return replace(planned, plan=with_notes(planned.plan, experiment))
-
-
-def with_running_time(planned: Planned, backend: Backend) -> Plan:
-    """The plan with the time of its simulation, if the backend is one and this machine can run it.
-
-    That may take a trial of a few circuits, so `make_plan` leaves it out.
-    """
-    plan, candidate = planned.plan, planned.candidate
-    if candidate is None or not isinstance(backend, Simulator):
-        return plan
-    try:
-        backend.require_room(planned.request.problem, 1)
-        backend.require_runnable(planned)
-    except InputError:
-        return plan
-    workload, first = candidate.workload, planned.first_round
-    listed = [*workload.listed(candidate.shots)]
-    listed += first.workload.listed(first.shots) if first and first.pilot else ()
-    wanted = [PlannedCircuit("", label, 1.0, shots) for label, shots in listed]
-    time = backend.running_time(
-        workload, Circuits.of(workload.layout, workload.cost.target), wanted
-    )
-    notes = (*plan.notes, time.doubt) if time.doubt else plan.notes
-    return replace(plan, simulation_seconds=float(f"{time.seconds:.2g}"), notes=notes)

@@ -272,7 +272,7 @@ def test_a_target_at_a_temperature_is_met_and_not_overpaid(estimator, temperatur
         (
             {
                 "ensemble": {"estimator": "fit"},
-                "filters": {"operator": "Z0 Z1 Z2 Z3 Z4 Z5", "value": 1},
+                "filters": {"operator": RING, "value": 0, "width": 1.0},
                 "backend": {"kind": "chebyshev"},
             },
             "only within filters on conserved numbers",
