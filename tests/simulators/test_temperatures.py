@@ -231,12 +231,12 @@ def test_one_magnon_stays_in_its_sector_and_so_is_cheap(monkeypatch):
         assert point.entropy == pytest.approx(truth.entropy, abs=2e-3)
 
 
-@pytest.mark.parametrize("bond", [8, 16])
-def test_too_small_a_bond_states_the_error_of_discarded_weight(bond):
+@pytest.mark.parametrize(("bond", "beta"), [(8, 2.0), (16, 2.0), (12, 4.0)])
+def test_too_small_a_bond_states_the_error_of_discarded_weight(bond, beta):
     """The runs of this frustrated ring agree far better than they are right."""
     terms = heisenberg((a, (a + d) % 8, 1 / d) for d in (1, 2) for a in range(8))
-    points, causes = direct("mps", problem_of(terms, [2.0]), bond=bond)
-    off = np.abs(table(points) - exact(terms, 8, np.array([2.0])))
+    points, causes = direct("mps", problem_of(terms, [beta]), bond=bond)
+    off = np.abs(table(points) - exact(terms, 8, np.array([beta])))
     assert off.max() > 0.01 and np.all(off < table(points, "_bias")) and causes == ({"bond"},)
 
 
