@@ -3,7 +3,7 @@
 from pathlib import Path
 
 # Nothing was tuned on this seed: the allowances were set below 1000, and the sweep of docs/trust.md
-# takes 1000 to 1179. It was chosen before its results were seen. Never change it to pass.
+# takes others. It was chosen before its results were seen. Never change it to pass.
 SEED = 5000
 
 
