@@ -7,7 +7,8 @@ import json
 import math
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -208,3 +209,20 @@ def write_whole(path: Path, content: str | bytes) -> None:
 def write_json(path: Path, data: object) -> None:
     """Write strict JSON in one step."""
     write_whole(path, json.dumps(data, indent=1, allow_nan=False) + "\n")
+
+
+@contextmanager
+def only_writer(directory: Path, lock_name: str) -> Iterator[None]:
+    """Hold a folder, new or not, by the lock file of this name in it."""
+    from filelock import FileLock, Timeout
+
+    directory.mkdir(parents=True, exist_ok=True)
+    lock = FileLock(directory / lock_name)
+    try:
+        lock.acquire(timeout=0)
+    except Timeout:
+        raise InputError(f"{directory} is in use by another command; wait for it to end.") from None
+    try:
+        yield
+    finally:
+        lock.release()

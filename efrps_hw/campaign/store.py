@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from filelock import FileLock, Timeout
 
 from efrps_hw import files
 from efrps_hw.backends.backend import TaskResult
@@ -351,19 +350,11 @@ def locked(directory: Path, fill: Callable[[Store], None] | None = None) -> Iter
     """Open a campaign as its only writer. With `fill`, start one if there is none."""
     if fill is None:
         _require_campaign(directory)
-    directory.mkdir(parents=True, exist_ok=True)
-    lock = FileLock(directory / _LOCK)
-    try:
-        lock.acquire(timeout=0)
-    except Timeout:
-        raise InputError(f"{directory} is in use by another command; wait for it to end.") from None
-    try:
+    with files.only_writer(directory, _LOCK):
         if fill and not exists(directory):
             _create(directory, fill)
         with opened(directory) as store:
             yield store
-    finally:
-        lock.release()
 
 
 def _create(directory: Path, fill: Callable[[Store], None]) -> None:

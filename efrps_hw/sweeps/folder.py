@@ -7,8 +7,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from filelock import FileLock, Timeout
-
 from efrps_hw import files
 from efrps_hw.backends.backend import Backend
 from efrps_hw.campaign import store as stores
@@ -77,16 +75,8 @@ def members_of(directory: Path, *, every: bool = False) -> list[Member]:
 @contextmanager
 def locked(directory: Path) -> Iterator[None]:
     """Hold the sweep as its only writer."""
-    directory.mkdir(parents=True, exist_ok=True)
-    lock = FileLock(directory / _LOCK)
-    try:
-        lock.acquire(timeout=0)
-    except Timeout:
-        raise InputError(f"{directory} is in use by another command; wait for it to end.") from None
-    try:
+    with files.only_writer(directory, _LOCK):
         yield
-    finally:
-        lock.release()
 
 
 def _require_free(directory: Path) -> None:
