@@ -17,10 +17,9 @@ from efrps_hw.simulators.filters import MAX_QUBITS, DenseFilters, Filter
 from efrps_hw.states import STATES
 from efrps_hw.thermo.estimators import ESTIMATORS
 
-SPIN_Z, MAGNETISATION = "spin_z", ("magnetisation", "magnetization")
+PARITY, SPIN_Z, MAGNETISATION = "parity", "spin_z", ("magnetisation", "magnetization")
 # The named operators, and what each one adds for a qubit that turns from 0 to 1. Spin down takes
 # as much away from `SPIN_Z`.
-PARITY = "parity"
 _STEPS = {"number": 1.0, SPIN_Z: 0.5, **dict.fromkeys(MAGNETISATION, -1.0)}
 
 

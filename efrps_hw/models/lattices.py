@@ -59,12 +59,16 @@ class Lattice:
         if self.places:
             squares = (self.separations() ** 2).sum(axis=2).round(6)
             return np.unique(squares, return_inverse=True)[1].reshape(squares.shape)
+        return np.nan_to_num(self.hops(), posinf=0).astype(int)
+
+    def hops(self) -> np.ndarray:
+        """[site, site] the least number of bonds between two sites; infinite without a path."""
         from scipy.sparse.csgraph import shortest_path
 
         linked = np.zeros((self.sites, self.sites))
         for i, j, _ in self.bonds:
             linked[i, j] = 1
-        return np.nan_to_num(shortest_path(linked, directed=False), posinf=0).astype(int)
+        return shortest_path(linked, directed=False)
 
 
 class Cell(NamedTuple):

@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.sparse import csgraph
 
 from efrps_hw.models.lattices import Lattice
 from efrps_hw.report.drawing.chip import graph_positions
@@ -27,10 +26,7 @@ def _places(lattice: Lattice) -> np.ndarray | None:
         return np.column_stack([np.sin(angles), np.cos(angles)]) / (2 * np.sin(np.pi / count))
     if lattice.places and not (line and count > _LONGEST_LINE):
         return None
-    linked = np.zeros((count, count))
-    for i, j, _ in lattice.bonds:
-        linked[i, j] = 1
-    hops = csgraph.shortest_path(linked, directed=False)
+    hops = lattice.hops()
     return graph_positions(np.minimum(hops, hops[np.isfinite(hops)].max() + 1))
 
 
