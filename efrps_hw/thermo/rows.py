@@ -79,8 +79,8 @@ class Rows:
         """[row, row] covariance, where each level has an independent random amplitude of variance
         one in each series, with these complex [row, level] effects. The amplitude is real in K,
         and complex in an observable's series."""
-        imaginary = effects.imag * (self.series > 0)[:, None]
-        covariance = effects.real @ effects.real.T + imaginary @ imaginary.T
+        parts = np.hstack([effects.real, effects.imag * (self.series > 0)[:, None]])
+        covariance = parts @ parts.T
         return covariance * (self.series[:, None] == self.series) / (1 + (self.series > 0))
 
     def of_unknown_errors(self, sizes: np.ndarray) -> np.ndarray:

@@ -77,7 +77,7 @@ class TrotterBias(ABC):
         alike = np.exp(-(((x[:, None] - x) / allowances.FIT_TROTTER_SMOOTHNESS) ** 2) / 2)
         spread = np.sqrt((density.weights[0] + density.stray) * density.level)
         single = per_shift * np.hypot(allowances.FIT_TROTTER_SCATTER, depth) * rows.sizes[:, None]
-        each = [effects @ alike @ effects.T for effects in smooth]
+        each = [effects @ alike @ effects.T for effects in np.array(smooth)]
         each += [rows.of_random_levels(e * spread) for e in (single, turns[:, None] * waves)]
         return np.sum(each, axis=0)
 

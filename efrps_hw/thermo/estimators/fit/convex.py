@@ -44,6 +44,7 @@ def mixture(solutions: Sequence[Solution], weights: Sequence[float]) -> Solution
 
 class ConvexSet:
     """`matrix` is A [row, column], and `target` is y. The `base` columns are always in view.
+    The `ceilings` are rows that hold as inequalities, each through a slack among the last columns.
 
     Attributes:
         best: The x of least χ².
@@ -52,11 +53,18 @@ class ConvexSet:
     """
 
     def __init__(
-        self, matrix: np.ndarray, target: np.ndarray, base: np.ndarray, room: float
+        self,
+        matrix: np.ndarray,
+        target: np.ndarray,
+        base: np.ndarray,
+        room: float,
+        ceilings: Sequence[int] = (),
     ) -> None:
         self.matrix, self.target = np.asfortranarray(matrix), target  # columns are picked often
         self._base, self.room = base, room
-        self.best = self._minimum(np.zeros(matrix.shape[1]), base)
+        self._ceilings, self._free = np.array(ceilings, int), matrix.shape[1] - len(ceilings)
+        self._slacks = np.arange(self._free, matrix.shape[1])
+        self.best = self._minimum(np.zeros(matrix.shape[1]), np.append(base, self._slacks))
         self.least = float(np.sum(self.residual(self.best) ** 2))
         # Each kind of search starts where its last one ended: at these columns, and this λ × width.
         self._starts: dict[Hashable, tuple[np.ndarray, float]] = {}
@@ -65,16 +73,36 @@ class ConvexSet:
         """[row] y - A x."""
         return self.target - self.matrix[:, x.where] @ x.values
 
-    def _minimum(self, pull: np.ndarray, start: np.ndarray) -> Solution:
-        """The x ≥ 0 of least χ² - 2 pull·x."""
+    def _minimum_among(self, chosen: np.ndarray, pull: np.ndarray, touched: np.ndarray) -> Solution:
+        """The minimum over these columns and the slacks. A ceiling that is not touched changes
+        nothing, so the solver sees only the [ceiling] `touched` ones, to which this adds."""
         from scipy.optimize import nnls
 
-        chosen, target, before = np.union1d(start, self._base), np.append(self.target, _FAR), np.inf
-        gradient = np.zeros(len(pull) + 2)
+        while True:
+            rows = np.ones(len(self.target), bool)
+            rows[self._ceilings] = touched
+            columns = np.append(chosen, self._slacks[touched])
+            block = self.matrix[:, columns]
+            values, _ = nnls(
+                np.vstack([block[rows], pull[columns] / _FAR]),
+                np.append(self.target[rows], _FAR),
+                maxiter=100 * len(columns),
+            )
+            spare = (self.target - block @ values)[self._ceilings] * ~touched
+            if not np.any(spare < 0):
+                break
+            touched[spare.argmin()] = True
+        columns = np.append(columns, self._slacks)
+        values = np.append(values, spare / self.matrix[self._ceilings, self._slacks])
+        return Solution(columns[values > 0], values[values > 0])
+
+    def _minimum(self, pull: np.ndarray, start: np.ndarray) -> Solution:
+        """The x ≥ 0 of least χ² - 2 pull·x."""
+        chosen, before, gradient = np.union1d(start, self._base), np.inf, np.zeros(len(pull) + 2)
+        # A ceiling whose slack was zero in the `start` is likely to be touched again.
+        touched = ~np.isin(self._slacks, start)
         for _ in range(_MOST_ADDITIONS):
-            columns = np.vstack([self.matrix[:, chosen], pull[chosen] / _FAR])
-            values, _ = nnls(columns, target, maxiter=100 * len(chosen))
-            x = Solution(chosen[values > 0], values[values > 0])
+            x = self._minimum_among(chosen[chosen < self._free], pull, touched)
             residual, pulled = self.residual(x), x.dot(pull)
             objective = residual @ residual - 2 * pulled + (pulled / _FAR) ** 2
             if before - objective < _SETTLED:

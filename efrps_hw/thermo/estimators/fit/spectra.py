@@ -11,6 +11,7 @@ h² |f''| / 8. That is the tolerance of each moment, and a floor under each erro
 
 import math
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from itertools import pairwise, product
 
 import numpy as np
@@ -90,6 +91,14 @@ def _spacing(exact: ExactFacts, nodes: int | None = None) -> float:
     return (exact.bounds.high - exact.bounds.low) / ((nodes or _NODES) - 1)
 
 
+@lru_cache
+def _hermite(degree: int, centre: float) -> np.ndarray:
+    """[power] coefficients of He_degree(x - centre)."""
+    from numpy.polynomial import HermiteE, Polynomial
+
+    return HermiteE.basis(degree).convert(kind=Polynomial)(Polynomial([-centre, 1.0])).coef
+
+
 def density_of(facts: Facts, series: int) -> Density:
     """The forecast spectrum of so many series, gathered onto a coarse grid between the bounds."""
     exact, forecast = _exact(facts), facts.forecast
@@ -144,12 +153,12 @@ class Spectra:
                 model[own] = self.trace(waves[own], observed=power)
             measured, values = (solve_triangular(root, b, lower=True) for b in (model, data.values))
         matrix, count = np.vstack([known, measured]), len(self._scales) - slacks
-        matrix[np.arange(len(known) - slacks, len(known)), np.arange(count, count + slacks)] = (
-            _RIGID
-        )
+        tails = range(len(known) - slacks, len(known))
+        matrix[tails, range(count, count + slacks)] = _RIGID
         in_view = np.linspace(0, count - 1, _NODES_IN_VIEW * self._variants).astype(int)
-        base = np.append(in_view, np.arange(count, count + slacks))
-        self.convex = ConvexSet(matrix, np.append(targets, values), base, allowances.FIT_ROOM)
+        self.convex = ConvexSet(
+            matrix, np.append(targets, values), in_view, allowances.FIT_ROOM, tails
+        )
         # Each weight above zero follows one row freely. Weights of zero leave the count uncertain.
         freedom = max(len(matrix) - len(self.convex.best.where), 1)
         self.check = Check.of(
@@ -204,17 +213,16 @@ class Spectra:
         """Rows and targets: the moments as Hermite polynomials about the mean, and last the
         bounds on the tails. Then the number of those, each of which needs an unknown as its
         slack."""
-        from numpy.polynomial import HermiteE, Polynomial
         from numpy.polynomial.polynomial import polyval
 
         exact, bounds = self._exact, self._exact.bounds
         x = (self.energies - bounds.mean) / bounds.deviation
-        centred = Polynomial([-exact.moments[0][1] if exact.count else 0.0, 1.0])
+        centre = float(exact.moments[0][1]) if exact.count else 0.0
         rows, targets = [], []
         for power, series in enumerate([0, *self._split]):
             size = max(np.abs(exact.ranges[series - 1])) if series else 1.0
             for k in range(len(exact.moments[series])):
-                factors = HermiteE.basis(k).convert(kind=Polynomial)(centred).coef
+                factors = _hermite(k, centre)
                 # He_k'' = k (k - 1) He_(k-2), whose mean square is (k - 2)! under a Gaussian.
                 curvature = k * (k - 1) * math.factorial(max(k - 2, 0)) ** 0.5
                 tolerance = size * max(
