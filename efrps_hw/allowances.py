@@ -102,9 +102,10 @@ LARGEST_CONTROL_COEFFICIENT = 1.25
 Chosen."""
 CONTROL_MODEL_ERROR = 0.15
 """Where the sample has not tested that model, it may be off by this fraction. From spread.py."""
-UNTESTED_MODEL_ERROR = 2.0
-"""Where basis states have missed a part of that model's weight, that part may be off by this
-many times the model's distance from the forecast spectrum. From few_states.py."""
+WIDTH_OF_A_KIND = 0.2
+"""Basis states are of one kind if their energies and widths agree to this many σ. Chosen."""
+ABSENT_KIND_ERROR = 0.5
+"""The model of each kind that the sample lacks may be off by this fraction. From few_states.py."""
 
 # The size of the signal where it was not measured
 ENVELOPE_MARGIN = 2.0

@@ -12,7 +12,7 @@ fitted at each point, and the jackknife carries its error.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
@@ -69,6 +69,19 @@ class Moments:
             signals += mean(self.values, sharp)
         return signals
 
+    def kinds_absent_from(self, sample: Moments, unit: float) -> tuple[Moments, np.ndarray]:
+        """One state for each kind of these that the `sample` lacks, and the [kind] share of each.
+        States are of one kind if their <H> and their widths round to the same multiples of `unit`,
+        and a filter keeps as much of them."""
+        keys = [
+            np.rint([each.energy / unit, each.variance.clip(0) ** 0.5 / unit, each.kept]).T + 0.0
+            for each in (self, sample)
+        ]
+        kinds, first, counts = np.unique(keys[0], axis=0, return_index=True, return_counts=True)
+        absent = ~(kinds[:, None] == keys[1]).all(axis=2).any(axis=1)
+        chosen = Moments(*(getattr(self, each.name)[first[absent]] for each in fields(self)))
+        return chosen, counts[absent] / len(self.energy)
+
 
 def beta_spectra(
     nodes: np.ndarray, mean: np.ndarray, variance: np.ndarray, low: float, high: float
@@ -97,6 +110,8 @@ class Controls:
         exact: Whether all states are eigenstates, for which the model is the truth.
         paired: [column] whether both parts of its complex value are measured. Where not, the model
             counts twice, and the right coefficient is ½.
+        absent: [kind, column] for each kind of state that was not measured.
+        absent_shares: [kind] their shares of all states.
     """
 
     values: np.ndarray
@@ -105,6 +120,8 @@ class Controls:
     fluctuations: np.ndarray
     exact: bool
     paired: np.ndarray
+    absent: np.ndarray
+    absent_shares: np.ndarray
 
     @staticmethod
     def of(grid: Grid, columns: Columns, measured: Moments, trials: Moments) -> Controls:
@@ -143,15 +160,18 @@ class Controls:
             mean, rest = mean - excess.mean(axis=0) @ slopes, rest - centred @ slopes
         errors = rest / np.sqrt(_BATCHES * (_BATCHES - 3))
         exact = bool(trials.variance.max() < 1e-9 * grid.bounds.deviation**2)
-        return Controls(
-            in_columns(measured, len(measured.energy)), mean, errors, fluctuations, exact, paired
+        kinds, shares = trials.kinds_absent_from(
+            measured, allowances.WIDTH_OF_A_KIND * grid.bounds.deviation
         )
+        absent = in_columns(kinds, len(shares)) if len(shares) else batches[:0]
+        own = in_columns(measured, len(measured.energy))
+        return Controls(own, mean, errors, fluctuations, exact, paired, absent, shares)
 
     def whole(self) -> Controls:
         """The model whose right coefficient is 1 in every column."""
-        arrays = (self.values, self.mean, self.mean_errors, self.fluctuations)
-        values, mean, errors, fluctuations = (each / (2 - self.paired) for each in arrays)
-        return Controls(values, mean, errors, fluctuations, self.exact, self.paired | True)
+        names = ("values", "mean", "mean_errors", "fluctuations", "absent")
+        halved = {name: getattr(self, name) / (2 - self.paired) for name in names}
+        return replace(self, paired=self.paired | True, **halved)
 
     def variance(
         self, weights: np.ndarray, coefficient: float, excess: np.ndarray, scatter: np.ndarray

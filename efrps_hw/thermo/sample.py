@@ -193,14 +193,21 @@ class Sample:
         correlation = covariance / np.maximum(np.sqrt(total) * np.sqrt(total[0]), 1e-300)
         return Errors(np.sqrt(variance), np.sqrt(shots), {}, correlation)
 
-    def missed_share(self, weights: np.ndarray) -> float:
-        """The share of the model's weight, a sum with these [column] weights, that these states
-        lack beyond their own standard error. Only the model speaks for it."""
-        assert self.controls is not None
-        _, deviations = self._model
-        own = (deviations @ weights).std(ddof=1) / np.sqrt(self.states)
-        whole = max((weights * (self.counts > 0)) @ self.controls.mean, 1e-300)
-        return float(np.clip(-weights @ self.model_excess - own, 0, whole) / whole)
+    def error_of_absent_kinds(self, weights: np.ndarray, coefficient: float) -> np.ndarray | float:
+        """[quantity] the least error of sums with these [quantity, column] weights.
+
+        Basis states fall into few kinds, such as those with no doubly occupied site, or no domain
+        wall. Where one with the share p is missing, the line a + b g of the control variate stands
+        in for it, and no scatter shows how wrong that is. Both a and the kind's model g may be off
+        by a fraction c of themselves, which gives the error c p √(a² + g²) of the heaviest kind.
+        """
+        controls = self.controls
+        if not (controls and self.controlled and self.spread and self.spread.few_kinds):
+            return 0.0
+        weights = weights * (self.counts > 0)
+        intercept = self.sum_of(weights, coefficient) - coefficient * weights @ controls.mean
+        each = controls.absent_shares * np.hypot(intercept[:, None], weights @ controls.absent.T)
+        return allowances.ABSENT_KIND_ERROR * (not controls.exact) * each.max(axis=1, initial=0)
 
     def sum_of(self, weights: np.ndarray, coefficient: float) -> np.ndarray:
         """[quantity] sums of the columns' means, at this coefficient of the control variate."""

@@ -126,24 +126,10 @@ class FourierSum(Estimator):
         found = sample.random_errors(
             sensitivity.by_column, coefficient, without_each=without_each, forecast=forecast
         )
-        standard = np.hypot(found.standard, self._untested(sensitivity, coefficient))
+        standard = np.maximum(
+            found.standard, sample.error_of_absent_kinds(sensitivity.by_column, coefficient)
+        )
         return replace(found, standard=standard, biases=self._biases(sensitivity, coefficient))
-
-    def _untested(self, sensitivity: Sensitivity, coefficient: float) -> np.ndarray | float:
-        """[quantity] the error from a kind of state that the sample lacks.
-
-        Basis states fall into few kinds, such as those with no doubly occupied site, or no domain
-        wall. Where one is missing, the control variate puts its model in its place, and no scatter
-        shows how wrong that is. The model's distance from the forecast spectrum does.
-        """
-        sample, (kernel, gradients, _, weights) = self.signal.sample, sensitivity
-        if not (sample.spread and sample.spread.few_kinds and sample.controlled):
-            return 0.0
-        assert sample.controls is not None
-        model = (weights * (sample.counts > 0)) @ sample.controls.mean
-        forecast = (gradients * sample.spread.forecast.means(kernel)).sum(axis=(1, 2))
-        missed = sample.missed_share(self._of_weight(kernel)) * (not sample.controls.exact)
-        return allowances.UNTESTED_MODEL_ERROR * missed * np.abs(forecast - coefficient * model)
 
     def at_energy(self, energy: float, window: Window, *, cumulative: bool = True) -> Judged[Point]:
         # The states below E lie in a box that spans the spectrum, or one period if that is less.
