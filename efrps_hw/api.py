@@ -31,7 +31,7 @@ from efrps_hw.exchange import export as exporting
 from efrps_hw.exchange.export import Export
 from efrps_hw.exchange.ingest import Ingested, ingest_files
 from efrps_hw.experiment.experiment import Experiment, ExperimentLike, as_experiment, as_single
-from efrps_hw.experiment.planned import make_plan
+from efrps_hw.experiment.planned import quoted_plan
 from efrps_hw.experiment.settings import Ensemble, parse_settings
 from efrps_hw.experiment.sweep import at_values, described
 from efrps_hw.planning.plan import Plan
@@ -121,7 +121,7 @@ def plan(
         return exporting.plan_for(checked, format)
     if format:
         raise InputError("format: a sampler takes no files; give a format or a sampler, not both.")
-    return make_plan(*backend_for(checked, sampler)).plan
+    return quoted_plan(*backend_for(checked, sampler))
 
 
 def _runner(

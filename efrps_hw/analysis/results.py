@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from efrps_hw import allowances
+from efrps_hw.analysis.patches import patch_results
 from efrps_hw.analysis.warnings import data_warnings, point_warnings, version_warnings
 from efrps_hw.campaign.campaign import Campaign
 from efrps_hw.campaign.status import status_of
@@ -41,6 +42,7 @@ class Results:
     the signal against the known mean, variance and bounds of the spectrum. `release` is the version
     of this package, and `allowances` that of the numbers behind its errors and biases. `moments` is
     the number of exact moments of H that the `estimator` used, and `notes` are advice.
+    With several copies, `patches` has each one's own result; see `patch_results`.
     """
 
     points: tuple[Point, ...]
@@ -56,6 +58,7 @@ class Results:
     estimator: str = DEFAULT_ESTIMATOR
     moments: int | None = None
     notes: tuple[str, ...] = ()
+    patches: tuple[dict[str, Any], ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
         """The results as JSON data."""
@@ -137,5 +140,6 @@ def analyse(campaign: Campaign, ensemble: Ensemble) -> Analysis:
         estimator=problem.estimator,
         moments=moments,
         notes=tuple(notes),
+        patches=patch_results(problem, data.copies, at_energies, at_temperatures),
     )
     return Analysis(campaign, problem, data, results)

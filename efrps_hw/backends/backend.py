@@ -16,6 +16,7 @@ from efrps_hw.backends.remote.service import Service
 from efrps_hw.devices.device import Device
 from efrps_hw.forecast.problem import Problem
 from efrps_hw.measurement.circuits import Circuits
+from efrps_hw.measurement.copies.packed import circuits_of
 from efrps_hw.measurement.design import Design
 from efrps_hw.measurement.layout import Layout
 from efrps_hw.measurement.request import Request
@@ -102,7 +103,7 @@ class Work:
     def circuits(self) -> Circuits:
         """Its circuits."""
         layout = Layout(self.request.problem, self.design)
-        return Circuits.of(layout, self.request.target, self.stored.fingerprint)
+        return circuits_of(layout, self.request.target, self.stored.fingerprint)
 
     @cached_property
     def workload(self) -> Workload:

@@ -29,7 +29,10 @@ class Google(CircuitBackend):
         options, device = self.options, self.options.device
         assert device is not None and device.processor is not None
         seed = int(random_for(work.circuits.fingerprint).integers(2**31))
-        engine = open_engine(device, project=options.project, noise=options.noise, seed=seed)
+        patches = [copy.target.qubits for copy in work.circuits.copies]
+        engine = open_engine(
+            device, project=options.project, noise=options.noise, seed=seed, patches=patches
+        )
         processor = engine.get_processor(device.processor)
         service = GoogleService(engine, processor, device.processor, paid=self.paid)
         return run_on(service, self, work)

@@ -6,15 +6,18 @@ This module imports Cirq, so import it only where it is used.
 import hashlib
 import math
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import cirq
 import cirq_google
+import numpy as np
 import qsimcirq
 from cirq_google import engine as engines
 
 from efrps_hw.backends.remote.google import GoogleService
+from efrps_hw.compile.patches import Patch
+from efrps_hw.compile.to_cirq import MEASUREMENT_KEY
 from efrps_hw.devices.builtin import GOOGLE_GATES
 from efrps_hw.devices.decay import decay_rates
 from efrps_hw.devices.device import Device
@@ -22,9 +25,12 @@ from efrps_hw.errors import InputError, shown
 
 
 def open_engine(
-    device: Device, *, project: str | None, noise: bool, seed: int
+    device: Device, *, project: str | None, noise: bool, seed: int, patches: Sequence[Patch] = ()
 ) -> engines.AbstractEngine:
-    """The local virtual engine or, only if a cloud project is named, Google's service."""
+    """The local virtual engine or, only if a cloud project is named, Google's service.
+
+    The virtual engine simulates each of several `patches` of qubits by itself.
+    """
     processor = _processor_id(device)
     if project is not None:
         # Given an empty name, Google's client would take a project from the environment.
@@ -39,7 +45,7 @@ def open_engine(
             f"backend.device: the processor {shown(processor)} has no virtual engine; set "
             f"backend.project, or use one of: {', '.join(GOOGLE_GATES)}."
         )
-    return engines.SimulatedLocalEngine([_VirtualProcessor(device, noise, seed)])
+    return engines.SimulatedLocalEngine([_VirtualProcessor(device, noise, seed, patches)])
 
 
 def _processor_id(device: Device) -> str:
@@ -105,18 +111,42 @@ class _SeededSampler(cirq.Sampler):
         return simulator.run_sweep(program, params, repetitions)
 
 
+class _PatchSampler(cirq.Sampler):
+    """One seeded sampler for each patch. A circuit reads the patches one after the other."""
+
+    def __init__(self, noisy: Device | None, seed: int, patches: list[set[cirq.Qid]]) -> None:
+        self.parts = [(own, _SeededSampler(noisy, seed ^ k)) for k, own in enumerate(patches)]
+
+    def run_sweep(self, program: cirq.Circuit, params: Any, repetitions: int = 1) -> Any:
+        (readout,), bits = program[-1].operations, []
+        for own, sampler in self.parts:
+            gates = (moment[own] for moment in program[:-1])
+            read = cirq.measure(*(q for q in readout.qubits if q in own), key=MEASUREMENT_KEY)
+            alone = cirq.Circuit.from_moments(*filter(None, gates), cirq.Moment(read))
+            bits.append(sampler.run(alone, repetitions=repetitions).measurements[MEASUREMENT_KEY])
+        measurements = {MEASUREMENT_KEY: np.hstack(bits)}
+        return [cirq.ResultDict(params=cirq.ParamResolver(), measurements=measurements)]
+
+
 class _VirtualProcessor(engines.SimulatedLocalProcessor):
     """A virtual processor that seeds each job from its id, and forgets old programs."""
 
-    def __init__(self, device: Device, noise: bool, seed: int) -> None:
+    def __init__(self, device: Device, noise: bool, seed: int, patches: Sequence[Patch]) -> None:
         grid = engines.create_device_from_processor_id(device.processor)
         super().__init__(processor_id=device.processor, device=grid)
         self.noisy, self.seed = device if noise else None, seed
+        self.patches: list[set[cirq.Qid]] = [
+            {cirq.GridQubit(*device.qubit[number].position or ()) for number in patch}
+            for patch in patches
+        ]
         self.recent: deque[str] = deque()
 
     async def run_sweep_async(self, program: cirq.Circuit, **options: Any) -> engines.AbstractJob:
         digest = hashlib.sha256(f"{self.seed} {options.get('job_id')}".encode()).digest()
-        sampler = _SeededSampler(self.noisy, int.from_bytes(digest[:4], "little"))
+        seed = int.from_bytes(digest[:4], "little")
+        sampler: cirq.Sampler = _SeededSampler(self.noisy, seed)
+        if len(self.patches) > 1:
+            sampler = _PatchSampler(self.noisy, seed, self.patches)
         self._sampler = engines.ValidatingSampler(device=self.get_device(), sampler=sampler)
         job = await super().run_sweep_async(program, **options)
         self.recent.append(job.program().id())

@@ -207,6 +207,10 @@ class CircuitBackend(Backend):
                 "filters: only those on a conserved number become circuits; remove the others."
             )
         device = request.device
+        if not device and request.copies not in (None, 1, "auto"):
+            raise InputError(
+                f"backend.copies: {request.copies} copies need a chip to share; add backend.device."
+            )
         target = Target(device.two_qubit_gate if device else self.gate, device)
         require_workable(mitigation := replace(request.mitigation, gate=target.gate))
         request = replace(

@@ -11,7 +11,7 @@ from efrps_hw import allowances
 from efrps_hw.backends.backend import Backend, Options, TaskResult, Work, chunks
 from efrps_hw.backends.exact import Exact
 from efrps_hw.backends.kinds import Estimates, SignalBackend, TraceBackend, betas_of
-from efrps_hw.backends.mps_circuits import Rehearsal
+from efrps_hw.backends.mps_circuits import Rehearsal, rehearsed
 from efrps_hw.backends.shots import RunningTime, Simulator
 from efrps_hw.errors import InputError
 from efrps_hw.forecast.problem import Problem
@@ -202,7 +202,7 @@ class MpsCircuits(Mps, Simulator):
         return rehearsal.running_time(workload, wanted)
 
     def run(self, work: Work) -> Iterator[TaskResult]:
-        task = Rehearsal(work.circuits, work.request.noisy, self.options.bond_dimension)
+        task = partial(rehearsed, noisy=work.request.noisy, bond=self.options.bond_dimension)
         return self.run_in_tasks(work, task, _CIRCUITS_PER_TASK)
 
 

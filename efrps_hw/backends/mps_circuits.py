@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -61,6 +61,11 @@ def gates_of(workload: Workload, wanted: Sequence[PlannedCircuit]) -> np.ndarray
     """[circuit] about how many two-qubit gates each has."""
     gates = dict(zip(workload.groups, workload.gates.tolist(), strict=True))
     return np.array([gates.get(circuit.label.group, 0) for circuit in wanted], float)
+
+
+def rehearsed(circuits: Circuits, wanted: Sequence[PlannedCircuit], **options: Any) -> TaskResult:
+    """The counts from a `Rehearsal` with these options."""
+    return Rehearsal(circuits, **options)(wanted)
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,9 @@ from functools import partial
 
 from efrps_hw import limits
 from efrps_hw.backends.backend import TaskResult, Work, chunks
-from efrps_hw.backends.mps_circuits import Rehearsal, gates_of
+from efrps_hw.backends.mps_circuits import Rehearsal, gates_of, rehearsed
 from efrps_hw.backends.shortcuts import shortcut_for
-from efrps_hw.backends.shots import RunningTime, Simulator, drawn, handling_seconds
+from efrps_hw.backends.shots import RunningTime, Simulator, drawn, each_by_itself, handling_seconds
 from efrps_hw.errors import InputError
 from efrps_hw.forecast.problem import Problem
 from efrps_hw.measurement.circuits import Circuits
@@ -36,7 +36,7 @@ def _shortcut_seconds(circuits: Circuits, states: int, draws: int) -> float:
 
 
 def _gate_by_gate(
-    circuits: Circuits, noisy: bool, threads: int | None, wanted: Sequence[PlannedCircuit]
+    circuits: Circuits, wanted: Sequence[PlannedCircuit], *, noisy: bool, threads: int | None
 ) -> TaskResult:
     """Shots of the compiled circuits, from their exact probabilities."""
     device, found = circuits.target.device, TaskResult()
@@ -115,15 +115,14 @@ class Qsim(Simulator):
             batches: dict[int, list[PlannedCircuit]] = {}
             for circuit in work.missing:
                 batches.setdefault(circuit.label.state // size, []).append(circuit)
-            tasks = [
-                partial(shortcut.shots, circuits, batch, threads) for batch in batches.values()
-            ]
+            shots = partial(shortcut.shots, threads=threads)
+            tasks = [partial(each_by_itself, shots, circuits, batch) for batch in batches.values()]
             return work.run_tasks(tasks, "States")
         if _wide(work.request, circuits):
-            rehearsal = Rehearsal(circuits, noisy=True, trajectories=True)
+            rehearsal = partial(rehearsed, noisy=True, trajectories=True)
             return self.run_in_tasks(work, rehearsal, _WIDE_PER_TASK)
         if work.spare_cores and not qsim.threaded(circuits.protocol.wires):
             threads = 1  # processes make better use of the cores
-        task = partial(_gate_by_gate, circuits, work.request.noisy, threads)
+        task = partial(_gate_by_gate, noisy=work.request.noisy, threads=threads)
         size = _CIRCUITS_PER_TASK if circuits.protocol.sites < 9 else 1
         return self.run_in_tasks(work, task, size)

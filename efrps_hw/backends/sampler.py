@@ -81,9 +81,14 @@ def run_on(service: Service, backend: CircuitBackend, work: Work) -> Iterator[Ta
 
     def after_each_circuit() -> Iterator[TaskResult | None]:
         done: set[str] = set()
+        labels = {circuit.id: circuit.label for circuit in work.stored.circuits()}
         for job, counts in _finished_jobs(service, backend.limits, work):
-            added = [(name, sum(found.values()), found) for name, found in counts.items() if found]
-            yield TaskResult(counts=list(added), job=job)
+            added = [
+                (name, sum(found.values()), work.circuits.split(labels[name], found))
+                for name, found in counts.items()
+                if found
+            ]
+            yield TaskResult(counts=added, job=job)
             yield from [None] * (len(counts.keys() - done) - 1)
             done.update(counts)
 

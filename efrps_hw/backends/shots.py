@@ -12,6 +12,7 @@ from efrps_hw.backends.backend import TaskResult, Work, chunks
 from efrps_hw.backends.kinds import CircuitBackend
 from efrps_hw.errors import InputError
 from efrps_hw.measurement.circuits import Circuits, random_for
+from efrps_hw.measurement.copies.packed import as_stored, circuits_of, copy_id
 from efrps_hw.measurement.stored import PlannedCircuit
 from efrps_hw.measurement.workload import Workload
 from efrps_hw.planning.plan import Plan
@@ -37,6 +38,32 @@ def drawn(circuit: PlannedCircuit, probabilities: np.ndarray) -> tuple[str, int,
         found = random_for(circuit.id, circuit.shots).multinomial(shots, found)
     outcomes = np.flatnonzero(found > _NEGLIGIBLE)
     return circuit.id, shots, dict(zip(outcomes.tolist(), found[outcomes].tolist(), strict=True))
+
+
+# Gives the counts of some circuits of one copy.
+Simulate = Callable[[Circuits, Sequence[PlannedCircuit]], TaskResult]
+
+
+def each_by_itself(
+    simulate: Simulate, circuits: Circuits, wanted: Sequence[PlannedCircuit]
+) -> TaskResult:
+    """The counts of physical circuits, with each copy simulated alone."""
+    if len(circuits.copies) == 1:
+        return simulate(circuits, wanted)
+    signed = any(method.signed for method in circuits.design.mitigation.used)
+    factors = {c.id: circuits.factors(c.id, c.label) for c in wanted if signed}
+    found, counts = TaskResult(), {circuit.id: dict[int, float]() for circuit in wanted}
+    for k, copy in enumerate(circuits.copies):
+        own = {
+            copy_id(c.id, k): (c.id, c._replace(factor=factors[c.id][k] if signed else 1.0))
+            for c in wanted
+        }
+        result = simulate(copy, [circuit._replace(id=name) for name, (_, circuit) in own.items()])
+        found.arrays |= result.arrays
+        for name, _, outcomes in result.counts:
+            counts[own[name][0]] |= as_stored(outcomes, k)
+    found.counts += [(c.id, c.planned - c.shots, counts[c.id]) for c in wanted]
+    return found
 
 
 def handling_seconds(gates: np.ndarray) -> float:
@@ -68,7 +95,13 @@ class Simulator(CircuitBackend):
     def running_time(
         self, workload: Workload, circuits: Circuits, wanted: Sequence[PlannedCircuit]
     ) -> RunningTime:
-        """What it takes to simulate these circuits, whose ids may be blank."""
+        """What it takes to simulate one copy of these circuits, whose ids may be blank."""
+
+    def _time_of_all(
+        self, workload: Workload, circuits: Circuits, wanted: Sequence[PlannedCircuit]
+    ) -> RunningTime:
+        time = self.running_time(workload, circuits.copies[0], wanted)
+        return time._replace(seconds=time.seconds * len(circuits.copies))
 
     def with_running_time(self, planned: Planned) -> Plan:
         plan, candidate = planned.plan, planned.candidate
@@ -83,25 +116,24 @@ class Simulator(CircuitBackend):
         listed = [*workload.listed(candidate.shots)]
         listed += first.workload.listed(first.shots) if first and first.pilot else ()
         wanted = [PlannedCircuit("", label, 1.0, shots) for label, shots in listed]
-        circuits = Circuits.of(workload.layout, workload.cost.target)
-        time = self.running_time(workload, circuits, wanted)
+        circuits = circuits_of(workload.layout, workload.cost.target)
+        time = self._time_of_all(workload, circuits, wanted)
         notes = (*plan.notes, time.doubt) if time.doubt else plan.notes
         return replace(plan, simulation_seconds=float(f"{time.seconds:.2g}"), notes=notes)
 
-    def run_in_tasks(
-        self, work: Work, simulate: Callable[[Sequence[PlannedCircuit]], TaskResult], size: int
-    ) -> Iterator[TaskResult]:
+    def run_in_tasks(self, work: Work, one_copy: Simulate, size: int) -> Iterator[TaskResult]:
         """Run the missing circuits in tasks of at most this size.
 
         Where progress is shown or the number of processes is left open, the running time is
         stated, and it sizes the tasks and the pool.
         """
+        simulate = partial(each_by_itself, one_copy, work.circuits)
         waiting = sorted(
             work.missing, key=lambda circuit: (circuit.label.group, circuit.label.state)
         )
         if not (waiting and (work.progress.shown or work.spare_cores)):
             return work.run_tasks([partial(simulate, p) for p in chunks(waiting, size)], "Circuits")
-        time = self.running_time(work.workload, work.circuits, waiting)
+        time = self._time_of_all(work.workload, work.circuits, waiting)
         parts = chunks(waiting, int(np.clip(_TASK_SECONDS * len(waiting) / time.seconds, 1, size)))
         worthwhile = min(int(time.seconds / (2 * _START_SECONDS)), len(parts) - 1)
         more = min(worthwhile, work.spare_processes(_PROCESS_BYTES + time.memory))

@@ -13,6 +13,7 @@ from efrps_hw.errors import printable
 from efrps_hw.experiment.experiment import Experiment, from_stored
 from efrps_hw.experiment.planned import request_for
 from efrps_hw.measurement.circuits import Circuits
+from efrps_hw.measurement.copies.packed import circuits_of
 from efrps_hw.measurement.layout import Layout
 from efrps_hw.measurement.request import Request
 from efrps_hw.measurement.signals import Measured
@@ -60,7 +61,7 @@ class Campaign:
     @cached_property
     def circuits(self) -> Circuits:
         """The campaign's circuits."""
-        return Circuits.of(self.layout, self.request.target, self.store.fingerprint)
+        return circuits_of(self.layout, self.request.target, self.store.fingerprint)
 
     def measured(self) -> Measured:
         """The signal or the spectrum, computed anew from the store."""

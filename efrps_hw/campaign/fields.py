@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from typing import Any, Generic, TypeVar
 
-from efrps_hw.measurement.design import Design
+from efrps_hw.measurement.design import Design, FurtherCopy
 from efrps_hw.mitigation.plan import MitigationPlan
 from efrps_hw.planning.plan import Plan, plan_from_dict, with_tuples
 
@@ -38,7 +38,8 @@ def _read_design(data: dict[str, Any]) -> Design:
     """Format 1 had no revision and no options, and another word for the mitigation."""
     mitigation = MitigationPlan(**with_tuples(data.pop("overheads", None) or data["mitigation"]))
     options = with_tuples(data.get("options", {}))
-    fields = {"revision": 1, **data, "mitigation": mitigation, "options": options}
+    copies = tuple(FurtherCopy(tuple(q), with_tuples(own)) for q, own in data.get("copies", ()))
+    fields = {"revision": 1, **data, "mitigation": mitigation, "options": options, "copies": copies}
     return Design(**fields, equal_steps=isinstance(data["stride"], int))
 
 
@@ -80,6 +81,8 @@ class Fields(ABC):
     measured_channels: Field[list[int] | None] = Field("kept")  # None where there are no circuits
     rounding: Field[float | None] = Field("rounding")
     forgone: Field[dict[str, int]] = Field("forgone", {})  # by circuit; see `PlannedCircuit`
+    # By circuit, the signed factor of each of several copies.
+    factors: Field[dict[str, list[float]]] = Field("factors", {})
     rounds: Field[int] = Field("rounds", 0)
     last_miss: Field[float | None] = Field("last_miss")  # see `aims.next_shots`
     overhead_money: Field[float] = Field("overhead_money", 0.0)  # the pilot, and circuits resent

@@ -1,5 +1,6 @@
 """A campaign's shots and money: what is committed, and how a new round or budget adds to it."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -79,13 +80,13 @@ def assign(
     store, circuits, request = campaign.store, campaign.circuits, campaign.request
     known = {entry.label: entry for entry in store.circuits()}
     signed = any(method.signed for method in workload.design.mitigation.used)
-    entries = []
+    entries, factors = [], {}
     for label, count in workload.listed(shots):
         label = label._replace(pilot=pilot)
         if (old := known.get(label)) is None:
             name = circuits.identify(label)
-            _, factor = circuits.build(name, label) if signed else (None, 1.0)
-            entries.append(PlannedCircuit(name, label, factor, count))
+            factors[name] = circuits.factors(name, label) if signed else [1.0]
+            entries.append(PlannedCircuit(name, label, math.prod(factors[name]), count))
         elif count > old.planned and count - old.shots - old.ordered >= request.limits.min_shots:
             entries.append(old._replace(planned=count))
 
@@ -104,6 +105,8 @@ def assign(
     resent = sum(entry.sent for entry in entries)
     with store.transaction():
         store.plan_circuits(entries)
+        if signed and workload.design.copies:
+            store.factors = store.factors | factors
         store.overhead_money += extra.money + resent * (request.prices or Prices()).circuit
         store.overhead_seconds += extra.seconds
         store.measured_channels, store.cost = workload.measured.tolist(), workload.cost.figures()

@@ -124,18 +124,24 @@ class _Search:
 
 
 def embed(
-    pattern: Graph, root: int, host: Graph, costs: Costs, *, start: int | None = None
+    pattern: Graph,
+    root: int,
+    host: Graph,
+    costs: Costs,
+    *,
+    start: int | None = None,
+    most_steps: int = _STEPS_IN_ALL,
 ) -> dict[int, int] | None:
     """The best map found from a connected pattern into the host that keeps every edge."""
     search = _Search(pattern, root, host, costs)
     starts = host if start is None else [start]
     roots = sorted(starts, key=lambda node: (costs.nodes[node], len(host[node]), node))
-    allowance = min(_STEPS_PER_START, max(_STEPS_IN_ALL // len(roots), 8 * len(pattern)))
+    allowance = min(_STEPS_PER_START, max(most_steps // len(roots), 8 * len(pattern)))
     for roomiest in (False, True) if search.crowded else (False,):
         steps = 0
         for first in roots:
             # Steps in a crowded host are dear, so once a copy is found few more are spent.
-            if steps > _STEPS_IN_ALL * (0.1 if search.crowded and search.best else 1):
+            if steps > most_steps * (0.1 if search.crowded and search.best else 1):
                 break
             steps += search.descend(first, allowance, roomiest=roomiest)
         if search.best:

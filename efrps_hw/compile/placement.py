@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 from itertools import pairwise
 from statistics import fmean, median
+from typing import NamedTuple
 
 import rustworkx
 
@@ -27,7 +28,8 @@ _LEAST_FOLDED_SITES, _PATCHES, _PATCH_SIZE = 16, 6, 1.2
 _GATES_PER_BOND = 5
 
 
-def _host(device: Device) -> Graph:
+def working_graph(device: Device) -> Graph:
+    """The qubits and couplers that work."""
     return graph_of((qubit.number for qubit in device.qubits if not qubit.dead), device.coupler)
 
 
@@ -35,7 +37,7 @@ def _layer_seconds(device: Device) -> float:
     return device.one_qubit_duration + median([c.duration for c in device.coupler.values()] or [0])
 
 
-def _costs(device: Device) -> Costs:
+def costs_of(device: Device) -> Costs:
     """Expected errors, in units of one gate on each bond."""
     edges = {pair: -math.log1p(-min(c.error, 0.9)) for pair, c in device.coupler.items()}
     layer = _layer_seconds(device)
@@ -49,23 +51,18 @@ def _costs(device: Device) -> Costs:
     return Costs(nodes, edges)
 
 
-@lru_cache(maxsize=8)
-def place(hamiltonian: PauliSum, device: Device, ancillas: int = 1) -> tuple[int, ...]:
-    """Device qubits for site 0, 1, … and then the ancillas.
+class Patterns(NamedTuple):
+    """The `graphs` on a circuit's wires that are worth finding on a chip, the best first; a `path`
+    from the ancillas through all sites; and the pair of sites of each of the model's `bonds`."""
 
-    The first of these that fits wins: every bond and a path from the ancillas through all sites;
-    every bond; the path alone; any connected region. The router makes up for what is missing.
-    """
+    graphs: list[Graph]
+    path: list[int]
+    bonds: list[tuple[int, int]]
+
+
+def patterns_of(hamiltonian: PauliSum, ancillas: int) -> Patterns:
+    """Every bond and the path; every bond; and the path alone."""
     sites, wires = hamiltonian.qubits, hamiltonian.qubits + ancillas
-    host = _host(device)
-    largest = max(map(len, rustworkx.connected_components(embedding.searchable(host))), default=0)
-    if largest < wires:
-        raise InputError(
-            f"backend.device: '{device.name}' has {largest} working, connected qubits, and the "
-            f"model needs {sites}{f' and {ancillas} more' * bool(ancillas)}; use a larger device "
-            "or a smaller model."
-        )
-    costs = _costs(device)
     bonds = [pair for layer in split(hamiltonian) for f in layer for pair in pairwise(support(f))]
     graph = graph_of(range(sites), bonds)
     in_order = all(site + 1 in graph[site] for site in range(sites - 1))
@@ -77,6 +74,28 @@ def place(hamiltonian: PauliSum, device: Device, ancillas: int = 1) -> tuple[int
         loosest = min(graph, key=lambda site: len(graph[site]))
         patterns.append(graph_of(everything, [*bonds, *pairwise([*extra, loosest])]))
     patterns.append(graph_of(everything, pairwise(path)))
+    return Patterns(patterns, path, bonds)
+
+
+@lru_cache(maxsize=8)
+def place(hamiltonian: PauliSum, device: Device, ancillas: int = 1) -> tuple[int, ...]:
+    """Device qubits for site 0, 1, … and then the ancillas.
+
+    The first of the `Patterns` that fits wins, and else any connected region. The router makes up
+    for what is missing.
+    """
+    sites, wires = hamiltonian.qubits, hamiltonian.qubits + ancillas
+    host = working_graph(device)
+    largest = max(map(len, rustworkx.connected_components(embedding.searchable(host))), default=0)
+    if largest < wires:
+        raise InputError(
+            f"backend.device: '{device.name}' has {largest} working, connected qubits, and the "
+            f"model needs {sites}{f' and {ancillas} more' * bool(ancillas)}; use a larger device "
+            "or a smaller model."
+        )
+    costs = costs_of(device)
+    patterns, path, bonds = patterns_of(hamiltonian, ancillas)
+    everything = range(wires)
     degree = max(map(len, host.values()))
     for i, pattern in enumerate(patterns):
         fresh = pattern not in patterns[:i] and max(map(len, pattern.values())) <= degree
@@ -85,15 +104,15 @@ def place(hamiltonian: PauliSum, device: Device, ancillas: int = 1) -> tuple[int
         best = tuple(found[qubit] for qubit in everything)
         if ancillas != 1 or sites < _LEAST_FOLDED_SITES or degree != 4:
             return best
-        patches = _patches(device, host, costs, wires)
+        patches = _round_patches(device, host, costs, wires)
         folded = filter(None, (embed(pattern, path[0], patch, costs) for patch in patches))
         options = [best, *(tuple(each[qubit] for qubit in everything) for each in folded)]
         return min(options, key=lambda qubits: _loss(qubits, bonds, device))
-    region = dict(zip(path, _region(host, costs, wires), strict=True))
+    region = dict(zip(path, region_in(host, costs, wires), strict=True))
     return tuple(region[qubit] for qubit in everything)
 
 
-def _patches(device: Device, host: Graph, costs: Costs, wires: int) -> list[Graph]:
+def _round_patches(device: Device, host: Graph, costs: Costs, wires: int) -> list[Graph]:
     """The best few round patches of a grid that are little larger than the model.
 
     A chain that follows the best couplers straggles, and a folded one has a shallower fan-out.
@@ -115,7 +134,7 @@ def _patches(device: Device, host: Graph, costs: Costs, wires: int) -> list[Grap
 
 def _loss(qubits: tuple[int, ...], bonds: list[tuple[int, int]], device: Device) -> float:
     """-ln fidelity of a few gates on each bond, between a fan-out and its inverse."""
-    nodes, edges = _costs(device)
+    nodes, edges = costs_of(device)
     wire = {number: i for i, number in enumerate(qubits)}
     couplers = [(wire[a], wire[b]) for a, b in edges if {a, b} <= wire.keys()]
     tree = shallowest_fan_out(couplers, len(qubits) - 1)
@@ -128,7 +147,7 @@ def _loss(qubits: tuple[int, ...], bonds: list[tuple[int, int]], device: Device)
     )
 
 
-def _region(host: Graph, costs: Costs, size: int) -> list[int]:
+def region_in(host: Graph, costs: Costs, size: int) -> list[int]:
     """A connected region, grown depth first along the best couplers."""
     nodes, edges = costs
     start = next(n for n in sorted(host, key=nodes.__getitem__) if len(distances(host, n)) >= size)
@@ -152,7 +171,7 @@ def pinned(choice: Sequence[int | Sequence[int]], wires: int, device: Device) ->
             "of the model's qubits and then for each ancilla."
         )
     numbers: dict[object, int] = {qubit.position: qubit.number for qubit in device.qubits}
-    host = _host(device)
+    host = working_graph(device)
     qubits: list[int] = []
     for item in choice:
         number = item if isinstance(item, int) else numbers.get(tuple(item))

@@ -20,7 +20,7 @@ from efrps_hw.devices.device import Device, JobLimits
 from efrps_hw.devices.vendor_terms import IBM_JOB_SECONDS, barrier_warnings, is_ibms
 from efrps_hw.errors import InputError, shown, suggest
 from efrps_hw.experiment.experiment import Experiment
-from efrps_hw.experiment.planned import make_plan
+from efrps_hw.experiment.planned import quoted_plan
 from efrps_hw.measurement.batches import batches as in_batches
 from efrps_hw.measurement.check_circuit import HASHED, check_label
 from efrps_hw.measurement.circuits import Circuits
@@ -74,7 +74,7 @@ def plan_for(experiment: Experiment, format: str | None) -> Plan:
     if format:
         dialect = dialect_for(format, experiment.device)
         backend = Exporter(replace(experiment.options, dialect=dialect.name))
-    plan = backend.with_running_time(make_plan(experiment, backend))
+    plan = quoted_plan(experiment, backend)
     return replace(plan, notes=(*notes, *plan.notes))
 
 

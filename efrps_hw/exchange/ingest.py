@@ -193,6 +193,7 @@ def ingest_read(
                 for i, (entry, whole, job) in enumerate(results):
                     store.note_receipt(number, entry.id, digest(sorted(whole.items())), job)
                     if i not in repeats:
-                        store.add(entry.id, sum(whole.values()), whole)
+                        split = campaign.circuits.split(entry.label, whole)
+                        store.add(entry.id, sum(whole.values()), split)
                         totals.update(added=1, shots=sum(whole.values()))
     return Ingested(totals["added"], totals["shots"], totals["repeated"], status_of(campaign))

@@ -95,7 +95,7 @@ class Experiment:
     @property
     def options(self) -> Options:
         """What a backend needs to know."""
-        own = self.settings.backend.model_dump(exclude={"kind", "device", "qubits"})
+        own = self.settings.backend.model_dump(exclude={"kind", "device", "qubits", "copies"})
         budget, states = self.settings.budget, self.settings.states
         own["sampled"] = bool(budget.model_dump(exclude_none=True, exclude={"pilot"}))
         return Options(device=self.device, names_states=bool(states.kind or states.samples), **own)

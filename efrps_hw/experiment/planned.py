@@ -12,6 +12,7 @@ from efrps_hw.measurement.request import Aim, Budget, Choices, Request
 from efrps_hw.mitigation import METHODS
 from efrps_hw.mitigation.method import MitigationSettings
 from efrps_hw.models.pauli import support
+from efrps_hw.planning.copies import quoted_saving
 from efrps_hw.planning.plan import Plan
 from efrps_hw.planning.summary import Planned
 from efrps_hw.thermo.estimators import ESTIMATORS
@@ -48,6 +49,7 @@ def request_for(experiment: Experiment, backend: Backend) -> Request:
             instances=table.instances,
         ),
         pinned=settings.backend.qubits,
+        copies=settings.backend.copies,
     )
     return backend.adapted(request)
 
@@ -102,3 +104,11 @@ def make_plan(experiment: Experiment, backend: Backend) -> Planned:
     """Plan an experiment. Nothing is run or written."""
     planned = backend.plan(request_for(experiment, backend))
     return replace(planned, plan=with_notes(planned.plan, experiment))
+
+
+def quoted_plan(experiment: Experiment, backend: Backend) -> Plan:
+    """The plan with what only `plan` works out: a simulation's time, and what copies would save."""
+    planned = make_plan(experiment, backend)
+    plan = backend.with_running_time(planned)
+    saving = quoted_saving(planned.candidate) if planned.candidate else []
+    return replace(plan, notes=(*plan.notes, *saving))

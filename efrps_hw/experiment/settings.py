@@ -39,6 +39,13 @@ def _listed(value: Any) -> Any:
     return value if isinstance(value, list) else [value]
 
 
+def _copies(value: Any) -> Any:
+    value = _word(_whole(value))
+    if value not in (None, "auto") and not (type(value) is int and 0 < value <= limits.MAX_COPIES):
+        raise ValueError(f'a whole number from 1 to {limits.MAX_COPIES}, or "auto"')
+    return value
+
+
 def _word(value: Any) -> Any:
     return value.strip().lower() if isinstance(value, str) else value
 
@@ -129,6 +136,7 @@ class BackendTable(Table):
     device: str | None = None
     noise: bool = True
     qubits: Annotated[list[Whole | Annotated[list[Whole], Many]], Many] | None = None
+    copies: Annotated[int | Literal["auto"] | None, BeforeValidator(_copies)] = None
     project: Annotated[str, Field(min_length=1)] | None = None
     threads: Annotated[Whole, Field(ge=1, le=4096)] | None = None
     precision: Annotated[Literal["single", "double"] | None, Auto] = None

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
@@ -40,17 +41,26 @@ class Circuits:
     fingerprint: str
 
     def __hash__(self) -> int:
-        return hash(self.fingerprint)
+        return hash((self.fingerprint, self.target.qubits))
 
     @staticmethod
     def of(layout: Layout, target: Target, stored: str | None = None) -> Circuits:
-        """The circuits of a layout, under the fingerprint that is `stored` for them, if any."""
+        """Those of a layout's first copy, under any fingerprint that is `stored` for them."""
         design, protocol = layout.design, layout.protocol
         angles, bases = tuple(layout.filter_angles.tolist()), [s.basis for s in layout.settings]
         name = stored or fingerprint(
             protocol, target, design.stored_stride, design.mitigation, tuple(bases), angles
         )
         return Circuits(protocol, target, design, layout.settings, angles, name)
+
+    @property
+    def copies(self) -> tuple[Circuits, ...]:
+        """The logical circuits that run side by side in these."""
+        return (self,)
+
+    def split(self, label: Label, counts: Mapping[int, float]) -> Mapping[int, float]:
+        """A circuit's counts as they are stored."""
+        return counts
 
     def _branch_phase(self, label: Label) -> Gate | None:
         """The protocol's, on a device. It is balanced over the states and over the instances."""
@@ -67,12 +77,20 @@ class Circuits:
         return f"check{name[:8]}" if label.group.role == CHECK else f"c{name[:16]}"
 
     def width(self, label: Label) -> int:
-        """The bits in one of the circuit's outcomes."""
+        """The bits in one copy's outcome."""
         return len(self.protocol.measured(label.group.reads_sites(len(self.settings))))
 
     def blank(self, reads_sites: bool) -> NativeCircuit:
         """A circuit without gates, which shows the qubit that is read into each bit."""
         return _compiler(self).flips(0, reads_sites)
+
+    def flips(self, pattern: int) -> NativeCircuit:
+        """A circuit that reads every qubit, and whose outcome should be `pattern`."""
+        return _compiler(self).flips(pattern)
+
+    def factors(self, circuit: str, label: Label) -> list[float]:
+        """The factor for the scores of each copy in the circuit with this id."""
+        return [self.build(circuit, label)[1]]
 
     def check_pattern(self, circuit: str, label: Label) -> int:
         """The outcome of the check circuit with this id."""
@@ -91,9 +109,9 @@ class Circuits:
 
     def build(self, circuit: str, label: Label) -> tuple[NativeCircuit, float]:
         """The gates of the circuit with this id, and the factor for its scores."""
+        if label.group.role == CHECK:
+            return self.flips(self.check_pattern(circuit, label)), 1.0
         compiler, group, design = _compiler(self), label.group, self.design
-        if group.role == CHECK:
-            return compiler.flips(self.check_pattern(circuit, label)), 1.0
         if group.role == READOUT:
             return compiler.flips(-group.setting, group.reads_sites(len(self.settings))), 1.0
         steps, step = design.steps_to(group.time)
@@ -120,5 +138,13 @@ class Circuits:
 
 
 @lru_cache(maxsize=2)
+def _compilers(fingerprint: str) -> dict[Circuits, Compiler]:
+    """Those of one campaign: one for each copy, and for any protocol of its echoes."""
+    return {}
+
+
 def _compiler(circuits: Circuits) -> Compiler:
-    return Compiler(circuits.protocol, circuits.target)
+    known = _compilers(circuits.fingerprint)
+    if (found := known.get(circuits)) is None:
+        found = known[circuits] = Compiler(circuits.protocol, circuits.target)
+    return found

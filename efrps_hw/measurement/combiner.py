@@ -1,7 +1,7 @@
 """From counts to the signal's columns: score each shot, then apply each method's correction."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -25,6 +25,13 @@ class Survival(NamedTuple):
         """[slot] whether a fidelity was measured and cannot be told from zero."""
         least = allowances.ECHO_SIGNIFICANCE * self.error + allowances.SMALLEST_ECHO
         return (self.fidelity <= least).any(axis=0)
+
+    @staticmethod
+    def best(several: Sequence["Survival"]) -> "Survival":
+        """In each slot, that of the copy which keeps the most and is not lost."""
+        merits = [np.where(each.lost, -1, np.nan_to_num(each.fidelity[0])) for each in several]
+        chosen = np.argmax(merits, axis=0)[None, None, None]
+        return Survival(*np.take_along_axis(np.array(several), chosen, axis=0)[0])
 
 
 class Combiner(ABC):

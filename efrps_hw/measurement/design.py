@@ -1,8 +1,8 @@
 """The choices that fix what each circuit of a campaign is."""
 
 import math
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,6 +19,13 @@ from efrps_hw.thermo.trotter_bias import Distortion, UnevenDistortion
 PILOT_STATES = 32
 
 
+class FurtherCopy(NamedTuple):
+    """The qubits of a copy beside the first, and the protocol's options that suit them."""
+
+    qubits: tuple[int, ...]
+    options: dict[str, Any]
+
+
 @dataclass(frozen=True, kw_only=True)
 class Design:
     """The choices that fix what each circuit is. Time k is k × `stride` × `step`, up to
@@ -27,9 +34,10 @@ class Design:
     Without `equal_steps` the stride may be a fraction, and each time takes the fewest steps that
     are no longer than `step`. A design that has only its protocol and states is yet to be timed.
     `contraction` is the formula's; see `Formula`.
-    `options` are the protocol's own fields. `revision` names the rules by which circuits are
-    built: a campaign keeps that of its start, so that its circuits never change. Revision 2
-    added the still echo and signed twirls, and 3 the protocol's `branch_phase`.
+    `options` are the protocol's own fields, and `copies` run beside the first in each circuit.
+    `revision` names the rules by which circuits are built: a campaign keeps that of its start, so
+    that its circuits never change. Revision 2 added the still echo and signed twirls, and 3 the
+    protocol's `branch_phase`.
     """
 
     protocol: str
@@ -44,6 +52,7 @@ class Design:
     options: dict[str, Any] = field(default_factory=dict)
     revision: int = 3
     contraction: float = 0.0
+    copies: tuple[FurtherCopy, ...] = ()
 
     @property
     def time_step(self) -> float:
@@ -81,7 +90,25 @@ class Design:
         verify = any(method.post_selects for method in self.mitigation.used)
         return protocol(problem.states(self.kind), formula, verify, **self.options)
 
+    def placed(self, request: Request) -> "Design":
+        """The design with its copies, and with the protocol's options for the qubits of each."""
+        protocol = self.protocol_for(request.problem)
+        targets = request.patches(protocol.ancillas)
+        own = [protocol.options_for(target.couplers) for target in targets]
+        # Each copy states every option that any has, so that none takes over the first's.
+        defaults = {key: getattr(type(protocol), key) for options in own for key in options}
+        copies = (FurtherCopy(t.qubits, defaults | o) for t, o in zip(targets, own, strict=True))
+        common = {key: value for key, value in self.options.items() if key not in defaults}
+        return replace(self, options=common | own[0], copies=tuple(copies)[1:])
+
+    def each_copy(self, first: tuple[int, ...]) -> list[tuple[tuple[int, ...], "Design"]]:
+        """The qubits of each copy, given those of the `first`, and its design alone."""
+        return [
+            (qubits, replace(self, options=self.options | options, copies=()))
+            for qubits, options in (FurtherCopy(first, {}), *self.copies)
+        ]
+
     def compiler(self, request: Request) -> Compiler:
-        """A compiler for its circuits."""
+        """A compiler for the circuits of its first copy."""
         protocol = self.protocol_for(request.problem)
         return Compiler(protocol, request.placed(protocol.ancillas))

@@ -32,14 +32,23 @@ class Measurement(ABC):
     def __init__(self, request: Request) -> None:
         self.request = request
         self._compiled: dict[tuple, np.ndarray] = {}
+        self._by_patch: dict[tuple[int, ...], dict[tuple, np.ndarray]] = {}
 
     def reuse(self, other: "Measurement") -> None:
         """Share the circuits of a request with the same operators, kind of state and device."""
-        self._compiled = other._compiled
+        self._compiled, self._by_patch = other._compiled, other._by_patch
 
     @abstractmethod
     def cost(self, design: Design) -> CircuitCost:
-        """The gates, layers and fidelity of the design's circuits."""
+        """The gates, layers and fidelity of the circuits of the design's first copy."""
+
+    def _cost_of_all(self, design: Design) -> CircuitCost:
+        costs = [self.cost(design)]
+        for qubits, own in design.each_copy(())[1:]:
+            other = type(self)(self.request.on(qubits))
+            other._compiled = self._by_patch.setdefault(qubits, {})
+            costs.append(other.cost(own))
+        return CircuitCost.side_by_side(costs) if design.copies else costs[0]
 
     def workload(
         self, design: Design, goals: Goals, *, cost: CircuitCost | None = None
@@ -47,7 +56,7 @@ class Measurement(ABC):
         """The design with all of its channels. With its `cost`, nothing is compiled."""
         layout = Layout(self.request.problem, design)
         every = np.arange(1, len(layout.channels))
-        return self.workloads(self.request, goals, layout, cost or self.cost(design), every)
+        return self.workloads(self.request, goals, layout, cost or self._cost_of_all(design), every)
 
     def _ends_of(self, design: Design) -> np.ndarray:
         """The cost of everything but the evolution."""

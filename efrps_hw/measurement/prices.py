@@ -51,25 +51,25 @@ def seconds_per_shot(target: Target, depth: np.ndarray) -> np.ndarray:
 
 
 def most_native_gates(cost: CircuitCost, gates: np.ndarray, pulses: np.ndarray) -> np.ndarray:
-    """A bound on all gates of circuits with these two-qubit gates, and `pulses` on idle qubits."""
+    """A bound on all gates of circuits with these two-qubit gates and `pulses` in each copy."""
     device = cost.target.device
     rotation = MOST_GATES[device.one_qubit_gate] if device else 1
-    return gates + rotation * (2 * gates + cost.wires) + pulses
+    return len(cost.each) * (gates + rotation * (2 * gates + cost.wires) + pulses)
 
 
 def money_per_shot(
     request: Request, cost: CircuitCost, gates: np.ndarray, depth: np.ndarray, read: np.ndarray
 ) -> np.ndarray:
-    """The charge for one shot of circuits with these gates, layers and qubits read."""
-    prices, wires = request.prices, cost.wires
+    """The charge for one shot of circuits with these gates, layers and qubits read in a copy."""
+    prices, wires, copies = request.prices, cost.wires, len(cost.each)
     if prices is None:
         return np.zeros_like(gates)
     return (
         prices.shot
-        + prices.two_qubit_gate * gates
-        + prices.one_qubit_gate * (2 * gates + wires)
-        + prices.measurement * (wires + read)
-        + prices.second * seconds_per_shot(cost.target, depth)
+        + prices.two_qubit_gate * gates * copies
+        + prices.one_qubit_gate * (2 * gates + wires) * copies
+        + prices.measurement * (wires + read) * copies
+        + prices.second * seconds_per_shot(cost.whole_chip, depth)
     )
 
 

@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from efrps_hw.compile.compiler import Target
+from efrps_hw.compile.patches import fully_coupled, patches_for
 from efrps_hw.compile.placement import pinned, place
 from efrps_hw.devices.device import Device, JobLimits, Prices
 from efrps_hw.forecast.problem import Problem
@@ -113,18 +114,44 @@ class Request:
     whole_trace: bool = False
     mitigation: MitigationSettings = field(default_factory=MitigationSettings)
     pinned: Sequence[int | Sequence[int]] | None = None  # the user's choice of qubits
+    copies: int | Literal["auto"] | None = None  # the user's choice; None is one
     unentangled: bool = False  # whether the backend would be slow with entangled states
     equal_shots: bool = False  # whether a job gives all its circuits the same shots
 
-    def placed(self, ancillas: int) -> Target:
-        """The target with its qubits chosen, if it has a device and they are still free."""
+    def patches(self, ancillas: int) -> list[Target]:
+        """The target of each copy, with its qubits chosen if there is a device and they are still
+        free. A campaign's request has those of its first copy, and its design the others."""
         device, hamiltonian = self.device, self.problem.hamiltonian
         if device is None or self.target.qubits:
-            return self.target
-        if self.pinned:
-            qubits = pinned(self.pinned, hamiltonian.qubits + ancillas, device)
-            return replace(self.target, qubits=qubits)
-        return replace(self.target, qubits=place(hamiltonian, device, ancillas))
+            return [self.target]
+        first = pinned(self.pinned, hamiltonian.qubits + ancillas, device) if self.pinned else None
+        count = 1 if self.copies == "auto" and self.against_copies else self.copies or 1
+        if count == 1:
+            found: Sequence[tuple[int, ...]] = [first or place(hamiltonian, device, ancillas)]
+        else:
+            wanted = None if count == "auto" else count
+            found = patches_for(hamiltonian, device, ancillas, wanted, first=first)
+        return [replace(self.target, qubits=qubits) for qubits in found]
+
+    def placed(self, ancillas: int) -> Target:
+        """The target of the first copy."""
+        return self.patches(ancillas)[0]
+
+    def on(self, qubits: tuple[int, ...]) -> "Request":
+        """The request of the copy on these qubits."""
+        return replace(self, target=replace(self.target, qubits=qubits))
+
+    @property
+    def against_copies(self) -> str | None:
+        """Why further copies would save nothing, if that is so on any number of qubits."""
+        prices = self.prices or Prices()
+        if self.device is None:
+            return "no backend.device is named"
+        if prices.two_qubit_gate or prices.one_qubit_gate or prices.measurement:
+            return f"{self.device.name} bills by the gate, so each copy would cost as much again"
+        if fully_coupled(self.device):
+            return f"all qubits of {self.device.name} are coupled, so none can lie between copies"
+        return None if self.budget.given else "there are no shots to save"
 
     @property
     def device(self) -> Device | None:

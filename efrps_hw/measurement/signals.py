@@ -1,6 +1,7 @@
 """From what a campaign has stored to a `Signal`, with all that is known of its errors."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 
 import numpy as np
@@ -9,8 +10,10 @@ from efrps_hw import allowances
 from efrps_hw.forecast.problem import Problem
 from efrps_hw.measurement.coherent_errors import twirl_variance
 from efrps_hw.measurement.combiner import Survival
+from efrps_hw.measurement.copies.pooling import PATCHES, Copy, compared, pooled, shares_of
+from efrps_hw.measurement.copies.stored import each_copy
 from efrps_hw.measurement.design import PILOT_STATES
-from efrps_hw.measurement.drift import drift_of
+from efrps_hw.measurement.drift import DRIFT, drift_of
 from efrps_hw.measurement.layout import Layout
 from efrps_hw.measurement.request import Request
 from efrps_hw.measurement.stored import SIMULATION_ERROR, Stored, state_name
@@ -30,7 +33,7 @@ from efrps_hw.thermo.traces import Levels
 @dataclass(frozen=True, eq=False)
 class Measured:
     """The traces, and their self-checks; for counts, also the uncorrected signal and what
-    mitigation saw."""
+    mitigation saw, and each of several copies."""
 
     source: Signal | Levels | None
     _: KW_ONLY
@@ -39,6 +42,7 @@ class Measured:
     pilot_only: bool = False
     lacks_calibration: bool = False
     checks: tuple[Check, ...] = ()
+    copies: tuple[Copy, ...] = ()
 
 
 def _signal(
@@ -119,33 +123,27 @@ def with_noise(signal: Signal, workload: Workload, *, corrected: bool) -> Signal
     sizes = signal.envelope(facts)[0, layout.columns.time] / signal.grid.sizes[0]
     twirls = twirl_variance(layout, workload.cost, sizes) / layout.design.mitigation.instances
     noise = workload.noise_bias(sizes, corrected=corrected).in_sample(signal.sample)
-    sample = replace(signal.sample, twirl_variance=twirls)
+    sample = replace(signal.sample, twirl_variance=twirls * workload.own_draws)
     return replace(signal, sample=sample).with_errors(noise=noise)
 
 
-def from_counts(
-    stored: Stored, request: Request, *, rounding: float, unknown_noise: bool
-) -> Measured:
-    """From the main circuits' counts, or the pilot's while there are no others.
+def _of_one_copy(
+    stored: Stored, request: Request, known: Signal, *, pilot: bool, unknown_noise: bool
+) -> tuple[Measured, np.ndarray]:
+    """Its signal before the self-checks, and the [column] fraction of that which noise left.
 
     A circuit's fidelity is the lower of that from the device's figures and its measured echo. With
     `unknown_noise`, the echo counts even where no device is named.
     """
-    design, results = stored.design, list(stored.results(pilot=False))
-    pilot_only = not any(result.label.group.has_state for result in results)
-    if pilot_only:
-        results = list(stored.results(pilot=True))
-    if not results:
-        return Measured(None)
-    layout = Layout(request.problem, design)
-    states = min(design.samples, PILOT_STATES) if pilot_only else design.samples
+    design, layout = stored.design, Layout(request.problem, stored.design)
+    results, states = stored.results(pilot=pilot), len(known.sample.values)
     combiner = measurement_for(request, design).combiner(layout, results, states)
-    signal = _signal(stored, request, layout.columns, combiner.mitigated(), rounding)
-    raw, echoes = None, combiner.survival
+    common = {key: getattr(known.sample, key) for key in ("rounding", "controls", "spread")}
+    signal = replace(known, sample=replace(combiner.mitigated(), **common))
+    raw, echoes, kept = None, combiner.survival, np.ones(len(layout.column_slots))
     if design.mitigation.methods:
-        known = {key: getattr(signal.sample, key) for key in ("rounding", "controls", "spread")}
-        raw = replace(signal, sample=replace(combiner.raw(), **known))
-    if errors := _errors_by_group(stored, pilot=pilot_only):
+        raw = replace(known, sample=replace(combiner.raw(), **common))
+    if errors := _errors_by_group(stored, pilot=pilot):
         sizes = combiner.simulation_error(errors, signal.sample.mean)
         signal = signal.with_errors(simulation=ColumnError(sizes))
     if request.noisy or (echoes and unknown_noise):
@@ -157,15 +155,69 @@ def from_counts(
             workload = replace(workload, cost=replace(workload.cost, fidelity=seen))
         signal = with_noise(signal, workload, corrected=True)
         raw = raw and with_noise(raw, workload, corrected=False)
-    signal, checks = _checked(request.problem, signal)
+        kept = workload.cost.contrast * workload.cost.fidelity[layout.column_slots]
     scored = ECHO not in combiner.own_roles
     steady, drift = drift_of(layout, stored.timed_counts(), signal.sample.mean, echoes=scored)
-    signal, checks = signal.with_errors(drift=drift), (*checks, *steady)
-    return Measured(
-        signal,
-        raw=raw and _checked(request.problem, raw)[0],
+    found = Measured(
+        signal.with_errors(drift=drift),
+        raw=raw,
         survival=echoes,
-        pilot_only=pilot_only,
+        pilot_only=pilot,
         lacks_calibration=not combiner.usable,
-        checks=checks,
+        checks=steady,
+    )
+    return found, kept
+
+
+def _of_all_copies(
+    each: Sequence[Measured], kept: np.ndarray, patches: Sequence[tuple[int, ...]]
+) -> Measured:
+    """Their pooled signal. Of each check it has the worst, and of each echo the best."""
+    signals = [own.source for own in each if isinstance(own.source, Signal)]
+    raws, echoes = [own.raw for own in each if own.raw], [o.survival for o in each if o.survival]
+    shares = shares_of(signals, kept)
+    checks, disagreement = compared(signals, shares)
+    weights = shares[:, 1:].sum(axis=1) / max(shares[:, 1:].sum(), 1)
+    worst = [
+        max(kind, key=lambda check: (not check.passed, check.measured - check.expected))
+        for kind in ([check for own in each for check in own.checks], checks)
+        if kind
+    ]
+    return replace(
+        each[0],
+        source=pooled(signals, shares).with_errors(patches=disagreement),
+        raw=pooled(raws, shares_of(raws, kept)) if raws else None,
+        survival=Survival.best(echoes) if echoes else None,
+        lacks_calibration=all(own.lacks_calibration for own in each),
+        checks=tuple(worst),
+        copies=tuple(map(Copy, patches, signals, weights.tolist(), checks)),
+    )
+
+
+def from_counts(
+    stored: Stored, request: Request, *, rounding: float, unknown_noise: bool
+) -> Measured:
+    """From the main circuits' counts, or the pilot's while there are no others."""
+    design, answered = stored.design, [c.label for c in stored.circuits() if c.answered]
+    pilot = not any(label.group.has_state and not label.pilot for label in answered)
+    if not any(label.pilot == pilot for label in answered):
+        return Measured(None)
+    columns = Layout(request.problem, design).columns
+    states = min(design.samples, PILOT_STATES) if pilot else design.samples
+    blank = Sample(np.zeros((states, len(columns.time))))
+    known, copies = _signal(stored, request, columns, blank, rounding), each_copy(stored, request)
+    each = [_of_one_copy(*own, known, pilot=pilot, unknown_noise=unknown_noise) for own in copies]
+    found, _ = each[0]
+    if design.copies:
+        kept, patches = np.array([k for _, k in each]), [own.target.qubits for _, own in copies]
+        found = _of_all_copies([own for own, _ in each], kept, patches)
+    assert isinstance(found.source, Signal)
+    # These errors are added afterwards, or they would widen the self-checks' tolerance.
+    later = {cause: found.source.systematics.get(cause) for cause in (DRIFT, PATCHES)}
+    signal, checks = _checked(request.problem, found.source.with_errors(**dict.fromkeys(later)))
+    return replace(
+        found,
+        source=signal.with_errors(**later),
+        raw=found.raw and _checked(request.problem, found.raw)[0],
+        checks=(*checks, *found.checks),
     )

@@ -63,6 +63,7 @@ class Stored(Protocol):
     measured_channels: list[int] | None
     rounding: float | None
     cost: dict[str, Any] | None
+    factors: dict[str, list[float]]
 
     def circuits(self) -> list[PlannedCircuit]: ...
     def results(self, *, pilot: bool) -> Iterator[CircuitCounts]: ...

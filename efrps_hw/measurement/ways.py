@@ -25,6 +25,9 @@ def workload_of(
     request: Request, design: Design, figures: dict[str, Any] | None = None
 ) -> Workload:
     """The design with all of its channels. Stored `figures` of its cost spare the compiling."""
-    current = figures and len(figures["gates"]) == 2 * design.last + 2
-    cost = CircuitCost.from_figures(figures, request.target) if figures and current else None
+    cost = None
+    if figures:
+        patches = design.each_copy(request.target.qubits)
+        cost = CircuitCost.from_figures(figures, [request.on(q).target for q, _ in patches])
+        cost = cost if len(cost.gates) == 2 * design.last + 2 else None
     return measurement_for(request, design).workload(design, Goals(request.problem), cost=cost)

@@ -10,6 +10,7 @@ import numpy as np
 
 from efrps_hw import limits
 from efrps_hw.devices.device import JobLimits
+from efrps_hw.measurement.by_time.noise import PASSING_POWER
 from efrps_hw.measurement.coherent_errors import twirl_variance
 from efrps_hw.measurement.cost import CircuitCost
 from efrps_hw.measurement.design import Design
@@ -73,8 +74,8 @@ class Workload(ABC):
 
     @cached_property
     @abstractmethod
-    def shot_variances(self) -> np.ndarray:
-        """[quantity, group] variance that one shot in a group leaves."""
+    def variances_of_a_copy(self) -> np.ndarray:
+        """[quantity, group] variance that one shot of one copy in a group leaves."""
 
     @cached_property
     @abstractmethod
@@ -83,8 +84,9 @@ class Workload(ABC):
 
     @abstractmethod
     def column_noise(self, shots: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
-        """The shot noise of the columns' means at these [group] shots: [column] variances, and a
-        [column, column] covariance that adds to them where one shot enters many columns."""
+        """The shot noise of the columns' means at these [group] shots of one copy: [column]
+        variances, and a [column, column] covariance that adds to them where one shot enters many
+        columns."""
 
     @abstractmethod
     def noise_bias(self, sizes: np.ndarray, *, corrected: bool = True) -> NoiseBias:
@@ -104,6 +106,21 @@ class Workload(ABC):
     def _each(self) -> Any:
         """The groups' fields, each as an array over groups."""
         return Group(*map(np.array, zip(*self.groups, strict=True)))  # type: ignore[arg-type]
+
+    @cached_property
+    def worth(self) -> np.ndarray:
+        """[group] how many shots of a typical copy one shot of all is worth: v(F) / Σ w² v(F_copy),
+        for the copies' weights w, where a shot has the variance v ∝ F^-power."""
+        cost, methods = self.cost, self.design.mitigation.used
+        power = sum(method.variance_power for method in methods)
+        power = max(power - PASSING_POWER * self.layout.protocol.verify, 0) * self._each.scale
+        ratios = np.array([cost.fidelity / each.fidelity for each in cost.each])[:, self._slots]
+        return 1 / (cost.shares[:, self._slots] ** 2 * np.minimum(ratios**power, 1e100)).sum(axis=0)
+
+    @cached_property
+    def shot_variances(self) -> np.ndarray:
+        """[quantity, group] variance that one shot in a group leaves."""
+        return self.variances_of_a_copy / self.worth
 
     @cached_property
     def weights(self) -> np.ndarray:
@@ -148,12 +165,17 @@ class Workload(ABC):
         for method in filter(lambda method: method.signed, design.mitigation.used):
             excess = self.cost.fidelity[self.layout.column_slots] ** -method.variance_power - 1
             noise = excess * (self._expected**2 / 2 + RESIDUAL**2) / design.mitigation.instances
-            variance = variance + self.weights**2 @ noise
+            variance = variance + self.weights**2 @ (noise * self.own_draws)
         if self.request.noisy:
             sizes = np.abs(self._signal[self.layout.columns.time])
             noise = twirl_variance(self.layout, self.cost, sizes) / design.mitigation.instances
-            variance = variance + self.weights**2 @ noise
+            variance = variance + self.weights**2 @ (noise * self.own_draws)
         return variance / design.samples
+
+    @property
+    def own_draws(self) -> np.ndarray:
+        """[column] the fraction Σ w² of a twirl's variance that stays, as each copy has its own."""
+        return (self.cost.shares**2).sum(axis=0)[self.layout.column_slots]
 
     @cached_property
     def base_circuits(self) -> np.ndarray:
@@ -201,7 +223,7 @@ class Workload(ABC):
     @cached_property
     def shot_seconds(self) -> np.ndarray:
         """The billed time of one shot of each group."""
-        return seconds_per_shot(self.cost.target, self.depth)
+        return seconds_per_shot(self.cost.whole_chip, self.depth)
 
     @cached_property
     def shot_prices(self) -> np.ndarray:

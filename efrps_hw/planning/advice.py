@@ -12,6 +12,7 @@ from efrps_hw.measurement.request import Request
 from efrps_hw.mitigation import METHODS
 from efrps_hw.mitigation.method import Method
 from efrps_hw.planning.candidate import Candidate
+from efrps_hw.planning.copies import copies_notes
 from efrps_hw.planning.designs.schemes import cheaper_protocols
 from efrps_hw.planning.plan import PlannedPoint
 from efrps_hw.planning.quote import quoted
@@ -24,6 +25,7 @@ REMEDIES = {
     "trotter": ("Trotter error", "lower evolution.step or raise evolution.order"),
     "missing": ("Data that are missing, dropped or cut", "add the missing results or more shots"),
     "drift": ("The chip's drift", "use more states, or run within one calibration"),
+    "patches": ("A patch that disagrees with the others", "avoid its qubits in a new campaign"),
     "rounding": ("Rounding, which hides whether the lowest levels are equal,", "use a higher T"),
     "noise": ("Device noise", ""),  # `noise_remedy` fits it to the device and the design
 }
@@ -64,6 +66,7 @@ def plan_notes(candidate: Candidate, points: tuple[PlannedPoint, ...]) -> list[s
     if workload.request.noisy and not request.choices.protocol:
         reasons = cheaper_protocols(workload.request, workload.design.protocol)
         notes += [f"The protocol {reason}." for reason in reasons]
+    notes += copies_notes(candidate)
     if budget.by_default:
         notes.append(f"The experiment has no budget, so it gets {budget.shots:,} shots.")
     if request.problem.fitted:  # all else is the Fourier sum's

@@ -76,10 +76,8 @@ class Candidate:
             return float(1 + workload.gates.max() / _GATES_PER_SHOT)
         costs = workload.shot_costs
         cost = (costs * (1 + workload.gates / _GATES_PER_SHOT)) @ self.shots
-        return float(
-            cost
-            + np.maximum(self.shots_per_circuit * costs, workload.charge) @ workload.base_circuits
-        )
+        per_circuit = np.maximum(self.shots_per_circuit * costs / workload.worth, workload.charge)
+        return float(cost + per_circuit @ workload.base_circuits)
 
     @cached_property
     def score(self) -> tuple[bool, float]:

@@ -32,7 +32,8 @@ def blank_of_circuits(workload: Workload, shots: np.ndarray | None) -> Signal:
     """A signal of zeros with the noise of these [group] shots, or of exact expectation values."""
     layout = workload.layout
     measured = np.isin(layout.column_channels, [0, *workload.measured])
-    variances, covariance = (0.0, None) if shots is None else workload.column_noise(shots)
+    worth = None if shots is None else shots * workload.worth
+    variances, covariance = (0.0, None) if worth is None else workload.column_noise(worth)
     blank = Sample(
         np.where(measured, 0.0, np.nan)[None],
         variances=variances,

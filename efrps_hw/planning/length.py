@@ -27,7 +27,7 @@ def overrun(workload: Workload) -> Overrun | None:
     """By how much the circuits are too long for the device, if they are."""
     job, scale = workload.request.limits, max(workload.design.mitigation.scales)
     depth = np.array(workload.depth.max() + _SPARE_LAYERS * scale)
-    seconds = circuit_seconds(workload.cost.target, depth, slowest=True)
+    seconds = circuit_seconds(workload.cost.whole_chip, depth, slowest=True)
     sizes = [
         ("moments", 2 * depth + 2, job.max_moments),
         ("gates", workload.native_gates.max(), job.max_gates),

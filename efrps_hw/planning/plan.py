@@ -70,7 +70,8 @@ class Plan(Tabular):
     temperatures that were asked for, and `coldest_temperature` is the lowest that the budget
     reaches at all. `coldest` gives for each quantity an `error`, and the lowest `temperature` at
     which the estimator has it. `moments` is the number of exact moments that the fit uses, and
-    `formula` is the Hamiltonian. `simulation_seconds` is the time to simulate the circuits on one
+    `formula` is the Hamiltonian. With several copies, `patches` has the qubits of each; gates and
+    depth are then those of one. `simulation_seconds` is the time to simulate the circuits on one
     core; only `plan` finds it, and a campaign does not keep it. What does not apply is None.
     """
 
@@ -101,6 +102,7 @@ class Plan(Tabular):
     moments: int | None = None
     coldest: dict[str, dict[str, float | None]] = field(default_factory=dict, hash=False)
     formula: str | None = None
+    patches: tuple[tuple[int, ...], ...] = ()
     simulation_seconds: float | None = field(default=None, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
@@ -149,6 +151,8 @@ def cost_sheet(plan: Plan) -> Sheet:
         qubits = ", ".join(map(str, plan.qubits[:_SHOWN_QUBITS]))
         more = ", …" * (len(plan.qubits) > _SHOWN_QUBITS)
         rows.append(("Device", f"{plan.device}, qubits {qubits}{more}"))
+    if plan.patches:
+        rows.append(("Copies", f"{len(plan.patches)} side by side; those qubits are the first's"))
     if plan.states:
         rows.append(("States", f"{plan.samples} {plan.states}"))
     if plan.time_step:
@@ -251,5 +255,6 @@ def plan_from_dict(data: dict[str, Any]) -> Plan:
     fields = with_tuples(data)
     fields["points"] = tuple(PlannedPoint(**point) for point in data["points"])
     fields["canonical"] = tuple(PlannedTemperature(**point) for point in data.get("canonical", ()))
+    fields["patches"] = tuple(map(tuple, data.get("patches", ())))
     del fields["format"]
     return Plan(**fields)

@@ -148,10 +148,8 @@ def plan_circuits(backend: str, request: Request) -> Planned:
     return Planned(plan, request, design=workload.design, candidate=candidate, first_round=first)
 
 
-def _deepest(candidate: Candidate) -> tuple[int, int]:
-    """Gates and layers of the deepest circuit, counted on its compiled pieces."""
-    workload = candidate.workload
-    design, request = workload.design, workload.request
+def _deepest(workload: Workload, design: Design, request: Request) -> tuple[int, int]:
+    """Gates and layers of one copy's deepest circuit, counted on its compiled pieces."""
     compiler = design.compiler(request)
     if compiler.protocol.sites > compiler.protocol.states.most_circuit_qubits:
         return int(workload.gates.max()), int(workload.depth.max())
@@ -193,7 +191,8 @@ def summarise(
     if shots is not None:
         costs, more = _costs(candidate, pilot)
         notes += more
-    gates, depth = _deepest(candidate)
+    copies = design.each_copy(workload.cost.target.qubits)
+    gates, depth = max(_deepest(workload, own, request.on(qubits)) for qubits, own in copies)
     if problem.fitted:
         warnings = without_gain(points, forecast["canonical"], forecast["moments"])
     else:
@@ -209,6 +208,7 @@ def summarise(
         step=design.step,
         device=request.device.name if request.device else None,
         qubits=workload.cost.target.qubits,
+        patches=tuple(qubits for qubits, _ in copies if design.copies),
         methods=design.mitigation.methods,
         max_two_qubit_gates=gates,
         max_depth=depth,

@@ -114,13 +114,19 @@ def _spending(campaign: Campaign, total: int) -> Sheet:
     return Sheet("Cost in shots", ["purpose", "circuits", "shots", "share"], rows)
 
 
-def _circuit(campaign: Campaign) -> list[str]:
+def _circuit(campaign: Campaign, results: Results) -> list[str]:
     """The sketch of the deepest circuit, and its place on the chip."""
     chosen = from_campaign(campaign, Wanted())
     blocks, target = sketch.sketch_of(chosen), chosen.circuits.target
     caption = " ".join([chosen.title, *sketch.legend(blocks)])
     parts = [figure({"sketch of the circuit": sketch.figure(blocks)}, caption)]
-    if target.device and (picture := chip.placement(target.device, target.qubits, blocks.sites)):
+    patches = [copy.target.qubits for copy in chosen.circuits.copies]
+    names = [
+        f"patch {number}: {own['quantity']} is {tables.measure(own['value'], own['error'])}"
+        + ", and disagrees" * (not own["agrees"])
+        for number, own in enumerate(results.patches, 1)
+    ]
+    if target.device and (picture := chip.placement(target.device, patches, blocks.sites, names)):
         caption = f"The sites, by number, on {target.device.name}."
         caption += " An ancilla is marked a." * (len(target.qubits) > blocks.sites)
         parts.append(figure({"placement on the chip": picture}, caption))
@@ -234,7 +240,7 @@ def page(campaign: Campaign, results: Results, curves: Curves) -> str:
     parts += [
         "<h2>What ran</h2>",
         *lattice(campaign),
-        *(_circuit(campaign) if plan.protocol else ()),
+        *(_circuit(campaign, results) if plan.protocol else ()),
     ]
     parts += html(
         [cost_sheet(plan), *([_spending(campaign, results.shots)] if results.shots else [])]

@@ -26,6 +26,7 @@ _CHECKS = {
     "bounds": "weight outside the spectrum",
     "fit": "χ² of the best fit",
     "drift": "growth of errors, early to late",
+    "patches": "χ² of the worst patch against the others",
 }
 
 
@@ -184,7 +185,7 @@ def temperature_sheets(results: Results, view: View | None = None) -> list[Sheet
 
 
 def trust_sheets(results: Results) -> list[Sheet]:
-    """What mitigation changed, and the self-checks."""
+    """What mitigation changed, the self-checks, and the result of each patch."""
     sheets = []
     if results.raw:
         columns = {
@@ -207,6 +208,17 @@ def trust_sheets(results: Results) -> list[Sheet]:
         sheets.append(
             Sheet("Self-checks", ["check", "verdict", "known", "measured", "tolerance"], rows)
         )
+    if results.patches:
+        rows = [
+            [
+                *(str(number), f"{own['weight']:.0%}", "agrees" if own["agrees"] else "DISAGREES"),
+                *(measure(own["value"], own["error"], own["bias"]), size(own["bias"])),
+                ", ".join(map(str, own["qubits"])),
+            ]
+            for number, own in enumerate(results.patches, 1)
+        ]
+        header = ["patch", "weight", "verdict", results.patches[0]["quantity"], "bias", "qubits"]
+        sheets.append(Sheet("Each patch by itself", header, rows))
     return sheets
 
 

@@ -12,7 +12,8 @@ class Check:
     Attributes:
         name: "mean" or "variance" of the spectrum, in the units of H and H²; or "bounds", the
             share of all states that a window finds where there are none; "fit", the least χ²;
-            or "drift", by what fraction a chip's errors grew from early to late shots.
+            "drift", by what fraction a chip's errors grew from early to late shots; or "patches",
+            χ² between the copy that agrees least and the others.
         expected: The exact value.
         measured: The signal's value. Those of the mean and the variance are linear in its
             departure from the exact signal, so they are rough where that is large.

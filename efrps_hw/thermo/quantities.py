@@ -17,7 +17,7 @@ TINY = 1e-140
 # The two random errors, as causes beside the biases.
 MORE_SHOTS, MORE_STATES = "shots", "states"
 # Biases that are estimated, and not bounded. Trotter error only distorts the weight that is there.
-_ESTIMATED, _DISTORTING = ("noise", "simulation", "checks", "drift"), "trotter"
+_ESTIMATED, _DISTORTING = ("noise", "simulation", "checks", "drift", "patches"), "trotter"
 
 
 class Linearised(NamedTuple):

@@ -24,7 +24,8 @@ class Signal:
         columns: The real numbers that make up the series.
         sample: Their values, and the random errors of their means.
         systematics: Each systematic error of those means, by its cause: "trotter", "noise",
-            "simulation", "drift", or "checks" for what the self-checks found.
+            "simulation", "drift", "patches" for copies that disagree, or "checks" for what the
+            self-checks found.
     """
 
     grid: Grid

@@ -105,12 +105,12 @@ def test_what_cannot_be_drawn_is_refused(change, options, words):
 
 @pytest.mark.parametrize("name", ["line", "heavy_hex"])
 def test_coupled_qubits_are_neighbours_in_the_picture_of_a_chip(name):
-    (axes,) = placement(builtin_device(name), tuple(range(12)), 11).axes
+    (axes,) = placement(builtin_device(name), [tuple(range(12))], 11).axes
     assert [text.get_text() for text in axes.texts] == [*map(str, range(11)), "a"]
     places = np.array([text.get_position() for text in axes.texts])
     apart = np.linalg.norm(places[:, None] - places, axis=2)
     assert np.diag(apart, 1).max() < 1.3 and apart[np.triu_indices(12, 1)].min() > 0.7
-    assert placement(builtin_device("ion"), (0, 1, 2), 2) is None
+    assert placement(builtin_device("ion"), [(0, 1, 2)], 2) is None
 
 
 @pytest.mark.parametrize("protocol", ["hadamard", "directional", "reference"])

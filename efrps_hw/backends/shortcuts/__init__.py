@@ -1,15 +1,13 @@
 """Without noise, one evolution of each state serves all of its circuits."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
 from efrps_hw.backends.backend import TaskResult
 from efrps_hw.backends.shortcuts import by_energy, by_time
-from efrps_hw.measurement.circuits import Circuits
 from efrps_hw.measurement.design import Design
 from efrps_hw.measurement.request import Request
-from efrps_hw.measurement.stored import PlannedCircuit
 from efrps_hw.protocols.interference import Interference
 from efrps_hw.protocols.phase_estimation import PhaseEstimation
 from efrps_hw.protocols.protocol import Protocol
@@ -19,7 +17,7 @@ from efrps_hw.protocols.reversal import Reversal
 class Shortcut(NamedTuple):
     """Tasks for one batch of states: their circuits' shots, and if possible their exact signals."""
 
-    shots: Callable[[Circuits, Sequence[PlannedCircuit], int | None], TaskResult]
+    shots: Callable[..., TaskResult]
     signals: Callable[..., TaskResult] | None = None
 
 

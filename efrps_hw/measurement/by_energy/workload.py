@@ -120,7 +120,7 @@ class EnergyWorkload(Workload):
         return _variances(self._protocol.line_shape(self._survival**scale * self._contrast), scores)
 
     @cached_property
-    def shot_variances(self) -> np.ndarray:
+    def variances_of_a_copy(self) -> np.ndarray:
         plan, found = self.design.mitigation, []
         weight = dict(zip(plan.scales, plan.extrapolation, strict=True))
         signs = self.cost.fidelity[-1] ** -sum(m.variance_power for m in plan.used if m.signed)

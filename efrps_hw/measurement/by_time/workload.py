@@ -33,7 +33,7 @@ class TimeWorkload(Workload):
         return np.where(role == READOUT, 1 - self.cost.contrast**2, variance)
 
     @cached_property
-    def shot_variances(self) -> np.ndarray:
+    def variances_of_a_copy(self) -> np.ndarray:
         layout, mitigation = self.layout, self.design.mitigation
         role, scale = self._each.role, self._each.scale
         deviations = np.abs(self.weights) * np.sqrt(layout.column_squares)

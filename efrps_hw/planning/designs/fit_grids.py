@@ -170,7 +170,7 @@ class FitGrids(TimeGrids):
         lower = [scheme for scheme in schemes if scheme.order < 4] or schemes
         designs = [self._timed(self._blank(scheme, kind), end, longest) for scheme in lower]
         sizes = [(cost.gates + cost.depth)[-2] for cost in map(self._unrouted.cost, designs)]
-        design = self._fitted(designs[int(np.argmin(sizes))])
+        design = designs[int(np.argmin(sizes))].placed(self.request)
         fidelity = self.measurement.cost(design).fidelity[::2]
         kept = int((fidelity >= _FIRST_FIDELITY * fidelity[0]).sum())
         return self._timed(design, min(end, kept * design.time_step), longest)

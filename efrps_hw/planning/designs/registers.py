@@ -125,7 +125,7 @@ class Registers(DesignSpace):
                     continue
                 tried.append(design)
                 try:
-                    found.append(self.best_taper(design))
+                    found.append(self.best_taper(design.placed(self.request)))
                 except InputError as error:  # the device has no room for so large a register
                     refusals[design.options["register"]] = error
         if not found:

@@ -82,12 +82,6 @@ class TimeGrids(DesignSpace):
             )
         return workload
 
-    def _fitted(self, blank: Design) -> Design:
-        """The design with the protocol's options for the device."""
-        request, protocol = self.request, blank.protocol_for(self.request.problem)
-        options = protocol.options_for(request.placed(protocol.ancillas).couplers)
-        return replace(blank, options=options)
-
     def _design(self, blank: Design, samples: int, errors: np.ndarray) -> Design:
         timing = extended if self.existing else schedule
         design = replace(blank, samples=samples)
@@ -97,7 +91,7 @@ class TimeGrids(DesignSpace):
         """The one with the fewest gates and layers at half the last time, before routing."""
         blanks = [self._blank(scheme, kind) for scheme in schemes]
         if len(blanks) == 1:
-            return self._fitted(blanks[0])
+            return blanks[0].placed(self.request)
         designs = [
             self._design(b, b.samples, self._expected_errors(kind, b.samples)) for b in blanks
         ]
@@ -106,7 +100,7 @@ class TimeGrids(DesignSpace):
         for design in designs:
             cost, times = self._unrouted.cost(design), design.time_step * np.arange(design.last + 1)
             sizes.append(np.interp(middle, times, (cost.gates + cost.depth)[1::2]))
-        return self._fitted(blanks[int(np.argmin(sizes))])
+        return blanks[int(np.argmin(sizes))].placed(self.request)
 
     def _families(self) -> list[tuple[list[Scheme], str]]:
         """Each kind of state that is worth trying, with the schemes that it may serve."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
 
 _MARGIN = 2  # couplers between the used qubits and the farthest that is shown
 _ROUNDS = 200
+_LEGEND_LINE_INCHES = 0.21
 
 
 def graph_positions(hops: np.ndarray) -> np.ndarray:
@@ -38,9 +40,14 @@ def graph_positions(hops: np.ndarray) -> np.ndarray:
     return places
 
 
-def placement(device: Device, qubits: tuple[int, ...], sites: int) -> Picture | None:
-    """The used qubits among their neighbours; None where every pair of qubits is coupled."""
+def placement(
+    device: Device, patches: Sequence[tuple[int, ...]], sites: int, names: Sequence[str] = ()
+) -> Picture | None:
+    """The used qubits among their neighbours; None where every pair of qubits is coupled. Several
+    patches have a colour each, and a legend of their `names`."""
+    from matplotlib import colormaps
     from matplotlib.collections import LineCollection
+    from matplotlib.figure import Figure
 
     from efrps_hw.report.picture import COLOURS, canvas, picture_of
 
@@ -51,6 +58,7 @@ def placement(device: Device, qubits: tuple[int, ...], sites: int) -> Picture | 
         linked[a, b] = linked[b, a] = 1
     if linked.sum() == len(index) * (len(index) - 1):
         return None
+    qubits = [number for patch in patches for number in patch]
     used = [index[number] for number in qubits]
     if all(qubit.position for qubit in device.qubits):
         near: np.ndarray = np.arange(len(index))
@@ -71,9 +79,21 @@ def placement(device: Device, qubits: tuple[int, ...], sites: int) -> Picture | 
         ]
         axes.add_collection(LineCollection(pairs, colors=colour, linewidths=width, zorder=1))
     axes.plot(*places.T, "o", color="0.85", markersize=25 * inches)
-    for wire, number in enumerate(qubits):
-        name, colour = (str(wire), COLOURS[0]) if wire < sites else ("a", COLOURS[1])
-        x, y = at[number]
-        axes.plot(x, y, "o", color=colour, markersize=54 * inches)
-        axes.text(x, y, name, ha="center", va="center", color="white", size=26 * inches)
+    for k, patch in enumerate(patches):
+        # The palette's dark shades come first, and its greys would look unused.
+        shade = colormaps["tab20"]((0, 2, 4, 6, 8, 10, 12, 16, 18)[k % 9] + k // 9 % 2)
+        for wire, number in enumerate(patch):
+            name, colour = (str(wire), COLOURS[0]) if wire < sites else ("a", COLOURS[1])
+            (x, y), label = at[number], names[k] if names and not wire else None
+            axes.plot(
+                x, y, "o", color=shade if names else colour, markersize=54 * inches, label=label
+            )
+            axes.text(x, y, name, ha="center", va="center", color="white", size=26 * inches)
+    if names:
+        figure, height = axes.figure, (bottom - top) * inches
+        assert isinstance(figure, Figure)
+        below = _LEGEND_LINE_INCHES * (len(names) + 1)
+        figure.set_figheight(height + below)
+        axes.set_position((0, below / (height + below), 1, height / (height + below)))
+        figure.legend(loc="lower center", frameon=False, fontsize=10, markerscale=0.8)
     return picture_of(axes)

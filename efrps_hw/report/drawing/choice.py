@@ -9,6 +9,7 @@ from efrps_hw.errors import InputError, shown
 from efrps_hw.experiment.experiment import Experiment
 from efrps_hw.experiment.planned import make_plan
 from efrps_hw.measurement.circuits import Circuits
+from efrps_hw.measurement.copies.packed import circuits_of
 from efrps_hw.measurement.ways import workload_of
 from efrps_hw.planning.plan import Plan
 from efrps_hw.protocols.labels import ECHO, SIGNAL, Group, Label
@@ -92,7 +93,7 @@ def from_experiment(experiment: Experiment, wanted: Wanted) -> Chosen:
     candidate = planned.candidate
     assert candidate is not None
     workload = candidate.workload
-    return _nearest(Circuits.of(workload.layout, workload.cost.target), workload.groups, wanted)
+    return _nearest(circuits_of(workload.layout, workload.cost.target), workload.groups, wanted)
 
 
 def from_campaign(campaign: Campaign, wanted: Wanted) -> Chosen:

@@ -44,10 +44,16 @@ class Diagram:
         wires, sites = len(circuit.qubits), protocol.sites
         remedy = "draw the sketch or an earlier time, or export the circuit"
         limits.require_at_most("gates: wires × layers", wires * circuit.depth, _MOST_CELLS, remedy)
-        names = [_wire_name(wire, sites, protocol.ancillas) for wire in range(wires)]
+        copies, own = range(len(chosen.circuits.copies)), protocol.wires
+        names = [
+            _wire_name(wire, sites, protocol.ancillas) + f" of copy {k + 1}" * (wires > own)
+            for k in copies
+            for wire in range(own)
+        ]
         if device:
             names = [f"{name} (q{q})" for name, q in zip(names, circuit.qubits, strict=True)]
-        return Diagram(circuit, names, [*range(sites, wires), *range(sites)])
+        order = [k * own + wire for k in copies for wire in (*range(sites, own), *range(sites))]
+        return Diagram(circuit, names, order)
 
     @property
     def size(self) -> str:

@@ -1,0 +1,172 @@
+"""Patches of one chip for several copies of a circuit, and those copies as one circuit.
+
+No coupler joins two patches, so an idle qubit lies between them. Taking the best patch again and
+again cuts the chip into scraps. So the chip is also filled tightly from each of a few corners, and
+each patch then moves to the best place that the others leave it.
+"""
+
+import math
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from efrps_hw import limits
+from efrps_hw.compile.embedding import Graph, distances, embed, graph_of
+from efrps_hw.compile.native import NativeCircuit, Wiring
+from efrps_hw.compile.placement import costs_of, patterns_of, place, region_in, working_graph
+from efrps_hw.devices.device import Device
+from efrps_hw.errors import InputError
+from efrps_hw.models.pauli import PauliSum
+
+Patch = tuple[int, ...]  # the device's qubit for each wire
+
+_CORNERS, _SETTLED = 16, 4  # so many are tried, and the best of them improved
+# A tight patch is sought among the nearest qubits: so many times its own, in turn.
+_ROOM = (1.0, 1.3, 1.7, 2.5, 4.0)
+_STEPS_FOR_TIGHT, _STEPS_FOR_BEST = 600, 4000
+# A copy is worth having if it adds this fraction to the shots that the better ones are worth.
+_LEAST_GAIN = 0.03
+
+
+def fully_coupled(device: Device) -> bool:
+    """Whether each working qubit is coupled to every other."""
+    graph = working_graph(device)
+    return all(len(others) == len(graph) - 1 for others in graph.values())
+
+
+class _Packer:
+    """Finds patches that need no more swaps than the `best` one does, beside the `fixed` ones."""
+
+    def __init__(
+        self, hamiltonian: PauliSum, device: Device, ancillas: int, fixed: tuple[Patch, ...]
+    ) -> None:
+        self.host, self.costs, self.fixed = working_graph(device), costs_of(device), fixed
+        self.best, self._gaps = place(hamiltonian, device, ancillas), not fully_coupled(device)
+        graphs, self._path, _ = patterns_of(hamiltonian, ancillas)
+        self._pattern = next(filter(self._holds, graphs), None)
+
+    def _holds(self, pattern: Graph) -> bool:
+        return all(self.best[b] in self.host[self.best[a]] for a in pattern for b in pattern[a])
+
+    def _loss(self, patch: Patch) -> float:
+        """The expected errors of one gate on each bond."""
+        nodes, edges = self.costs
+        graph = self._pattern or dict.fromkeys(range(len(patch)), set(range(len(patch))))
+        pairs = ((patch[a], patch[b]) for a in graph for b in graph[a] if a < b)
+        return sum(nodes[qubit] for qubit in patch) + sum(edges.get(pair, 0.0) for pair in pairs)
+
+    def worth(self, patch: Patch) -> float:
+        """F² beside that of the best patch, at the usual depth of a plan, where that is 1/e."""
+        return math.exp(1 - (self._loss(patch) + 1e-9) / (self._loss(self.best) + 1e-9))
+
+    def _free(self, patches: Iterable[Patch]) -> Graph:
+        taken = {qubit for patch in (*self.fixed, *patches) for qubit in patch}
+        taken |= {other for qubit in taken for other in self.host[qubit] if self._gaps}
+        return graph_of(sorted(self.host.keys() - taken), self.costs.edges)
+
+    def _within(self, graph: Graph, steps: int) -> Patch | None:
+        size = len(self.best)
+        if not any(len(distances(graph, qubit)) >= size for qubit in graph):
+            return None
+        found: dict[int, int] | None
+        if self._pattern:
+            found = embed(self._pattern, self._path[0], graph, self.costs, most_steps=steps)
+        else:
+            found = dict(zip(self._path, region_in(graph, self.costs, size), strict=True))
+        return tuple(found[wire] for wire in range(size)) if found else None
+
+    def corners(self) -> list[int]:
+        """Qubits that each lie as far as can be from those before."""
+        hops, found = distances(self.host, self.best[0]), list[int]()
+        for _ in range(_CORNERS):
+            far = distances(self.host, corner := max(hops, key=hops.__getitem__))
+            hops = {qubit: min(n, far[qubit]) for qubit, n in hops.items()} if found else far
+            found.append(corner)
+        return found
+
+    def filled_from(self, corner: int) -> list[Patch]:
+        """Tight patches, each as near to the corner as the earlier ones allow."""
+        found, free = list[Patch](), self._free([])
+        for start in distances(self.host, corner):
+            near = list(distances(free, start)) if start in free else []
+            for count in sorted({min(math.ceil(r * len(self.best)), len(near)) for r in _ROOM}):
+                room = graph_of(near[:count], self.costs.edges)
+                if patch := self._within(room, _STEPS_FOR_TIGHT):
+                    found.append(patch)
+                    free = self._free(found)
+                    break
+            else:  # no other start among these would do better
+                free = graph_of(free.keys() - near[: len(self.best)], self.costs.edges)
+        return found
+
+    def topped_up(self, patches: list[Patch], most: int) -> list[Patch]:
+        """With the best patch that is left, again and again."""
+        while len(patches) < most and (new := self._within(self._free(patches), _STEPS_FOR_BEST)):
+            patches = [*patches, new]
+        return patches
+
+    def settled(self, patches: list[Patch], most: int) -> list[Patch]:
+        """The best `most` of them, each moved to the best place that the others leave."""
+        patches = sorted(patches, key=self._loss)[:most]
+        for k, old in reversed(list(enumerate(patches))):
+            new = self._within(self._free(patches[:k] + patches[k + 1 :]), _STEPS_FOR_BEST)
+            patches[k] = min(old, new or old, key=self._loss)
+        return sorted(self.topped_up(patches, most), key=self._loss)
+
+
+@lru_cache(maxsize=8)
+def patches_for(
+    hamiltonian: PauliSum,
+    device: Device,
+    ancillas: int,
+    count: int | None,
+    *,
+    first: Patch | None = None,
+) -> tuple[Patch, ...]:
+    """So many patches, or without a `count` all that are worth having. The best comes first,
+    unless the user has chosen the `first`."""
+    packer = _Packer(hamiltonian, device, ancillas, fixed := (first,) if first else ())
+    most = (count or limits.MAX_COPIES) - len(fixed)
+
+    def merit(patches: list[Patch]) -> tuple[int, float]:
+        worths = sorted(map(packer.worth, patches))[::-1][:most]
+        return len(worths) * bool(count), sum(worths)
+
+    tight = sorted(map(packer.filled_from, packer.corners()), key=merit)[-_SETTLED:]
+    greedy = sorted(packer.topped_up([packer.best][len(fixed) :], most), key=packer.worth)[::-1]
+    found = [*fixed, *max([greedy, *(packer.settled(each, most) for each in tight)], key=merit)]
+    if count and len(found) < count:
+        raise InputError(
+            f"backend.copies: {count} copies of {len(packer.best)} qubits do not fit on "
+            f"'{device.name}' with an idle qubit between them; use at most {len(found)}, or "
+            '"auto".'
+        )
+    worths = np.array([packer.worth(patch) for patch in found])
+    pays = worths >= _LEAST_GAIN * (np.cumsum(worths) - worths)
+    return tuple(patch for patch, kept in zip(found, pays, strict=True) if kept or count)
+
+
+def side_by_side(parts: Sequence[NativeCircuit]) -> NativeCircuit:
+    """Circuits on different qubits as one, whose bits are those of each part in turn.
+
+    A shallower part starts later, so that all end together: a qubit that rests in 0 cannot decay.
+    """
+    wires = np.cumsum([0, *(len(part.qubits) for part in parts)]).tolist()
+    depth = max(part.depth for part in parts)
+    placed = [(part, first, depth - part.depth) for part, first in zip(parts, wires, strict=False)]
+    pairs = np.concatenate([part.pairs + first for part, first, _ in placed])
+    layers = np.concatenate([part.wiring.layers + delay for part, _, delay in placed])
+    before_gates = [part.slots[: part.pairs.size] for part in parts]
+    earliest = Wiring.of(pairs, wires[-1])
+    return NativeCircuit(
+        parts[0].gate,
+        tuple(qubit for part in parts for qubit in part.qubits),
+        pairs,
+        np.concatenate([part.angles for part in parts]),
+        np.concatenate([*before_gates, *(part.slots[part.pairs.size :] for part in parts)]),
+        Wiring(layers, earliest.following, earliest.first),
+        tuple(wire + first for part, first, _ in placed for wire in part.measured),
+        np.concatenate([part.pulses + (delay, first) for part, first, delay in placed]),
+        any(part.protected for part in parts),
+    )
