@@ -34,6 +34,7 @@ nav:
   - How to:
       - docs/models.md
       - docs/planning.md
+      - docs/copies.md
       - docs/sweeps.md
       - docs/direct.md
       - docs/export.md

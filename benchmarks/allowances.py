@@ -31,10 +31,11 @@ TESTS = [
     "tests/test_allowances.py",
     "tests/thermo/test_estimates.py::test_one_state_gets_a_forecast_error_bar_and_a_warning",
     "tests/test_pinned.py::test_results_of_revision_3",
+    "tests/thermo/test_sweep.py::test_the_width_of_a_kind_tells_which_states_a_sample_lacks",
     "tests/thermo/test_fit.py",
     "tests/thermo/test_cold.py",
     "tests/planning/test_advice.py"
-    "::test_the_untested_model_error_covers_a_sample_without_the_lowest_kind_of_state",
+    "::test_the_absent_kind_error_covers_a_sample_without_the_lowest_kind_of_state",
     "tests/planning/test_advice.py"
     "::test_the_shortest_empty_bar_spares_a_value_that_is_known_to_be_small",
     "tests/simulators/test_temperatures.py",

@@ -1,46 +1,58 @@
-"""Do the bars hold in a cold sector, with 4 to 32 of its basis states? The argument is a seed."""
+"""Do the bars hold with 4 to 32 basis states, for several values of `ABSENT_KIND_ERROR`?
 
+    python benchmarks/few_states.py [FIRST_SEED]
+
+The cases are those of trust.py, with basis states and without shots. Such a sample seldom lacks a
+kind that matters, so three that did are shown too. It takes about four minutes.
+"""
+
+from collections.abc import Iterator
 from unittest import mock
 
 import numpy as np
-from common import ARGUMENTS, sized
+from common import ARGUMENTS, row, sized
+from trust import excess, run_case
+from trust_cases import Case, draw
 
-import efrps_hw as ef
-from efrps_hw.backends.kinds import SignalBackend
+from efrps_hw import allowances
 
-FIELDS = [0.9, -0.3, 0.1, 1.2, -0.8, 0.4, -1, 0]
-# Each model, its number of ones, and its lowest temperature.
-CASES = {
-    "Hubbard ring": ({"kind": "hubbard", "sites": 4, "U": 8.0}, 4, 1.0),
-    "Hubbard chain": ({"kind": "hubbard", "sites": 3, "U": 12.0, "lattice": "chain"}, 3, 1.0),
-    "Ising-like XXZ": ({"kind": "xxz", "sites": 8, "J": 0.25, "delta": 3.0}, 4, 0.4),
-    "XXZ in fields": ({"kind": "xxz", "sites": 8, "J": 0.25, "hz": FIELDS}, 3, 0.4),
-}
+FAMILIES = ("dimers", "fermionic", "sectors", "cold_sectors", "chains", "disordered", "commuting")
+HARD = [("cold_sectors", 9057), ("dimers", 13039), ("observables", 9135)]
 
 
-@mock.patch.object(SignalBackend, "is_direct", lambda *_: False)  # read the signal as a device does
-def distances(model: dict, number: int, coldest: float, first_seed: int) -> np.ndarray:
-    """How far each `ok` value lies beyond its bias, in errors."""
-    tables = {
-        "model": model,
-        "filters": [{"operator": "number", "value": number}],
-        "ensemble": {"temperature": [coldest, 2 * coldest, 4 * coldest], "energy": 0.0},
-    }
-    exact, found = ef.run(tables | {"backend": {"kind": "exact"}}, report=False).canonical, []
-    for seed, samples in enumerate(sized([4, 8, 16, 32] * 10, [8]), first_seed):
-        states = {"kind": "sector_basis", "samples": samples}
-        own = {"seed": seed, "states": states, "backend": {"kind": "chebyshev"}}
-        for point, truth in zip(ef.run(tables | own, report=False).canonical, exact, strict=True):
-            for name in ("log_z", "energy", "entropy", "heat_capacity") * (point.status == "ok"):
-                value, error, bias = (getattr(point, name + end) for end in ("", "_error", "_bias"))
-                found.append(max(abs(value - getattr(truth, name)) - bias, 0) / error)
-    return np.array(found)
+def cases(first: int) -> Iterator[Case]:
+    for seed in range(first, first + sized(40, 1)):
+        for case in (draw(family, seed) for family in sized(FAMILIES, FAMILIES[:2])):
+            kind = "sector_basis" if case.particles else "basis"
+            case.tables["states"] = {
+                "kind": kind,
+                "samples": min(case.tables["states"]["samples"], 32),
+            }
+            if case.qubits <= 8:
+                yield case
+
+
+def values(case: Case) -> list[list[float]]:
+    """The deviation, the error and the bias of each value at an energy."""
+    case.tables["backend"] = {"kind": "chebyshev"}
+    case.tables.pop("budget", None)
+    case.tables["ensemble"].pop("beta", None)
+    return [own for point in run_case(case)["points"] for own in point["values"].values()]
 
 
 if __name__ == "__main__":
-    print("| Model | Values | Within 1 error | Within 3 | Farthest |\n|---|---|---|---|---|")
-    for title, case in CASES.items():
-        z = distances(*case, first_seed=int(*ARGUMENTS or [5000]))
-        print(
-            f"| {title} | {len(z)} | {np.mean(z < 1):.0%} | {np.mean(z < 3):.1%} | {z.max():.1f} |"
+    row("", "values", "within 1", "beyond 3", "farthest", "hard cases")
+    for fraction in sized((0.0, 0.3, 0.5, 0.7), (0.5,)):
+        with mock.patch.object(allowances, "ABSENT_KIND_ERROR", fraction):
+            found = [own for case in cases(int(*ARGUMENTS or [200])) for own in values(case)]
+            hard = [max((excess(*own) for own in values(draw(*key))), default=0) for key in HARD]
+        distances = np.array([excess(*own) for own in found])
+        covered = [abs(off) <= error for off, error, bias in found if error > max(bias, 1e-4)]
+        row(
+            f"ABSENT_KIND_ERROR = {fraction:g}",
+            f"{len(found):,}",
+            f"{np.mean(covered):.1%}",
+            f"{np.mean(distances > 3):.2%}",
+            f"{distances.max():.1f}",
+            " ".join(f"{each:.1f}" for each in hard),
         )

@@ -1,6 +1,6 @@
 """Seeded random experiments against dense matrices: is any `ok` number wrong?
 
-    python benchmarks/trust.py [RESULTS.jsonl] [--first 1000] [--count 2020] [--families a,b]
+    python benchmarks/trust.py [RESULTS.jsonl] [--first 1000] [--count 2200] [--families a,b]
 
 It uses the public API alone, so it runs on any release. Results are appended to the file, and
 a second call runs only what the file lacks. `--baseline FILE` compares with the results of
@@ -209,7 +209,7 @@ def main() -> None:
     parser.add_argument("results", type=Path, nargs="?", help="a file to keep them in")
     parser.add_argument("--first", type=int, help="the first seed; tune below 1000")
     parser.add_argument("--fit", action="store_true", help="try the fit")
-    parser.add_argument("--count", type=int, default=2140, help="how many experiments")
+    parser.add_argument("--count", type=int, default=2200, help="how many experiments")
     parser.add_argument("--families", default=",".join(FAMILIES), help="run only these")
     parser.add_argument("--baseline", type=Path, help="results of another release")
     parser.add_argument(

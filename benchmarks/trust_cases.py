@@ -304,6 +304,22 @@ def noisy(random: Random, noise: str, models: tuple[Model, ...] = ()) -> Case:
     return Case(terms, n, tables, [stack, f"{device['two_qubit_gate']} gate"], device)
 
 
+def packed(random: Random) -> Case:
+    """Two or three copies on a line, whose patches differ in quality by up to five times."""
+    case = noisy(random, pick(random, "stochastic", "coherent"))
+    assert case.device
+    copies, wires, usual = pick(random, 2, 3), case.qubits + 1, case.device["coupler_defaults"]
+    count, quality = copies * (wires + 1) - 1, 5 ** random.uniform(-0.5, 0.5, copies)
+    case.device["qubits"] = count
+    case.device["couplers"] = [
+        {"qubits": [q, q + 1], "error": usual["error"] * quality[q // (wires + 1)]}
+        for q in range(count - 1)
+    ]
+    case.tables["backend"] = {"copies": copies}
+    case.tables["budget"]["shots"] //= copies
+    return case
+
+
 def reversible(random: Random, n: int) -> list[str]:
     """An open Ising or XY chain in a transverse field, which one Pauli string negates."""
     h, y = random.uniform(0.4, 1.5), pick(random, 0.0, 0.0, 0.5)
@@ -349,6 +365,7 @@ FAMILIES: dict[str, tuple[int, Callable[[Random], Case]]] = {
     "stochastic": (6, partial(noisy, noise="stochastic")),
     "coherent": (6, partial(noisy, noise="coherent")),
     "overwhelming": (4, partial(noisy, noise="overwhelming")),
+    "packed": (3, packed),
 }
 
 

@@ -75,7 +75,17 @@ def record_sweep(root):
         keep_only(each)
 
 
+def record_copies(root):
+    """A finished campaign with two copies, whose circuits each have a signed factor."""
+    tables = tomllib.loads((root / "simulated.toml").read_text())
+    tables["backend"]["copies"], tables["states"]["samples"] = 2, 4
+    tables["mitigation"] = {"methods": ["readout", "verify", "pec"], "instances": 2}
+    ef.run(tables, root / "copies", report=False)
+    keep_only(root / "copies", "results.json")
+
+
 if __name__ == "__main__":
     with stand_in.offline():
         record(FIXTURES / "format-3")
         record_sweep(FIXTURES / "format-3")
+        record_copies(FIXTURES / "format-3")

@@ -54,19 +54,24 @@ _STATES_PER_TASK = 64
 _LISTED_QUBITS, _SMALL_SECTOR = 22, 2000
 # Within a sector of so few ones or zeros, the evolution starts from its projector.
 _FEW_PARTICLES = 3
-# Where only temperatures were asked for, the default energies have this aim, and seconds a run.
-_IN_PASSING_ERROR, _IN_PASSING_SECONDS = 1.5e-3, 5.0
+# Where only temperatures were asked for, the default energies have this aim, seconds a run, and
+# bond dimension for the product formula's error.
+_IN_PASSING_ERROR, _IN_PASSING_SECONDS, _IN_PASSING_PROBE = 1.5e-3, 5.0, 8
 _TABLE = THERMAL + "table"
 
 _MOST_REGISTER_BITS = 14
 _CIRCUITS_PER_TASK = 32
 
 
+def _in_passing(problem: Problem) -> bool:
+    """Whether the signal serves only the default energies, which nobody asked for."""
+    return problem.only_temperatures and not problem.temperatures
+
+
 def _error_weights(problem: Problem, design: Design, trace: bool) -> np.ndarray:
     """[series, time] the most that an error of 1 moves a result, in units of its allowed error."""
     goals, layout = Goals(problem), Layout(problem, design)
-    in_passing = problem.only_temperatures and not problem.temperatures
-    allowed = (_IN_PASSING_ERROR if in_passing else _IDEAL_ERROR) * goals.units
+    allowed = (_IN_PASSING_ERROR if _in_passing(problem) else _IDEAL_ERROR) * goals.units
     if not trace:
         spread = goals.spread(design.kind) / design.samples**0.5
         allowed = np.maximum(allowed, _SPREAD_SHARE * spread)
@@ -100,6 +105,8 @@ def ideal_signals(
         amplitudes,
         probes.filter_angles(None if family.sector_fraction else problem.number_weights),
     )
+    if _in_passing(problem):
+        evolution = replace(evolution, probe_bond=_IN_PASSING_PROBE)
     sector = problem.sector
     if states is None and sector and sector.plain and len(sector.allowed) == 1:
         (((ones,), _),) = sector.allowed

@@ -1,18 +1,20 @@
 """Patches of one chip for several copies of a circuit, and those copies as one circuit.
 
 No coupler joins two patches, so an idle qubit lies between them. Taking the best patch again and
-again cuts the chip into scraps. So the chip is also filled tightly from each of a few corners, and
-each patch then moves to the best place that the others leave it.
+again cuts the chip into scraps. So an integer program picks the set that is worth the most: from
+all possible patches, or where those are too many, from tight fillings that start in its corners.
 """
 
 import math
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
+from itertools import islice
 
 import numpy as np
+import rustworkx
 
 from efrps_hw import limits
-from efrps_hw.compile.embedding import Graph, distances, embed, graph_of
+from efrps_hw.compile.embedding import Graph, distances, embed, graph_of, searchable
 from efrps_hw.compile.native import NativeCircuit, Wiring
 from efrps_hw.compile.placement import costs_of, patterns_of, place, region_in, working_graph
 from efrps_hw.devices.device import Device
@@ -21,7 +23,9 @@ from efrps_hw.models.pauli import PauliSum
 
 Patch = tuple[int, ...]  # the device's qubit for each wire
 
-_CORNERS, _SETTLED = 16, 4  # so many are tried, and the best of them improved
+_MOST_CANDIDATES, _CORNERS = 8000, 16
+# The integer program stops this near to the optimum, or after so many branches.
+_GAP, _MOST_BRANCHES = 0.01, 100
 # A tight patch is sought among the nearest qubits: so many times its own, in turn.
 _ROOM = (1.0, 1.3, 1.7, 2.5, 4.0)
 _STEPS_FOR_TIGHT, _STEPS_FOR_BEST = 600, 4000
@@ -76,7 +80,40 @@ class _Packer:
             found = dict(zip(self._path, region_in(graph, self.costs, size), strict=True))
         return tuple(found[wire] for wire in range(size)) if found else None
 
-    def corners(self) -> list[int]:
+    def candidates(self) -> list[Patch]:
+        """Every patch, if they are few; and else those of the fillings. On a grid even a few
+        thousand overlap in so many ways that the integer program would take a minute."""
+        if self._pattern and max(map(len, self.host.values())) < 4:
+            graphs = searchable(self._free([])), searchable(self._pattern)
+            maps = rustworkx.vf2_mapping(*graphs, subgraph=True, induced=False, id_order=False)
+            every = [tuple(sorted(m, key=m.__getitem__)) for m in islice(maps, _MOST_CANDIDATES)]
+            if len(every) < _MOST_CANDIDATES:
+                return every
+        return [patch for corner in self._corners() for patch in self._filled_from(corner)]
+
+    def best_set(self, candidates: list[Patch], most: int, *, bonus: float) -> list[Patch]:
+        """At `most` so many that keep apart, with the largest sum of their worth and this bonus."""
+        from scipy.optimize import milp
+
+        by_qubits = {frozenset(p): p for p in sorted(sorted(candidates), key=self.worth)}
+        if not (patches := list(by_qubits.values())):
+            return []
+        row = {qubit: i for i, qubit in enumerate(self.host)}
+        uses = np.zeros((len(row), len(patches)), bool)
+        for column, patch in enumerate(patches):
+            uses[[row[qubit] for qubit in patch], column] = True
+        if self._gaps:  # one patch at most may touch a coupler
+            uses = np.array([uses[row[a]] | uses[row[b]] for a, b in self.costs.edges if a < b])
+        found = milp(
+            -np.array([self.worth(patch) + bonus for patch in patches]),
+            integrality=1,
+            bounds=(0, 1),
+            constraints=[(uses, 0, 1), (np.ones((1, len(patches))), 0, most)],
+            options={"mip_rel_gap": _GAP, "node_limit": _MOST_BRANCHES, "presolve": False},
+        )
+        return [] if found.x is None else [patches[k] for k in np.flatnonzero(found.x > 0.5)]
+
+    def _corners(self) -> list[int]:
         """Qubits that each lie as far as can be from those before."""
         hops, found = distances(self.host, self.best[0]), list[int]()
         for _ in range(_CORNERS):
@@ -85,7 +122,7 @@ class _Packer:
             found.append(corner)
         return found
 
-    def filled_from(self, corner: int) -> list[Patch]:
+    def _filled_from(self, corner: int) -> list[Patch]:
         """Tight patches, each as near to the corner as the earlier ones allow."""
         found, free = list[Patch](), self._free([])
         for start in distances(self.host, corner):
@@ -107,8 +144,8 @@ class _Packer:
         return patches
 
     def settled(self, patches: list[Patch], most: int) -> list[Patch]:
-        """The best `most` of them, each moved to the best place that the others leave."""
-        patches = sorted(patches, key=self._loss)[:most]
+        """Each moved to the best place that the others leave, and the best first."""
+        patches = sorted(patches, key=self._loss)
         for k, old in reversed(list(enumerate(patches))):
             new = self._within(self._free(patches[:k] + patches[k + 1 :]), _STEPS_FOR_BEST)
             patches[k] = min(old, new or old, key=self._loss)
@@ -128,14 +165,10 @@ def patches_for(
     unless the user has chosen the `first`."""
     packer = _Packer(hamiltonian, device, ancillas, fixed := (first,) if first else ())
     most = (count or limits.MAX_COPIES) - len(fixed)
-
-    def merit(patches: list[Patch]) -> tuple[int, float]:
-        worths = sorted(map(packer.worth, patches))[::-1][:most]
-        return len(worths) * bool(count), sum(worths)
-
-    tight = sorted(map(packer.filled_from, packer.corners()), key=merit)[-_SETTLED:]
-    greedy = sorted(packer.topped_up([packer.best][len(fixed) :], most), key=packer.worth)[::-1]
-    found = [*fixed, *max([greedy, *(packer.settled(each, most) for each in tight)], key=merit)]
+    greedy = packer.topped_up([packer.best][len(fixed) :], most)
+    # Where a number is asked for, one more patch outweighs any gain in quality.
+    chosen = packer.best_set([*greedy, *packer.candidates()], most, bonus=2.0 * bool(count))
+    found = [*fixed, *packer.settled(chosen, most)]
     if count and len(found) < count:
         raise InputError(
             f"backend.copies: {count} copies of {len(packer.best)} qubits do not fit on "

@@ -74,3 +74,12 @@ def test_a_stored_sweep_gives_its_results_again(tmp_path):
     assert ef.status(folder).complete and list(found.values) == stored["values"] == [{"seed": 2}]
     entropies = [point["entropy"] for point in stored["results"][0]["points"]]
     assert found.to_frame()["entropy"].tolist() == pytest.approx(entropies)
+
+
+def test_a_stored_campaign_with_copies_gives_each_patch_its_own_counts(tmp_path):
+    folder = shutil.copytree(FIXTURES / "format-3" / "copies", tmp_path / "copies")
+    stored = json.loads((folder / "results.json").read_text())["patches"]
+    apart = abs(stored[0]["value"] - stored[1]["value"])
+    for found, expected in zip(ef.analyze(folder, report=False).patches, stored, strict=True):
+        assert found["qubits"] == expected["qubits"]
+        assert found["value"] == pytest.approx(expected["value"], abs=apart / 4)

@@ -117,7 +117,7 @@ def test_a_target_at_the_energies_is_not_taken_for_one_at_the_temperatures():
     assert "not at the temperatures; [budget.thermal_errors]" in warnings[0]
 
 
-def test_the_untested_model_error_covers_a_sample_without_the_lowest_kind_of_state(monkeypatch):
+def test_the_absent_kind_error_covers_a_sample_without_the_lowest_kind_of_state(monkeypatch):
     """Each of these states has a doubly occupied site, and the cold ensemble has almost none."""
     monkeypatch.setattr(SignalBackend, "is_direct", lambda *_: False)  # read it as a device does
     tables = {

@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+import pytest
+
 # Nothing was tuned on this seed: the allowances were set below 1000, and the sweep of docs/trust.md
 # takes others. It was chosen before its results were seen. Never change it to pass.
 SEED = 5000
@@ -16,3 +18,19 @@ def test_random_experiments_lie_within_their_errors_and_biases(monkeypatch):
     assert found["values"] > 200 and not found["crashed"]
     assert found["within_3"] >= 0.99 and found["worst"] < 6
     assert 0.55 < found["covered"] < 0.9
+
+
+@pytest.mark.parametrize(
+    ("family", "seed", "point", "error"),
+    [("cold_sectors", 9057, 1, 0.052), ("dimers", 13039, 3, 0.042)],
+)
+def test_the_width_of_a_kind_tells_which_states_a_sample_lacks(
+    family, seed, point, error, monkeypatch
+):
+    """The scatter of these basis states alone puts S seven errors from the exact value."""
+    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "benchmarks")
+    from trust import run_case
+    from trust_cases import draw
+
+    off, found, _ = run_case(draw(family, seed))["points"][point]["values"]["entropy"]
+    assert found == pytest.approx(error, rel=0.15) and abs(off) < 4.5 * found

@@ -90,4 +90,6 @@ def circuits_of(layout: Layout, target: Target, stored: str | None = None) -> Ci
     first, further = Circuits.of(layout, target, stored), layout.design.copies
     if not further:
         return first
-    return replace(Packed(**vars(first)), fingerprint=stored or digest([first.fingerprint, further]))
+    return replace(
+        Packed(**vars(first)), fingerprint=stored or digest([first.fingerprint, further])
+    )

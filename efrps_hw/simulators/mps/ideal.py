@@ -23,8 +23,8 @@ from efrps_hw.simulators.mps.propagator import ORDER, Propagator, first_substeps
 # The shares of the allowed error that go to the product formula, and to times that are left out.
 _FORMULA_SHARE, _TAIL_SHARE = 0.25, 0.1
 _MOST_HALVINGS = 5
-# The formula's error is measured at this bond dimension, for as long as it discards this little.
-_PROBE_BOND, _PROBE_DISCARDED = 16, 1e-5
+# The formula's error is measured for as long as a run discards this little.
+_PROBE_DISCARDED = 1e-5
 _PROBE_STATES = 4
 
 
@@ -57,6 +57,7 @@ class Evolution:
         states: [state, site, 2] amplitudes of product states, or None for the trace itself.
         filter_angles: The s and the c in F = Σ c exp(-i s (Q - N/2)), for the number Q of ones.
         block: That of a `projector` P, which puts a further factor P D / Tr P into the trace.
+        probe_bond: The bond dimension at which the product formula's error is measured.
     """
 
     hamiltonian: PauliSum
@@ -66,6 +67,7 @@ class Evolution:
     states: np.ndarray | None = None
     filter_angles: tuple[Iterable[float], Iterable[complex]] = ((0.0,), (1.0,))
     block: Sector | None = None
+    probe_bond: int = 16
 
     def converged(
         self, weights: np.ndarray, *, bond: int | None = None, seconds: float = np.inf
@@ -107,18 +109,18 @@ class Evolution:
         """The longest substeps that are accurate enough, and their [series, time] error."""
         substeps, before = first_substeps(self.hamiltonian, self.step), np.inf
         propagator = Propagator(self.hamiltonian, self.step, substeps)
-        coarse = self._run(propagator, _PROBE_BOND, needed, _PROBE_DISCARDED)
+        coarse = self._run(propagator, self.probe_bond, needed, _PROBE_DISCARDED)
         for _ in range(_MOST_HALVINGS):
             substeps *= 2
             finer = Propagator(self.hamiltonian, self.step, substeps)
-            fine = self._run(finer, _PROBE_BOND, needed, _PROBE_DISCARDED)
+            fine = self._run(finer, self.probe_bond, needed, _PROBE_DISCARDED)
             seen = min(coarse.times, fine.times)
             change = np.abs(coarse.values - fine.values).mean(axis=0)[:, :seen]
             # Later on, take the error to grow in proportion to the time.
             later = change.max(axis=1, keepdims=True) * np.arange(seen, self.last + 1) / (seen - 1)
             errors = np.hstack([change, later]) / (1 - 2.0**-ORDER)
             total = (weights * errors).sum()
-            slow = run_seconds(len(finer.blocks) * needed // 2, 3 * _PROBE_BOND) > seconds
+            slow = run_seconds(len(finer.blocks) * needed // 2, 3 * self.probe_bond) > seconds
             # What halving the substep does not shrink is truncation's doing.
             if total <= _FORMULA_SHARE or total > before / 4 or slow:
                 break
