@@ -17,11 +17,12 @@ def patch_results(
 ) -> tuple[dict[str, Any], ...]:
     """For each copy: its `qubits`, its `weight`, whether it `agrees` with the others, and the
     `value`, `error` and `bias` of one `quantity`. That is E at the middle one of the temperatures
-    that are resolved, or else S at the middle one of the energies."""
+    that are resolved, or else S at the middle one of the energies. Without usable data, the verdict
+    and those numbers are None."""
     thermal = sorted((p for p in canonical if p.status == "ok"), key=lambda point: point.beta)
     resolved = [own for own, p in zip(problem.points, points, strict=True) if p.status == "ok"]
     found = []
-    for qubits, signal, weight, check in copies:
+    for qubits, signal, weight, agrees in copies:
         estimator = problem.estimator_for(signal)
         point: Point | CanonicalPoint
         if thermal:
@@ -32,7 +33,8 @@ def patch_results(
             energy, window = (resolved or problem.points)[len(resolved) // 2]
             name, quantity = "entropy", f"S at E = {energy:g}"
             point = estimator.at_energy(energy, window, cumulative=False).point
-        own = {"qubits": list(qubits), "weight": weight, "agrees": check.passed}
-        own |= {"quantity": quantity, "value": getattr(point, name)}
-        found.append(own | {key: getattr(point, f"{name}_{key}") for key in ("error", "bias")})
+        own: dict[str, Any] = {"qubits": list(qubits), "weight": weight, "agrees": agrees}
+        for key, ending in {"value": "", "error": "_error", "bias": "_bias"}.items():
+            own[key] = None if agrees is None else getattr(point, name + ending)
+        found.append(own | {"quantity": quantity})
     return tuple(found)

@@ -13,7 +13,7 @@ from efrps_hw.errors import printable, shown
 from efrps_hw.experiment.filters import spin_warnings
 from efrps_hw.forecast.bounds import bounds_of
 from efrps_hw.forecast.trotter_error import trotter_error
-from efrps_hw.measurement.copies.pooling import PATCHES, patch_warning
+from efrps_hw.measurement.copies.pooling import PATCHES, patch_warnings
 from efrps_hw.measurement.drift import DRIFT, drift_warning
 from efrps_hw.measurement.signals import Measured
 from efrps_hw.planning.advice import REMEDIES, listed, noise_remedy
@@ -114,7 +114,7 @@ def data_warnings(campaign: Campaign, data: Measured, status: Status) -> list[st
             "bound the effect; use more shots or a smaller tau."
         )
     found += [drift_warning(c) for c in data.checks if c.name == DRIFT and not c.passed]
-    found += patch_warning(data.copies)
+    found += patch_warnings(data.copies)
     if failed := [_failed(check) for check in _failed_on_spectrum(data)]:
         found.append(
             f"A self-check fails: the measured spectrum has {', and '.join(failed)}. The biases "

@@ -63,6 +63,12 @@ class Sampler(CircuitBackend):
                 f"backend.device with its errors{service.calibration_hint}."
             )
         plan = replace(planned.plan, warnings=(*planned.plan.warnings, *found))
+        if plan.patches and not service.paid:
+            note = (
+                f"{service.identity} must simulate all {sum(map(len, plan.patches))} qubits at "
+                "once. Without a sampler, 'qsim' and 'mps' simulate each patch by itself."
+            )
+            plan = replace(plan, notes=(*plan.notes, note))
         if service.paid and not (request.budget.money or request.budget.seconds):
             note = (
                 f"Slices against drift may add up to {LARGEST_SURCHARGE:.0%} to the time and the "

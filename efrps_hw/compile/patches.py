@@ -99,7 +99,7 @@ class _Packer:
         if not (patches := list(by_qubits.values())):
             return []
         row = {qubit: i for i, qubit in enumerate(self.host)}
-        uses = np.zeros((len(row), len(patches)), bool)
+        uses: np.ndarray = np.zeros((len(row), len(patches)), bool)
         for column, patch in enumerate(patches):
             uses[[row[qubit] for qubit in patch], column] = True
         if self._gaps:  # one patch at most may touch a coupler

@@ -85,6 +85,7 @@ def with_notes(plan: Plan, experiment: Experiment) -> Plan:
     settings = experiment.settings
     given = [name for name in ("budget", "mitigation") if getattr(settings, name).model_fields_set]
     unused = [] if plan.protocol else given + ["device"] * bool(experiment.device)
+    unused += ["copies"] * (not plan.protocol and settings.backend.copies not in (None, 1))
     notes = [
         f"The '{plan.backend}' backend runs no circuits, so it ignores the {n}." for n in unused
     ]

@@ -63,6 +63,12 @@ class Combiner(ABC):
         calibrated = (correction.bit_scores() for correction in self._corrections)
         self._bits = next((z for z in calibrated if z is not None), self._plain_bits)
 
+    @property
+    def contrast(self) -> float:
+        """Roughly the fraction of a signal that the calibrated readout keeps: the inverse of what
+        its correction makes of the chance to read all zeros."""
+        return float(np.prod(2 / (1 + self._bits[:, 0])))
+
     def _results(self, role: str, setting: int) -> list[CircuitCounts]:
         return [r for r in self._by_role.get(role, []) if r.label.group.setting == setting]
 

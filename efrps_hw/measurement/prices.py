@@ -44,10 +44,12 @@ def circuit_seconds(target: Target, depth: np.ndarray, *, slowest: bool = False)
     return depth * (gate + rotation) + rotation + device.readout_duration
 
 
-def seconds_per_shot(target: Target, depth: np.ndarray) -> np.ndarray:
-    """The billed time of one shot of such circuits: their length, and the wait that follows."""
-    wait = target.device.time_between_shots if target.device else 0.0
-    return circuit_seconds(target, depth) + wait
+def seconds_per_shot(cost: CircuitCost, depth: np.ndarray) -> np.ndarray:
+    """The billed time of one shot of such circuits: their length, and the wait that follows.
+    Copies keep in step, so each of their layers waits for the slowest gate."""
+    device = cost.target.device
+    wait = device.time_between_shots if device else 0.0
+    return circuit_seconds(cost.whole_chip, depth, slowest=bool(cost.copies)) + wait
 
 
 def most_native_gates(cost: CircuitCost, gates: np.ndarray, pulses: np.ndarray) -> np.ndarray:
@@ -69,7 +71,7 @@ def money_per_shot(
         + prices.two_qubit_gate * gates * copies
         + prices.one_qubit_gate * (2 * gates + wires) * copies
         + prices.measurement * (wires + read) * copies
-        + prices.second * seconds_per_shot(cost.whole_chip, depth)
+        + prices.second * seconds_per_shot(cost, depth)
     )
 
 

@@ -149,6 +149,8 @@ class Request:
             return "no backend.device is named"
         if prices.two_qubit_gate or prices.one_qubit_gate or prices.measurement:
             return f"{self.device.name} bills by the gate, so each copy would cost as much again"
+        if self.limits.max_gates or self.limits.max_gate_shots:
+            return f"{self.device.name} limits a circuit's gates, which copies would have to share"
         if fully_coupled(self.device):
             return f"all qubits of {self.device.name} are coupled, so none can lie between copies"
         return None if self.budget.given else "there are no shots to save"

@@ -155,7 +155,8 @@ def _of_one_copy(
             workload = replace(workload, cost=replace(workload.cost, fidelity=seen))
         signal = with_noise(signal, workload, corrected=True)
         raw = raw and with_noise(raw, workload, corrected=False)
-        kept = workload.cost.contrast * workload.cost.fidelity[layout.column_slots]
+        contrast = min(workload.cost.contrast, combiner.contrast)
+        kept = contrast * workload.cost.fidelity[layout.column_slots]
     scored = ECHO not in combiner.own_roles
     steady, drift = drift_of(layout, stored.timed_counts(), signal.sample.mean, echoes=scored)
     found = Measured(
@@ -176,21 +177,18 @@ def _of_all_copies(
     signals = [own.source for own in each if isinstance(own.source, Signal)]
     raws, echoes = [own.raw for own in each if own.raw], [o.survival for o in each if o.survival]
     shares = shares_of(signals, kept)
-    checks, disagreement = compared(signals, shares)
+    verdict = compared(signals, shares)
     weights = shares[:, 1:].sum(axis=1) / max(shares[:, 1:].sum(), 1)
-    worst = [
-        max(kind, key=lambda check: (not check.passed, check.measured - check.expected))
-        for kind in ([check for own in each for check in own.checks], checks)
-        if kind
-    ]
+    drifts = [check for own in each for check in own.checks]
+    drift = max(drifts, key=lambda c: (not c.passed, abs(c.measured)), default=None)
     return replace(
         each[0],
-        source=pooled(signals, shares).with_errors(patches=disagreement),
+        source=pooled(signals, shares).with_errors(patches=verdict.error),
         raw=pooled(raws, shares_of(raws, kept)) if raws else None,
         survival=Survival.best(echoes) if echoes else None,
         lacks_calibration=all(own.lacks_calibration for own in each),
-        checks=tuple(worst),
-        copies=tuple(map(Copy, patches, signals, weights.tolist(), checks)),
+        checks=tuple(filter(None, (drift, verdict.check))),
+        copies=tuple(map(Copy, patches, signals, weights.tolist(), verdict.agrees)),
     )
 
 

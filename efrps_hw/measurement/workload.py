@@ -223,7 +223,7 @@ class Workload(ABC):
     @cached_property
     def shot_seconds(self) -> np.ndarray:
         """The billed time of one shot of each group."""
-        return seconds_per_shot(self.cost.whole_chip, self.depth)
+        return seconds_per_shot(self.cost, self.depth)
 
     @cached_property
     def shot_prices(self) -> np.ndarray:

@@ -123,7 +123,7 @@ def _circuit(campaign: Campaign, results: Results) -> list[str]:
     patches = [copy.target.qubits for copy in chosen.circuits.copies]
     names = [
         f"patch {number}: {own['quantity']} is {tables.measure(own['value'], own['error'])}"
-        + ", and disagrees" * (not own["agrees"])
+        + f"; {tables.VERDICTS[own['agrees']]}" * (not own["agrees"])
         for number, own in enumerate(results.patches, 1)
     ]
     if target.device and (picture := chip.placement(target.device, patches, blocks.sites, names)):

@@ -20,6 +20,7 @@ Reading = dict[str, float | None]
 
 _THERMAL = {"energy": "energy E", "entropy": "entropy S", "heat_capacity": "heat capacity C"}
 _EXTENSIVE_HEADINGS = (*_THERMAL.values(), "ln Z", "energy", "mean energy", "energy width")
+VERDICTS = {True: "agrees", False: "DISAGREES", None: "NO DATA"}
 _CHECKS = {
     "mean": "mean of H",
     "variance": "variance of H",
@@ -211,7 +212,7 @@ def trust_sheets(results: Results) -> list[Sheet]:
     if results.patches:
         rows = [
             [
-                *(str(number), f"{own['weight']:.0%}", "agrees" if own["agrees"] else "DISAGREES"),
+                *(str(number), f"{own['weight']:.0%}", VERDICTS[own["agrees"]]),
                 *(measure(own["value"], own["error"], own["bias"]), size(own["bias"])),
                 ", ".join(map(str, own["qubits"])),
             ]

@@ -125,19 +125,21 @@ class Sample:
         return np.where(self._present, variances, 0).sum(axis=0) / np.maximum(self.counts, 1) ** 2
 
     @property
-    def shot_variances(self) -> np.ndarray:
-        """[column] variance of each mean from shot noise."""
-        common = 0 if self.shot_covariance is None else np.diag(self.shot_covariance)
-        return self._shot_variance + common
+    def shot_noise(self) -> np.ndarray:
+        """[column, column] covariance of the means from the shots."""
+        common = 0 if self.shot_covariance is None else self.shot_covariance
+        return np.diag(self._shot_variance) + common
 
     @cached_property
     def column_variances(self) -> np.ndarray:
         """[column] rough variance of each mean: its scatter or its shot noise, and shared
         errors."""
         _, deviations = self._measured
+        shots = self._shot_variance
+        if self.shot_covariance is not None:
+            shots = shots + np.diag(self.shot_covariance)
         scatter = (deviations**2).sum(axis=0) / max(self.states * (self.states - 1), 1)
-        shared = 0 if self.shared is None else (self.shared**2).sum(axis=0)
-        return np.maximum(scatter, self.shot_variances) + shared
+        return np.maximum(scatter, shots) + (0 if self.shared is None else (self.shared**2).sum(0))
 
     def _scatter(self, weights: np.ndarray, without_each: np.ndarray) -> np.ndarray:
         """[quantity, state] jackknife deviations, whose squares add up to the variance."""

@@ -12,6 +12,7 @@ import efrps_hw as ef
 from efrps_hw.backends import qsim
 from efrps_hw.campaign import store
 from efrps_hw.campaign.campaign import Campaign
+from efrps_hw.compile.dialects.size import duration
 from efrps_hw.compile.patches import patches_for, side_by_side
 from efrps_hw.compile.to_cirq import to_cirq
 from efrps_hw.devices.builtin import builtin_device
@@ -196,27 +197,44 @@ def test_other_parts_work_on_copies_and_a_resumed_run_adds_nothing(changes, tmp_
     assert ef.run(PAIR | changes, tmp_path, report=False).shots == results.shots
 
 
-def faulty(monkeypatch, qubits, *, factor=1.0, field=0.0):
-    """The patch on these qubits has so many times its stated errors, and each of its two-qubit
-    gates is followed by this turn about Z."""
+def faulty(monkeypatch, qubits, *, factor=1.0, field=0.0, misread=0.0):
+    """The patch on these qubits has so many times its stated errors, each of its two-qubit gates is
+    followed by this turn about Z, and each bit may be misread with this chance."""
     true = noise.probabilities
     turn = np.diag(np.exp([-0.5j * field, 0.5j * field]))
 
     def probabilities(circuit, device, **options):
         if circuit.qubits == qubits:
             worse = tuple(replace(c, error=factor * c.error) for c in device.couplers)
-            misread = [
+            own = [
                 replace(
                     q, **{k: factor * getattr(q, k) for k in ("error", "misread_0", "misread_1")}
                 )
                 for q in device.qubits
             ]
-            device = replace(device, couplers=worse, qubits=tuple(misread))
+            device = replace(device, couplers=worse, qubits=tuple(own))
+            if misread:
+                own = [replace(q, misread_0=misread, misread_1=misread) for q in own]
+                device = replace(device, qubits=tuple(own))
             shape = (len(circuit.pairs), 2, 2, 2)
             circuit = circuit.sandwich(*(np.broadcast_to(u, shape) for u in (np.eye(2), turn)))
         return true(circuit, device, **options)
 
     monkeypatch.setattr(noise, "probabilities", probabilities)
+
+
+def with_field(monkeypatch, tables, qubits, term):
+    """The patch on these qubits evolves with this term added to H."""
+    true, terms = qsim._gate_by_gate, ef.Experiment.from_dict(tables).hamiltonian.to_strings()
+    wrong = ef.Experiment.from_dict({"model": {"terms": [*terms, term]}}).hamiltonian
+
+    def simulate(circuits, wanted, **options):
+        if circuits.target.qubits == qubits:
+            formula = replace(circuits.protocol.formula, hamiltonian=wrong)
+            circuits = replace(circuits, protocol=replace(circuits.protocol, formula=formula))
+        return true(circuits, wanted, **options)
+
+    monkeypatch.setattr(qsim, "_gate_by_gate", simulate)
 
 
 @pytest.mark.parametrize("fault", [{"factor": 5}, {"field": 0.1}])
@@ -233,18 +251,9 @@ def test_a_patch_whose_hamiltonian_has_a_stray_field_is_named_and_enters_the_bia
     copies, agree, monkeypatch, tmp_path
 ):
     """No echo sees it."""
-    tables, true = with_backend(THREE, copies=copies), qsim._gate_by_gate
+    tables = with_backend(THREE, copies=copies)
     sound, patch = ef.run(tables), ef.plan(tables).patches[1]
-    terms = ef.Experiment.from_dict(tables).hamiltonian.to_strings()
-    wrong = ef.Experiment.from_dict({"model": {"terms": [*terms, "0.3 Z0"]}}).hamiltonian
-
-    def simulate(circuits, wanted, **options):
-        if circuits.target.qubits == patch:
-            formula = replace(circuits.protocol.formula, hamiltonian=wrong)
-            circuits = replace(circuits, protocol=replace(circuits.protocol, formula=formula))
-        return true(circuits, wanted, **options)
-
-    monkeypatch.setattr(qsim, "_gate_by_gate", simulate)
+    with_field(monkeypatch, tables, patch, "0.5 Z0")
     results = ef.run(tables, tmp_path, report=copies == 3)
     assert all(check.passed for check in sound.checks)
     assert [own["agrees"] for own in results.patches] == agree
@@ -255,6 +264,45 @@ def test_a_patch_whose_hamiltonian_has_a_stray_field_is_named_and_enters_the_bia
         grown, moved = point.entropy_bias - right.entropy_bias, abs(point.entropy - right.entropy)
         assert moved < grown + 0.005
     assert copies == 2 or "DISAGREES" in (tmp_path / "report.html").read_text()
+
+
+def test_a_patch_that_cannot_be_read_is_named_and_has_no_vote(monkeypatch):
+    tables = with_backend(PAIR, copies=3)
+    _, wrong, unread = ef.plan(tables).patches
+    with_field(monkeypatch, tables, wrong, "0.5 Z0")
+    faulty(monkeypatch, unread, misread=0.5)
+    results = ef.run(tables)
+    assert [own["agrees"] for own in results.patches] == [False, False, None]
+    assert results.patches[2]["value"] is None
+    assert any("Nothing usable came from patch 3" in warning for warning in results.warnings)
+
+
+def test_a_patch_with_a_poor_readout_weighs_little(monkeypatch):
+    faulty(monkeypatch, ef.plan(PAIR).patches[1], misread=0.3)
+    assert ef.run(PAIR).patches[1]["weight"] < 0.1
+
+
+def test_sound_patches_agree_where_one_shot_enters_every_column():
+    tables = with_backend(PAIR, copies=8, noise=False) | {"ensemble": {"energy": 0, "tau": 1.5}}
+    tables |= {"evolution": {"protocol": "phase_estimation"}}
+    tables["states"] = {"kind": "product", "samples": 4}
+    checks = [ef.run(tables | {"seed": seed}).checks[-1] for seed in range(4)]
+    assert all(check.passed and check.measured > check.expected / 4 for check in checks)
+
+
+def test_a_shot_lasts_as_long_as_its_slowest_patch(tmp_path):
+    couplers = [{"qubits": [q, q + 1], "duration": 5e-7 if q > 19 else 5e-8} for q in range(22)]
+    (tmp_path / "chip.json").write_text(
+        json.dumps({"format": 2, "qubits": 23, "couplers": couplers})
+    )
+    tables = with_backend(PAIR, device=str(tmp_path / "chip.json"), copies=6)
+    export = ef.export(tables | {"states": {"samples": 1}}, tmp_path / "c")
+    shots = {
+        each["id"]: each["shots"] for each in json.loads(export.manifest.read_text())["circuits"]
+    }
+    circuits, listed = built(tmp_path / "c")
+    true = sum(shots[name] * duration(gates, circuits.target.device) for name, _, gates in listed)
+    assert true <= export.plan.seconds < 1.5 * true
 
 
 def test_a_plan_quotes_the_saving_which_following_it_then_gives():
@@ -281,6 +329,13 @@ def test_a_chip_that_bills_by_the_gate_gets_one_copy_and_each_further_one_is_cha
     )
     assert not auto.patches and any("one copy, as" in n and "by the gate" in n for n in auto.notes)
     assert two.money == pytest.approx(2 * auto.money, rel=0.05)
+
+
+def test_auto_does_not_share_out_a_limit_on_gates(tmp_path):
+    device = {"format": 2, "qubits": 60, "couplers": "line", "limits": {"max_gates": 1000}}
+    (tmp_path / "chip.json").write_text(json.dumps(device))
+    plan = ef.plan(with_backend(PAIR, device=str(tmp_path / "chip.json"), copies="auto"))
+    assert not plan.patches and any("limits a circuit's gates" in note for note in plan.notes)
 
 
 @pytest.mark.parametrize(

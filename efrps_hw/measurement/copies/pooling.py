@@ -8,7 +8,7 @@ The copies measure the same states, so their differences hold no spread between 
 fault of one patch that no noise model knows.
 """
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -22,16 +22,27 @@ from efrps_hw.thermo.signal import Signal
 from efrps_hw.thermo.systematics import ColumnError
 
 PATCHES = "patches"
+# This fraction of its diagonal keeps a covariance positive, where columns outnumber the outcomes.
+_SAFE = 1e-6
 
 
 class Copy(NamedTuple):
-    """One patch's `qubits`, its own `signal`, its mean `weight` in the pooled one, and the `check`
-    of it against the others."""
+    """One patch's `qubits`, its own `signal`, its mean `weight` in the pooled one, and whether it
+    `agrees` with the others. That is None if it gave no usable data."""
 
     qubits: tuple[int, ...]
     signal: Signal
     weight: float
-    check: Check
+    agrees: bool | None
+
+
+class Verdict(NamedTuple):
+    """Whether each copy `agrees`; the `check` of the one that does least, if any two have data; and
+    the `error` that their disagreement leaves in the pooled signal."""
+
+    agrees: list[bool | None]
+    check: Check | None
+    error: ColumnError | None
 
 
 def shares_of(signals: Sequence[Signal], kept: np.ndarray) -> np.ndarray:
@@ -79,74 +90,90 @@ def pooled(signals: Sequence[Signal], shares: np.ndarray) -> Signal:
 
 
 def _disagreement(one: Signal, others: Signal) -> Check:
-    """χ² = Σ (y - y')² / (variance + allowance²) over the columns that both have.
+    """χ² = dᵀ C⁻¹ d, for their difference d in the columns that both have.
 
-    The variance is that of the shots and twirls, or the scatter of y - y' between states if that is
-    larger; and that of the calibrations. The allowance is what each may keep of its known errors.
+    C holds the shots, the twirls and the calibrations, the scatter of d between states where that
+    is larger, and the allowances for what each may keep of its known errors.
     """
     both = (one.sample.counts > 0) & (others.sample.counts > 0)
     both[0] = False  # K(0) is known
     differences = one.sample.values - others.sample.values
     mean, states = mean_over_states(differences)
     scatter = np.nansum((differences - mean) ** 2, axis=0) / np.maximum(states * (states - 1), 1)
-    least, common = np.zeros((2, len(mean)))
+    random, common = np.zeros((2, len(mean), len(mean)))
     for signal in (one, others):
         sample = signal.sample
-        least += sample.shot_variances + np.square(sample.rounding)
-        if sample.twirl_variance is not None:
-            least += sample.twirl_variance / np.maximum(states, 1)
-        common += 0 if sample.shared is None else (sample.shared**2).sum(axis=0)
+        twirls = 0 if sample.twirl_variance is None else sample.twirl_variance
+        random += sample.shot_noise + np.diag(sample.rounding**2 + twirls / np.maximum(states, 1))
+        common += 0 if sample.shared is None else sample.shared.T @ sample.shared
         for error in signal.systematics.values():
             if isinstance(error, ColumnError):
-                common += (error.sizes + sum(np.abs(error.shifts))) ** 2
-    square = float(np.sum((mean**2 / (np.maximum(scatter, least) + common + 1e-300))[both]))
-    count = int(both.sum())
+                common += np.diag((error.sizes + sum(np.abs(error.shifts))) ** 2)
+    beyond = np.maximum(scatter - np.diag(random), _SAFE * np.diag(random))
+    covariance, count = (random + common + np.diag(beyond))[np.ix_(both, both)], int(both.sum())
+    square = float(mean[both] @ np.linalg.solve(covariance, mean[both]))
     # As χ² is skewed, its quantile at k standard deviations lies 2 (k² - 1) / 3 further out.
     skew = 2 * (allowances.CHECK_SIGNIFICANCE**2 - 1) / 3
     check = Check.of(PATCHES, count, max(square, count), (2 * count) ** 0.5, skew)
     return replace(check, measured=square)  # a small χ² is no fault
 
 
-def compared(
-    signals: Sequence[Signal], shares: np.ndarray
-) -> tuple[list[Check], ColumnError | None]:
-    """Each copy's check against the others, and if any fails the error of the pooled signal.
+def compared(signals: Sequence[Signal], shares: np.ndarray) -> Verdict:
+    """Each copy against the others.
 
-    The worst copy is set aside, and the rest are compared again. That error is the distance from
-    the mean of those that are left. Of two that disagree either may be right, so both fail, and the
-    error is the distance from each.
+    The worst is set aside, until the rest agree. If only one of those speaks against it, either of
+    the two may be right, and both fail. The error is the distance from each set that may be right.
     """
 
-    def mean_of(members: Sequence[int]) -> Signal:
-        own = [signals[k] for k in members]
-        return pooled(own, shares_of(own, np.sqrt(shares[list(members)])))
+    def mean_of(members: Set[int]) -> Signal:
+        own = [signals[k] for k in sorted(members)]
+        return pooled(own, shares_of(own, np.sqrt(shares[sorted(members)])))
 
-    everyone = range(len(signals))
-    checks, left = dict[int, Check](), list(everyone)
+    def against(k: int, members: Set[int]) -> Check:
+        return _disagreement(signals[k], mean_of(members - {k}))
+
+    usable = {k for k, own in enumerate(shares) if own[1:].any()}
+    left, checks = set(usable), []
     while len(left) > 1:
-        for k in left:
-            checks[k] = _disagreement(signals[k], mean_of([j for j in left if j != k]))
-        failing = [k for k in left if not checks[k].passed]
-        if not failing or len(left) == 2:
+        found = {k: against(k, left) for k in sorted(left)}
+        worst = max(
+            found, key=lambda k: (not found[k].passed, found[k].measured - found[k].expected)
+        )
+        checks.append(found[worst])
+        if found[worst].passed:
             break
-        left.remove(max(failing, key=lambda k: checks[k].measured - checks[k].expected))
-    found, whole = [checks[k] for k in everyone], mean_of(everyone).sample
-    if all(check.passed for check in found):
-        return found, None
-    trusted = [left] if checks[left[0]].passed else [[k] for k in left]
-    means = (mean_of(members).sample for members in trusted)
-    shifts = tuple((whole.mean - sample.mean) * (sample.counts > 0) for sample in means)
-    return found, ColumnError(np.zeros(len(whole.mean)), shifts)
-
-
-def patch_warning(copies: Sequence[Copy]) -> list[str]:
-    """The words for the patches that disagree, if any do."""
-    named = [
-        f"patch {number} (qubits {', '.join(map(str, copy.qubits))})"
-        for number, copy in enumerate(copies, 1)
-        if not copy.check.passed
+        left.remove(worst)
+    sets = [left] + [
+        left - {rival} | {k}
+        for k in sorted(usable - left)
+        for rival in sorted(left)
+        if len(left) == 1 or against(k, left - {rival}).passed
     ]
-    return [
-        f"The copies disagree: {' and '.join(named)} measured another signal than the rest. The "
-        "biases allow for that; to avoid those qubits, mark them dead in a device file."
-    ] * bool(named)
+    agrees = [all(k in own for own in sets) if k in usable else None for k in range(len(signals))]
+    if left == usable:
+        return Verdict(agrees, checks[0] if checks else None, None)
+    whole, means = mean_of(usable).sample, [mean_of(members).sample for members in sets]
+    shifts = tuple((whole.mean - sample.mean) * (sample.counts > 0) for sample in means)
+    # A column that a failed copy alone has is as good as missing.
+    unvouched = (whole.counts > 0) & np.any([sample.counts == 0 for sample in means], axis=0)
+    return Verdict(agrees, checks[0], ColumnError(signals[0].columns.size * unvouched, shifts))
+
+
+def patch_warnings(copies: Sequence[Copy]) -> list[str]:
+    """The words for the patches that disagree, and for those without usable data."""
+    words = {
+        False: "The copies disagree: {} measured another signal than the rest, and the biases "
+        "allow for that",
+        None: "Nothing usable came from {}, as the readout or all echoes are lost there",
+    }
+    found = []
+    for verdict, sentence in words.items():
+        if named := " and ".join(
+            f"patch {number} (qubits {', '.join(map(str, copy.qubits))})"
+            for number, copy in enumerate(copies, 1)
+            if copy.agrees is verdict
+        ):
+            found.append(
+                f"{sentence.format(named)}; to avoid qubits, mark them dead in a device file."
+            )
+    return found

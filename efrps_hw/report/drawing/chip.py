@@ -65,6 +65,7 @@ def placement(
         places = np.array([qubit.position for qubit in device.qubits], float)[:, ::-1]
     else:
         near = np.flatnonzero(csgraph.shortest_path(linked, indices=used).min(axis=0) <= _MARGIN)
+        near = np.arange(len(index)) if len(patches) > 1 else near
         hops = csgraph.shortest_path(linked[np.ix_(near, near)])
         places = graph_positions(np.minimum(hops, len(near)))
     at = {device.qubits[i].number: place for i, place in zip(near, places, strict=True)}
