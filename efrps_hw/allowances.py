@@ -104,8 +104,12 @@ CONTROL_MODEL_ERROR = 0.15
 """Where the sample has not tested that model, it may be off by this fraction. From spread.py."""
 WIDTH_OF_A_KIND = 0.2
 """Basis states are of one kind if their energies and widths agree to this many σ. Chosen."""
+SKEW_OF_A_KIND = 4.0
+"""The spectrum of such a kind may be as skewed as two levels, of which one lies this many widths
+from the mean. Chosen."""
 ABSENT_KIND_ERROR = 0.5
-"""The model of each kind that the sample lacks may be off by this fraction. From few_states.py."""
+"""The error from a kind that the sample lacks, as a fraction of what its models differ by. From
+few_states.py."""
 
 # The size of the signal where it was not measured
 ENVELOPE_MARGIN = 2.0

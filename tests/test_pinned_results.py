@@ -27,8 +27,13 @@ FOLLOWS_ROUNDING = re.compile(
 
 
 # Sentences added since, each where d6faffa was silent on something that could mislead: a value that
-# is `ok` with a bar as long as itself, and a ring of two sites that has one bond.
-ADDED_SENTENCES = ("The bar is too long to say anything for ", "The lattice wraps round to ")
+# is `ok` with a bar as long as itself, and a ring of two sites that has one bond. One more quotes
+# what copies would save.
+ADDED_SENTENCES = (
+    'With backend.copies = "auto", ',
+    "The bar is too long to say anything for ",
+    "The lattice wraps round to ",
+)
 
 
 def without_added(found):

@@ -110,6 +110,6 @@ def make_plan(experiment: Experiment, backend: Backend) -> Planned:
 def quoted_plan(experiment: Experiment, backend: Backend) -> Plan:
     """The plan with what only `plan` works out: a simulation's time, and what copies would save."""
     planned = make_plan(experiment, backend)
-    plan = backend.with_running_time(planned)
     saving = quoted_saving(planned.candidate) if planned.candidate else []
-    return replace(plan, notes=(*plan.notes, *saving))
+    plan = replace(planned.plan, notes=(*planned.plan.notes, *saving))
+    return backend.with_running_time(replace(planned, plan=plan))

@@ -115,15 +115,13 @@ def next_shots(
     if miss <= 1 or (earlier and miss > _PROGRESS * earlier):
         return None
     growth, design = min((miss / _MARGIN) ** (1 / _POWER), _GROWTH), workload.design
-    least = have
-    if (
-        growth > 2
-        and not workload.request.choices.samples
-        and has_room(workload, 2 * design.samples)
-    ):
-        more = replace(design, samples=2 * design.samples)
+    # Shots alone would not lower the spread between states. Fours balance the `branch_phase`.
+    least, samples = have, 4 * int(np.ceil(min(growth, 2) * design.samples / 4))
+    if not workload.request.choices.samples and has_room(workload, samples):
+        more = replace(design, samples=samples)
         larger = replace(workload, layout=Layout(workload.request.problem, more))
-        if spending.affordable(larger, 2 * have, spent):  # new states get as many shots as the old
-            workload, least = larger, 2 * have
+        each = np.ceil(have / design.samples)  # new states get as many shots as the old
+        if spending.affordable(larger, each * samples, spent):
+            workload, least = larger, each * samples
     shots = spending.fill(have, least, lambda s: spending.affordable(workload, s, spent), growth)
     return (workload, shots) if shots.sum() > 1.002 * have.sum() else None

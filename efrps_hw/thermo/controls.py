@@ -42,15 +42,18 @@ class Moments:
     covariances: np.ndarray
     kept: np.ndarray
 
-    def signals(self, bounds: SpectralBounds, times: np.ndarray, groups: int) -> np.ndarray:
+    def signals(
+        self, bounds: SpectralBounds, times: np.ndarray, groups: int, *, ratio: float | None = None
+    ) -> np.ndarray:
         """[group, series, time] model signals, as means over equal groups of consecutive states.
 
-        In the model, an observable is <O> + (E - μ) Cov(O, H) / s² at the energy E.
+        In the model, an observable is <O> + (E - μ) Cov(O, H) / s² at the energy E. With a `ratio`
+        r, each spectrum is two levels at μ + r s and μ - s / r, weighted to keep both moments.
         """
         low, high = bounds.low - bounds.mean, bounds.high - bounds.mean
         count = int(np.clip((high - low) * times[-1] / 2, _LEAST_NODES, _MOST_NODES))
         nodes = low + (high - low) * (np.arange(count) + 0.5) / count
-        narrow = self.variance < (nodes[1] - nodes[0]) ** 2
+        narrow = (self.variance < (nodes[1] - nodes[0]) ** 2) | (ratio is not None)
 
         def mean(factors: np.ndarray, table: np.ndarray) -> np.ndarray:
             size = len(table) // groups
@@ -65,7 +68,8 @@ class Moments:
         if narrow.any():  # too sharp for the nodes, so two levels at μ ± s stand for each
             sharp = np.zeros((len(narrow), len(times)), complex)
             sharp[narrow] = np.exp(-1j * np.outer(self.energy[narrow], times))
-            sharp[narrow] *= np.cos(np.outer(np.sqrt(self.variance[narrow]), times))
+            r, turns = ratio or 1.0, np.outer(np.sqrt(self.variance[narrow]), times)
+            sharp[narrow] *= (np.exp(-1j * r * turns) + r**2 * np.exp(1j * turns / r)) / (1 + r**2)
             signals += mean(self.values, sharp)
         return signals
 
@@ -110,7 +114,8 @@ class Controls:
         exact: Whether all states are eigenstates, for which the model is the truth.
         paired: [column] whether both parts of its complex value are measured. Where not, the model
             counts twice, and the right coefficient is ½.
-        absent: [kind, column] for each kind of state that was not measured.
+        absent: [4, kind, column] for each kind of state that was not measured: the model, and
+            pairs of levels with the same two moments: even, and skewed up and down.
         absent_shares: [kind] their shares of all states.
     """
 
@@ -142,8 +147,8 @@ class Controls:
         np.add.at(squares, (columns.series, columns.time), columns.coefficient**2)
         paired = first | (np.abs(squares) < norms / 2)[columns.series, columns.time]
 
-        def in_columns(moments: Moments, groups: int) -> np.ndarray:
-            signals = moments.signals(grid.bounds, grid.times, groups)
+        def in_columns(moments: Moments, groups: int, *, ratio: float | None = None) -> np.ndarray:
+            signals = moments.signals(grid.bounds, grid.times, groups, ratio=ratio)
             return (signals[:, columns.series, columns.time] * scale).real
 
         batches = in_columns(trials, _BATCHES)
@@ -163,7 +168,10 @@ class Controls:
         kinds, shares = trials.kinds_absent_from(
             measured, allowances.WIDTH_OF_A_KIND * grid.bounds.deviation
         )
-        absent = in_columns(kinds, len(shares)) if len(shares) else batches[:0]
+        absent: np.ndarray = np.zeros((4, 0, len(mean)))
+        if len(shares):
+            ratios = None, 1.0, allowances.SKEW_OF_A_KIND, 1 / allowances.SKEW_OF_A_KIND
+            absent = np.array([in_columns(kinds, len(shares), ratio=ratio) for ratio in ratios])
         own = in_columns(measured, len(measured.energy))
         return Controls(own, mean, errors, fluctuations, exact, paired, absent, shares)
 

@@ -204,15 +204,18 @@ class Sample:
 
         Basis states fall into few kinds, such as those with no doubly occupied site, or no domain
         wall. Where one with the share p is missing, the line a + b g of the control variate stands
-        in for it, and no scatter shows how wrong that is. Both a and the kind's model g may be off
-        by a fraction c of themselves, which gives the error c p √(a² + g²) of the heaviest kind.
+        in for it, and no scatter shows how wrong that is. Two differences do: that of the line from
+        the kind's model g, and that of g from other spectra g' with the same moments. The error is
+        a fraction of p √((a + b g - g)² + (g - g')²), for the kind where that is largest.
         """
         controls = self.controls
         if not (controls and self.controlled and self.spread and self.spread.few_kinds):
             return 0.0
         weights = weights * (self.counts > 0)
         intercept = self.sum_of(weights, coefficient) - coefficient * weights @ controls.mean
-        each = controls.absent_shares * np.hypot(intercept[:, None], weights @ controls.absent.T)
+        model, *others = controls.absent @ weights.T
+        apart = np.abs(model - others).max(axis=0)
+        each = np.hypot(intercept + (coefficient - 1) * model, apart).T * controls.absent_shares
         return allowances.ABSENT_KIND_ERROR * (not controls.exact) * each.max(axis=1, initial=0)
 
     def sum_of(self, weights: np.ndarray, coefficient: float) -> np.ndarray:
