@@ -7,6 +7,7 @@ import tempfile
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
 from importlib import resources
 from numbers import Real
 from pathlib import Path
@@ -33,7 +34,6 @@ from efrps_hw.exchange.ingest import Ingested, ingest_files
 from efrps_hw.experiment.experiment import Experiment, ExperimentLike, as_experiment, as_single
 from efrps_hw.experiment.planned import quoted_plan
 from efrps_hw.experiment.settings import Ensemble, parse_settings
-from efrps_hw.experiment.sweep import at_values, described
 from efrps_hw.planning.plan import Plan
 from efrps_hw.progress import Progress
 from efrps_hw.report.curves import Curves
@@ -43,10 +43,8 @@ from efrps_hw.report.files import write_results
 from efrps_hw.report.results import Results
 from efrps_hw.report.view import View
 from efrps_hw.sweeps import folder as sweeps
-from efrps_hw.sweeps.caps import with_shared_caps
+from efrps_hw.sweeps.commands import analyse_sweep, plan_sweep, run_sweep
 from efrps_hw.sweeps.exchange import export_sweep, ingest_sweep
-from efrps_hw.sweeps.plan import SweepPlan
-from efrps_hw.sweeps.report import write_sweep
 from efrps_hw.sweeps.results import SweepResults
 
 if TYPE_CHECKING:
@@ -112,11 +110,7 @@ def plan(
         InputError: If the experiment is not valid, or both `format` and `sampler` are given.
     """
     if (checked := as_experiment(experiment)).sweep:
-        (experiments, notes), plans = with_shared_caps(checked), []
-        for (values, _), own in zip(checked.sweep, experiments, strict=True):
-            with at_values(values):
-                plans.append(plan(own, format=format, sampler=sampler))
-        return SweepPlan.of([values for values, _ in checked.sweep], plans, notes)
+        return plan_sweep(checked, partial(plan, format=format, sampler=sampler))
     if sampler is None:
         return exporting.plan_for(checked, format)
     if format:
@@ -253,25 +247,15 @@ def sweep(
         return own, backend
 
     with ExitStack() as stack:
-        pool, found = stack.enter_context(workers_for(workers, scheduler)), []
+        pool = stack.enter_context(workers_for(workers, scheduler))
+
+        def complete(campaign: Campaign) -> Results:
+            campaign.notices += notices[campaign.store.directory]
+            return _completed(campaign, pool, display, resend=resend, report=False, kept=bool(kept))
+
         folder = kept or Path(stack.enter_context(tempfile.TemporaryDirectory()))
         started = stack.enter_context(sweeps.started(checked, folder, prepare, display))
-        members = [member for member, _, _ in started.campaigns]
-        for note in started.plan.notes:
-            display.note(note)
-        for number, (member, own, backend) in enumerate(started.campaigns, 1):
-            display.note(f"Campaign {number} of {len(members)}: {described(member.values)}")
-            with at_values(member.values), open_campaign(own, backend, member.folder) as campaign:
-                campaign.notices += notices[member.folder]
-                found.append(
-                    _completed(
-                        campaign, pool, display, resend=resend, report=False, kept=bool(kept)
-                    )
-                )
-        results = SweepResults.of([member.values for member in members], found, kept)
-        if kept:
-            write_sweep(results, kept, members, report)
-        return results
+        return run_sweep(started, complete, display, kept=kept, report=report)
 
 
 def export(
@@ -393,20 +377,9 @@ def analyze(
     )
     if not sweeps.is_sweep(folder := Path(directory)):
         return _analysed(folder, points, report, reference_seconds)
-    with sweeps.locked(folder):
-        members, found, empty = [], [], []
-        for member in sweeps.members_of(folder):
-            if sweeps.has_data(member):
-                with at_values(member.values):
-                    found.append(_analysed(member.folder, points, False, reference_seconds))
-                members.append(member)
-            else:
-                empty.append(f"The campaign at {described(member.values)} has no data yet.")
-        if not found:
-            raise InputError(f"{folder} has no data yet. {status(folder).advice}")
-        results = SweepResults.of([member.values for member in members], found, folder, *empty)
-        write_sweep(results, folder, members, report)
-        return results
+    return analyse_sweep(
+        folder, lambda own: _analysed(own, points, False, reference_seconds), report
+    )
 
 
 def _analysed(directory: Path, points: Ensemble, report: bool, seconds: float) -> Results:

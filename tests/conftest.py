@@ -1,5 +1,7 @@
+import contextlib
 import os
 import re
+import sqlite3
 import sys
 
 import pytest
@@ -8,6 +10,17 @@ import pytest
 for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ.setdefault(name, "1")
 os.environ.setdefault("OMP_WAIT_POLICY", "passive")
+
+
+def _without_waiting_for_the_disk(*arguments, connect=sqlite3.connect, **options):
+    """That wait guards against a cut in power, and no test makes one."""
+    connection = connect(*arguments, **options)
+    with contextlib.suppress(sqlite3.DatabaseError):  # a damaged file is for the product to find
+        connection.execute("PRAGMA synchronous = OFF")
+    return connection
+
+
+sqlite3.connect = _without_waiting_for_the_disk
 
 
 @pytest.fixture

@@ -43,6 +43,7 @@ _ADDED = {
     ],
 }
 _SCHEMA = f"""
+BEGIN;
 PRAGMA application_id = {_APPLICATION};
 PRAGMA user_version = {FORMAT};
 CREATE TABLE meta (key TEXT PRIMARY KEY, value TEXT NOT NULL);
@@ -55,6 +56,7 @@ CREATE TABLE arrays (name TEXT PRIMARY KEY, shape TEXT NOT NULL, data BLOB NOT N
 {"; ".join(statement for added in _ADDED.values() for statement in added)};
 CREATE TABLE receipts (file INTEGER, circuit TEXT, digest TEXT, job TEXT);
 CREATE INDEX receipts_by_circuit ON receipts (circuit);
+COMMIT;
 """
 
 

@@ -126,10 +126,12 @@ def test_mitigation_helps_under_a_fake_ibm_backends_own_noise(tmp_path):
     ideal = ef.run({**tables, "backend": {}, "budget": {}}).points[0].entropy
     ef.export(tables, tmp_path / "c", format="ibm")
     simulator = AerSimulator.from_backend(backend, method="density_matrix", seed_simulator=1)
-    counts = {}
-    for item in manifest(tmp_path / "c")["circuits"]:
-        circuit = qasm3.loads((tmp_path / "c" / item["file"]).read_text())
-        counts[item["id"]] = simulator.run(circuit, shots=item["shots"]).result().get_counts()
+    counts, listed = {}, {item["id"]: item for item in manifest(tmp_path / "c")["circuits"]}
+    for batch in manifest(tmp_path / "c")["batches"]:  # each job converts the noise model anew
+        items = [listed[name] for name in batch["circuits"]]
+        circuits = [qasm3.loads((tmp_path / "c" / item["file"]).read_text()) for item in items]
+        result = simulator.run(circuits, shots=items[0]["shots"]).result()
+        counts |= {item["id"]: result.get_counts(k) for k, item in enumerate(items)}
     ef.ingest(tmp_path / "c", save(tmp_path / "counts.json", counts), format="qiskit")
     results = ef.analyze(tmp_path / "c", report=False)
     assert abs(results.points[0].entropy - ideal) < abs(results.raw[0].entropy - ideal) / 2
