@@ -7,6 +7,7 @@ the planner is fixed here, so they do not depend on how it chooses.
 import hashlib
 import json
 import re
+from importlib import metadata
 from pathlib import Path
 
 import numpy as np
@@ -86,12 +87,18 @@ def test_ids_and_exported_gates(name, tmp_path):
         assert export_of(name, tmp_path / "c") == PINNED["exports"][name]
 
 
+# From 1.7 on, Cirq splits a two-qubit block into other, equivalent one-qubit gates, on which noise
+# acts a little differently. Noisy values are then held to a fraction of their pinned error or bias.
+SAME_GATES = metadata.version("cirq-core").startswith("1.6.")
+
+
 @pytest.mark.parametrize("name", RUNS)
 def test_results(name):
     """The pinned bars are of first order and rest on the scatter alone, so they may only grow."""
     with as_released():
         found, pinned = np.array(results_of(name)), np.array(PINNED["results"][name])
-    np.testing.assert_allclose(found[:, :2], pinned[:, :2], atol=2e-5)
+    exact = SAME_GATES or "mitigation" not in RUNS[name]
+    assert np.all(np.abs(found - pinned)[:, :2] <= (2e-5 if exact else pinned[:, 2:] / 3))
     assert np.all((0.95 * pinned <= found + 2e-5)[:, 2:] & (found <= 3 * pinned + 2e-5)[:, 2:])
 
 
@@ -126,4 +133,6 @@ def test_ids_and_exported_gates_of_revision_3(name, tmp_path):
 def test_results_of_revision_3(name):
     states = {"kind": "product", "samples": 4}
     point = ef.run({**NOISY[name], "states": states}).points[0]
-    assert [point.entropy, point.entropy_bias] == pytest.approx(NOISY_RESULTS[name], rel=1e-3)
+    entropy, bias = NOISY_RESULTS[name]
+    assert point.entropy == pytest.approx(entropy, abs=1e-3 * entropy if SAME_GATES else bias / 3)
+    assert point.entropy_bias == pytest.approx(bias, rel=1e-3 if SAME_GATES else 1e-2)
