@@ -199,6 +199,12 @@ class Sample:
         correlation = covariance / np.maximum(np.sqrt(total) * np.sqrt(total[0]), 1e-300)
         return Errors(np.sqrt(variance), np.sqrt(shots), {}, correlation)
 
+    @property
+    def _controls_of_kinds(self) -> Controls | None:
+        """The control variates, if the states fall into few kinds and their model may be wrong."""
+        few_kinds = self.controlled and self.spread and self.spread.few_kinds
+        return self.controls if few_kinds and self.controls and not self.controls.exact else None
+
     def error_of_absent_kinds(self, weights: np.ndarray, coefficient: float) -> np.ndarray | float:
         """[quantity] the least error of sums with these [quantity, column] weights.
 
@@ -208,15 +214,14 @@ class Sample:
         the kind's model g, and that of g from other spectra g' with the same moments. The error is
         a fraction of p √((a + b g - g)² + (g - g')²), for the kind where that is largest.
         """
-        controls = self.controls
-        if not (controls and self.controlled and self.spread and self.spread.few_kinds):
+        if not (controls := self._controls_of_kinds):
             return 0.0
         weights = weights * (self.counts > 0)
         intercept = self.sum_of(weights, coefficient) - coefficient * weights @ controls.mean
         model, *others = controls.absent @ weights.T
         apart = np.abs(model - others).max(axis=0)
         each = np.hypot(intercept + (coefficient - 1) * model, apart).T * controls.absent_shares
-        return allowances.ABSENT_KIND_ERROR * (not controls.exact) * each.max(axis=1, initial=0)
+        return allowances.ABSENT_KIND_ERROR * each.max(axis=1, initial=0)
 
     def sum_of(self, weights: np.ndarray, coefficient: float) -> np.ndarray:
         """[quantity] sums of the columns' means, at this coefficient of the control variate."""
@@ -263,4 +268,7 @@ class Sample:
                 allowances.CONTROL_MODEL_ERROR * self.model_excess * (not self.controls.exact)
             )
             modes.append(np.vstack([self.controls.mean_errors, untested]) @ weights.T)
+        if controls := self._controls_of_kinds:  # see `error_of_absent_kinds`
+            apart = (controls.absent[0] - controls.absent[1:]) * controls.absent_shares[:, None]
+            modes += list(allowances.ABSENT_KIND_ERROR * apart @ weights.T)
         return self.sum_of(weights, coefficient), least + sum(each.T @ each for each in modes)
