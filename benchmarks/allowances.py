@@ -32,6 +32,8 @@ TESTS = [
     "tests/thermo/test_estimates.py::test_one_state_gets_a_forecast_error_bar_and_a_warning",
     "tests/test_pinned.py::test_results_of_revision_3",
     "tests/thermo/test_sweep.py::test_the_width_of_a_kind_tells_which_states_a_sample_lacks",
+    "tests/thermo/test_sweep.py"
+    "::test_without_fit_enough_states_the_spread_grows_by_up_to_the_fit_largest_excess",
     "tests/thermo/test_fit.py",
     "tests/thermo/test_cold.py",
     "tests/planning/test_advice.py"

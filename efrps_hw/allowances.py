@@ -176,6 +176,10 @@ LEAST_READOUT_CONTRAST = 0.05
 FIT_ROOM = 5.0
 """A spectrum agrees with the data if its χ² is within this of the least. With 4, a known covariance
 would just give 95% coverage, and ours is an estimate. Chosen."""
+FIT_ENOUGH_STATES = 16
+"""With fewer states, the forecast spread is scaled up to the scatter that they show. Chosen."""
+FIT_LARGEST_EXCESS = 15.0
+"""That adds at most this many times the forecast's covariance. Chosen."""
 FIT_CHANCE = 2.0
 """Intervals widen once the least χ² lies this many of its standard deviations above its mean.
 Chosen."""

@@ -261,6 +261,11 @@ class Sample:
             solve_triangular(root, scatter, lower=True), full_matrices=False
         )
         modes = [(root @ axes * np.sqrt(np.maximum(sizes**2 - 1, 0))).T]
+        if 1 < count < allowances.FIT_ENOUGH_STATES:
+            # Where the few directions that they show exceed the forecast, so will the others.
+            expected = np.trace(np.linalg.solve(least, forecast)) / count
+            excess = (sizes @ sizes - len(least)) / max(expected, 1e-9)
+            least = least + np.clip(excess, 0, allowances.FIT_LARGEST_EXCESS) * forecast / count
         if self.shared is not None:
             modes.append(self.shared @ weights.T)
         if self.controls is not None and self.controlled:

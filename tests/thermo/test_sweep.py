@@ -34,3 +34,14 @@ def test_the_width_of_a_kind_tells_which_states_a_sample_lacks(
 
     off, found, _ = run_case(draw(family, seed))["points"][point]["values"]["entropy"]
     assert found == pytest.approx(error, rel=0.15) and abs(off) < 5.5 * found
+
+
+def test_without_fit_enough_states_the_spread_grows_by_up_to_the_fit_largest_excess(monkeypatch):
+    """These six states scatter far more than forecast. Taken as it is, the forecast puts a value
+    ten errors from the exact one."""
+    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "benchmarks")
+    from trust import figures, run_case
+    from trust_cases import draw
+
+    found = figures([run_case(draw("commuting", 19003), fit=True)], {})
+    assert found["values"] == 9 and found["worst"] < 3 and found["gain"] > 10
