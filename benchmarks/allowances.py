@@ -34,6 +34,7 @@ TESTS = [
     "tests/thermo/test_sweep.py::test_the_width_of_a_kind_tells_which_states_a_sample_lacks",
     "tests/thermo/test_sweep.py"
     "::test_without_fit_enough_states_the_spread_grows_by_up_to_the_fit_largest_excess",
+    "tests/thermo/test_sweep.py::test_the_unseen_loss_leaves_a_dead_signal_unresolved",
     "tests/thermo/test_fit.py",
     "tests/thermo/test_cold.py",
     "tests/planning/test_advice.py"

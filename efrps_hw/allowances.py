@@ -163,6 +163,9 @@ TWIRL_SCATTER_OF_A_REAL_SIGNAL = 0.03
 """The same where the signal has no phase to turn. From depth.py."""
 LEAST_SURVIVAL_OF_A_VALUE = 0.1
 """To judge what noise took from it, a value is divided by no less than this. Chosen."""
+UNSEEN_LOSS = 1.0
+"""Where less survives than that, the rest is taken as this many times the signal's likely size.
+Chosen."""
 ECHO_SIGNIFICANCE = 4.0
 """A time is cut unless its echo stands this many errors above `SMALLEST_ECHO`. Chosen."""
 SMALLEST_ECHO = 0.0001

@@ -122,7 +122,8 @@ def with_noise(signal: Signal, workload: Workload, *, corrected: bool) -> Signal
     layout, facts = workload.layout, workload.request.problem.facts
     sizes = signal.envelope(facts)[0, layout.columns.time] / signal.grid.sizes[0]
     twirls = twirl_variance(layout, workload.cost, sizes) / layout.design.mitigation.instances
-    noise = workload.noise_bias(sizes, corrected=corrected).in_sample(signal.sample)
+    bias = workload.noise_bias(sizes, corrected=corrected)
+    noise = bias.in_sample(signal.sample, sizes * layout.column_squares**0.5)
     sample = replace(signal.sample, twirl_variance=twirls * workload.own_draws)
     return replace(signal, sample=sample).with_errors(noise=noise)
 

@@ -3,7 +3,7 @@ and what it adds to their covariance in a fit.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
@@ -66,16 +66,19 @@ class Systematic(Protocol):
 class ColumnError:
     """Each column may be off by its entry in `sizes`, either way. All may also move together, by
     up to each row of the [cause, column] `shifts`. A column that has `faded`, from 0 to 1, is too
-    faint to show what was taken from it."""
+    faint to show what was taken from it. A fit lets such a column go, and a sum counts its entry in
+    `unseen` as a further size."""
 
     sizes: np.ndarray
     shifts: tuple[np.ndarray, ...] = ()
     faded: np.ndarray | float = 0.0
+    unseen: np.ndarray | float = 0.0
     additive: ClassVar[bool] = True
 
     def of_sums(self, weights: np.ndarray) -> np.ndarray:
         """[quantity] Σ |w| size + Σ_cause |Σ w shift|, for [quantity, column] weights w."""
-        return sum(np.abs(weights @ shift) for shift in self.shifts) + np.abs(weights) @ self.sizes
+        together = sum(np.abs(weights @ shift) for shift in self.shifts)
+        return together + np.abs(weights) @ (self.sizes + self.unseen)
 
     def bias(self, sensitivity: Sensitivity, traces: Means) -> np.ndarray:
         return self.of_sums(sensitivity.by_column)
@@ -120,7 +123,10 @@ class NoiseBias:
         faded = np.maximum(1 - self.survival / allowances.LEAST_SURVIVAL_OF_A_SIZE, 0)
         return ColumnError(self.allowance * measured, shifts, faded)
 
-    def in_sample(self, sample: Sample) -> ColumnError:
-        """The error of a sample's means."""
+    def in_sample(self, sample: Sample, sizes: np.ndarray | float = 0.0) -> ColumnError:
+        """The error of a sample's means. They show their own ideal values, unless next to nothing
+        has survived; what was lost then has the likely [column] `sizes`."""
         survival = np.maximum(self.survival, allowances.LEAST_SURVIVAL_OF_A_VALUE)
-        return self.at(sample.mean / survival, sample.counts > 0)
+        unseen = allowances.UNSEEN_LOSS * (1 - self.survival / survival) * sizes
+        measured = sample.counts > 0
+        return replace(self.at(sample.mean / survival, measured), unseen=unseen * measured)

@@ -45,3 +45,13 @@ def test_without_fit_enough_states_the_spread_grows_by_up_to_the_fit_largest_exc
 
     found = figures([run_case(draw("commuting", 19003), fit=True)], {})
     assert found["values"] == 9 and found["worst"] < 3 and found["gain"] > 10
+
+
+def test_the_unseen_loss_leaves_a_dead_signal_unresolved(monkeypatch):
+    """Nothing is mitigated, and the circuits keep 2e-5 of the signal, so the spectrum is flat."""
+    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "benchmarks")
+    from trust import figures, run_case
+    from trust_cases import draw
+
+    found = figures([run_case(draw("overwhelming", 21042))], {})
+    assert not found["crashed"] and not found["refused"] and not found["worst"] > 1

@@ -82,6 +82,7 @@ def pooled(signals: Sequence[Signal], shares: np.ndarray) -> Signal:
             np.sum([w * error.sizes for w, error in own], axis=0),
             tuple(np.sum([w * np.reshape(e.shifts, (-1, len(w))) for w, e in own], axis=0)),
             np.sum([w * error.faded for w, error in own], axis=0),
+            np.sum([w * error.unseen for w, error in own], axis=0),
         )
         for cause, own in by_cause.items()
     }
