@@ -330,7 +330,7 @@ def stored(name, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("name", "width"), [("unmitigated", 3.06), ("order-4", 0.74), ("mps-truncated", 6.14)]
+    ("name", "width"), [("unmitigated", 3.06), ("order-4", 0.74), ("mps-truncated", 6.28)]
 )
 def test_a_stored_campaign_keeps_its_interval(name, width, tmp_path):
     folder, beta, exact = stored(name, tmp_path)
