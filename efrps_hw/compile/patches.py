@@ -40,7 +40,7 @@ def fully_coupled(device: Device) -> bool:
 
 
 class _Packer:
-    """Finds patches that need no more swaps than the `best` one does, beside the `fixed` ones."""
+    """Finds patches that hold the same pattern as the `best` one, beside the `fixed` ones."""
 
     def __init__(
         self, hamiltonian: PauliSum, device: Device, ancillas: int, fixed: tuple[Patch, ...]
