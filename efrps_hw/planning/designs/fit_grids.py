@@ -103,6 +103,11 @@ class FitGrids(TimeGrids):
                 weights += [spectra.data_weights(end, data) for end in found[1:]]
         return float(np.exp(np.mean(logs))), np.array(weights)
 
+    @cached_property
+    def _tried(self) -> dict[tuple, tuple[float, np.ndarray]]:
+        """The `_widths` by design and split, as the best design goes through its rounds again."""
+        return {}
+
     def split(self, workload: Workload, least: np.ndarray, spent: Spent = NOTHING) -> Candidate:
         return self._split(workload, least, spent, _LAST_ROUNDS)
 
@@ -113,7 +118,10 @@ class FitGrids(TimeGrids):
             shots = spending.filled(workload, shape, least, spent)
             if not spending.affordable(workload, shots, spent):
                 break
-            width, weights = self._widths(workload, shots)
+            key = repr(workload.design), workload.measured.tobytes(), shots.tobytes()
+            if key not in self._tried:
+                self._tried[key] = self._widths(workload, shots)
+            width, weights = self._tried[key]
             if left:
                 variances = replace(workload, own_weights=weights).shot_variances.sum(axis=0)
                 best = np.sqrt(variances / costs) + TINY
