@@ -37,6 +37,7 @@ from efrps_hw.measurement.circuits import Circuits, random_for
 from efrps_hw.measurement.design import Design
 from efrps_hw.measurement.request import Request
 from efrps_hw.measurement.signals import from_counts
+from efrps_hw.measurement.stored import PlannedCircuit
 from efrps_hw.measurement.ways import workload_of
 from efrps_hw.mitigation.plan import MitigationPlan
 from efrps_hw.protocols.labels import CircuitCounts
@@ -182,6 +183,7 @@ def counts(request: Request, design: Design) -> Any:
     return SimpleNamespace(
         timed_counts=list,
         design=design,
+        circuits=lambda: [PlannedCircuit("", r.label, r.factor, 0, answered=True) for r in results],
         results=lambda pilot: results,
         array_names=set,
         rounding=None,
