@@ -8,7 +8,7 @@ from efrps_hw.errors import InputError
 MAX_QUBITS = 1_000
 MAX_TERMS = 200_000
 MAX_CIRCUITS = 2_000_000
-MAX_COPIES = 32
+MAX_COPIES = 32  # stored counts of copies are keyed by it, so a change needs a new format
 MAX_STATES = 100_000
 MAX_POINTS = 10_000
 MAX_TIMES = 100_000

@@ -1,1 +1,1 @@
-"""Several copies of each circuit on one chip. Only this folder joins them and takes them apart."""
+"""Several copies of each circuit on one chip: their circuits, stored counts and pooled signal."""
