@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from efrps_hw.forecast.problem import Problem
-from efrps_hw.measurement.copies.pooling import Copy
+from efrps_hw.measurement.measured import Copy
 from efrps_hw.thermo.canonical import CanonicalPoint
 from efrps_hw.thermo.microcanonical import Point
 

@@ -15,7 +15,7 @@ from efrps_hw.campaign.status import status_of
 from efrps_hw.errors import InputError
 from efrps_hw.experiment.settings import Ensemble
 from efrps_hw.forecast.problem import Problem
-from efrps_hw.measurement.signals import Measured
+from efrps_hw.measurement.measured import Measured
 from efrps_hw.planning.plan import with_lists
 from efrps_hw.thermo import microcanonical
 from efrps_hw.thermo.canonical import CanonicalPoint

@@ -15,7 +15,7 @@ from efrps_hw.forecast.bounds import bounds_of
 from efrps_hw.forecast.trotter_error import trotter_error
 from efrps_hw.measurement.copies.pooling import PATCHES, patch_warnings
 from efrps_hw.measurement.drift import DRIFT, drift_warning
-from efrps_hw.measurement.signals import Measured
+from efrps_hw.measurement.measured import Measured
 from efrps_hw.planning.advice import REMEDIES, listed, noise_remedy
 from efrps_hw.thermo.canonical import CanonicalPoint
 from efrps_hw.thermo.check import Check

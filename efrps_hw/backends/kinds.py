@@ -13,8 +13,9 @@ from efrps_hw.devices.device import JobLimits
 from efrps_hw.errors import InputError
 from efrps_hw.forecast.problem import Problem
 from efrps_hw.measurement.design import Design
+from efrps_hw.measurement.measured import Measured
 from efrps_hw.measurement.request import Budget, Request
-from efrps_hw.measurement.signals import Measured, from_arrays, from_counts
+from efrps_hw.measurement.signals import from_arrays, from_counts
 from efrps_hw.measurement.stored import SPECTRUM, Stored
 from efrps_hw.mitigation.plan import require_workable
 from efrps_hw.planning.advice import temperature_warnings
@@ -64,7 +65,8 @@ def _kind_of_states(backend: Backend, request: Request, *, unentangled: bool) ->
     fitting = [
         name
         for name, each in STATES.items()
-        if each.fits_sector and not (unentangled and problem.states(name).bloch_vectors(0) is None)
+        if each.fits_sector
+        and not (unentangled and problem.states(name).bloch_vectors([0]) is None)
     ]
     if kind:
         raise InputError(

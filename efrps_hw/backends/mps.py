@@ -19,8 +19,8 @@ from efrps_hw.measurement.circuits import Circuits
 from efrps_hw.measurement.design import Design
 from efrps_hw.measurement.goals import Goals
 from efrps_hw.measurement.layout import Layout
+from efrps_hw.measurement.measured import Measured
 from efrps_hw.measurement.request import THERMAL_QUANTITIES, Request
-from efrps_hw.measurement.signals import Measured
 from efrps_hw.measurement.stored import (
     SIMULATION_ERROR,
     SPECTRUM,
@@ -94,7 +94,7 @@ def ideal_signals(
 
     amplitudes, family = None, problem.states(design.kind)
     if states is not None:
-        x, y, z = np.array([family.bloch_vectors(index) for index in states]).transpose(2, 0, 1)
+        x, y, z = np.array(family.bloch_vectors(states)).transpose(2, 0, 1)
         down = np.sqrt((1 - z) / 2) * np.exp(1j * np.arctan2(y, x))
         amplitudes = np.stack([np.sqrt((1 + z) / 2), down], axis=-1)
     evolution = Evolution(
@@ -267,7 +267,7 @@ class MpsStates(Mps, SignalBackend):
     def require_runnable(self, planned: Planned) -> None:
         problem, design = planned.request.problem, planned.design
         assert design is not None
-        if problem.states(design.kind).bloch_vectors(0) is None:
+        if problem.states(design.kind).bloch_vectors([0]) is None:
             raise InputError(
                 f"states.kind: '{design.kind}' states are too entangled for '{self.name}'; use "
                 f"'{self.default_states}', or remove [states] for the trace itself."

@@ -15,8 +15,8 @@ from efrps_hw.experiment.planned import request_for
 from efrps_hw.measurement.circuits import Circuits
 from efrps_hw.measurement.copies.packed import circuits_of
 from efrps_hw.measurement.layout import Layout
+from efrps_hw.measurement.measured import Measured
 from efrps_hw.measurement.request import Request
-from efrps_hw.measurement.signals import Measured
 from efrps_hw.measurement.ways import workload_of
 from efrps_hw.measurement.workload import Workload
 

@@ -46,15 +46,14 @@ class Spread:
         many = int(
             np.clip(2 ** np.ceil(np.log2(32 * count)), _LEAST_MODEL_TRIALS, _MOST_MODEL_TRIALS)
         )
-        trials = trial_states(states, many)
-        if trials is None:
+        own, trials = states.bloch_vectors(range(count)), trial_states(states, many)
+        if own is None or trials is None:
             return None
-        own = np.array([states.bloch_vectors(index) for index in range(count)])
         physics = forecast.hamiltonian, forecast.observables, forecast.number_weights
         moments = [moments_of(*physics, bloch) for bloch in (own, trials)]
         if share := states.sector_fraction:  # each state stands for the whole sector
             moments = [replace(each, kept=np.full(len(each.kept), share)) for each in moments]
-        return Controls.of(grid, columns, *moments)
+        return Controls.of(grid, columns, *moments, few_kinds=not states.has_phases)
 
     @cached_property
     def _polynomials(self) -> np.ndarray:

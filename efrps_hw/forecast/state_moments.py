@@ -21,19 +21,14 @@ _MOST_PAIRED_TERMS, _MOST_PAIRS = 2000, 30_000
 _TRIAL_SEED = 2**63
 
 
-def bloch_table(states: RandomStates, count: int) -> np.ndarray | None:
-    """[state, qubit, 3] Bloch vectors of the first states, or None if they are entangled."""
-    if states.bloch_vectors(0) is None:
-        return None
-    return np.array([states.bloch_vectors(index) for index in range(count)])
-
-
 def trial_states(states: RandomStates, count: int) -> np.ndarray | None:
     """The Bloch vectors of other states of the same kind, which no seed changes."""
     return _trial_states(replace(states, seed=_TRIAL_SEED), count)
 
 
-_trial_states = lru_cache(maxsize=64)(bloch_table)
+@lru_cache(maxsize=64)
+def _trial_states(states: RandomStates, count: int) -> np.ndarray | None:
+    return states.bloch_vectors(range(count))
 
 
 def string_values(strings: Strings, bloch: np.ndarray) -> np.ndarray:

@@ -1,20 +1,19 @@
 """From what a campaign has stored to a `Signal`, with all that is known of its errors."""
 
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from efrps_hw import allowances
 from efrps_hw.forecast.problem import Problem
 from efrps_hw.measurement.coherent_errors import twirl_variance
-from efrps_hw.measurement.combiner import Survival
-from efrps_hw.measurement.copies.pooling import PATCHES, Copy, compared, pooled, shares_of
+from efrps_hw.measurement.copies.pooling import PATCHES, of_all_copies
 from efrps_hw.measurement.copies.stored import each_copy
 from efrps_hw.measurement.design import PILOT_STATES
 from efrps_hw.measurement.drift import DRIFT, drift_of
 from efrps_hw.measurement.layout import Layout
+from efrps_hw.measurement.measured import Measured
 from efrps_hw.measurement.request import Request
 from efrps_hw.measurement.stored import SIMULATION_ERROR, Stored, state_name
 from efrps_hw.measurement.ways import measurement_for, workload_of
@@ -27,22 +26,6 @@ from efrps_hw.thermo.sample import Sample
 from efrps_hw.thermo.self_checks import KnownMoments, checked
 from efrps_hw.thermo.signal import Signal
 from efrps_hw.thermo.systematics import ColumnError
-from efrps_hw.thermo.traces import Levels
-
-
-@dataclass(frozen=True, eq=False)
-class Measured:
-    """The traces, and their self-checks; for counts, also the uncorrected signal and what
-    mitigation saw, and each of several copies."""
-
-    source: Signal | Levels | None
-    _: KW_ONLY
-    raw: Signal | None = None
-    survival: Survival | None = None
-    pilot_only: bool = False
-    lacks_calibration: bool = False
-    checks: tuple[Check, ...] = ()
-    copies: tuple[Copy, ...] = ()
 
 
 def _signal(
@@ -171,28 +154,6 @@ def _of_one_copy(
     return found, kept
 
 
-def _of_all_copies(
-    each: Sequence[Measured], kept: np.ndarray, patches: Sequence[tuple[int, ...]]
-) -> Measured:
-    """Their pooled signal. Of each check it has the worst, and of each echo the best."""
-    signals = [own.source for own in each if isinstance(own.source, Signal)]
-    raws, echoes = [own.raw for own in each if own.raw], [o.survival for o in each if o.survival]
-    shares = shares_of(signals, kept)
-    verdict = compared(signals, shares)
-    weights = shares[:, 1:].sum(axis=1) / max(shares[:, 1:].sum(), 1)
-    drifts = [check for own in each for check in own.checks]
-    drift = max(drifts, key=lambda c: (not c.passed, abs(c.measured)), default=None)
-    return replace(
-        each[0],
-        source=pooled(signals, shares).with_errors(patches=verdict.error),
-        raw=pooled(raws, shares_of(raws, kept)) if raws else None,
-        survival=Survival.best(echoes) if echoes else None,
-        lacks_calibration=all(own.lacks_calibration for own in each),
-        checks=tuple(filter(None, (drift, verdict.check))),
-        copies=tuple(map(Copy, patches, signals, weights.tolist(), verdict.agrees)),
-    )
-
-
 def from_counts(
     stored: Stored, request: Request, *, rounding: float, unknown_noise: bool
 ) -> Measured:
@@ -209,7 +170,7 @@ def from_counts(
     found, _ = each[0]
     if design.copies:
         kept, patches = np.array([k for _, k in each]), [own.target.qubits for _, own in copies]
-        found = _of_all_copies([own for own, _ in each], kept, patches)
+        found = of_all_copies([own for own, _ in each], kept, patches)
     assert isinstance(found.source, Signal)
     # These errors are added afterwards, or they would widen the self-checks' tolerance.
     later = {cause: found.source.systematics.get(cause) for cause in (DRIFT, PATCHES)}

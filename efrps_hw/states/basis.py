@@ -1,5 +1,7 @@
 """Uniformly random basis states."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from efrps_hw.ir.circuit import Parameter
@@ -15,8 +17,8 @@ class Basis(RandomStates):
         """π times each bit."""
         return np.pi * np.floor(2 * self._uniform(index, self.qubits))
 
-    def bloch_vectors(self, index: int) -> np.ndarray | None:
-        return np.outer(np.cos(self.draw(index)), [0, 0, 1])
+    def bloch_vectors(self, indices: Iterable[int]) -> np.ndarray | None:
+        return np.cos([self.draw(index) for index in indices])[..., None] * [0, 0, 1]
 
     def tilt(self, site: int, fraction: float) -> Parameter:
         return Parameter(1 + site, fraction)

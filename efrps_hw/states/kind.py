@@ -1,6 +1,7 @@
 """What a kind of random state is."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import ClassVar, Self
@@ -110,8 +111,9 @@ class RandomStates(ABC):
             [2^N] amplitudes of norm 1. Bit q of a position is qubit q.
         """
 
-    def bloch_vectors(self, index: int) -> np.ndarray | None:
-        """[N, 3] <X>, <Y>, <Z> of each qubit, which give every moment; None if it is entangled."""
+    def bloch_vectors(self, indices: Iterable[int]) -> np.ndarray | None:
+        """[state, N, 3] <X>, <Y>, <Z> of each qubit, which give every moment; None if the states
+        are entangled."""
         return None
 
     def parameters(self, index: int) -> np.ndarray:

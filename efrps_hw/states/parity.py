@@ -4,6 +4,7 @@ Each site points along or against its letter of P, or along ±Z where P has none
 <H> = constant exactly, so they scatter far less than other product states.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import reduce
 from typing import Self
@@ -48,8 +49,9 @@ class Parity(RandomStates):
         x, z = self.string
         return 1 - 2 * (int(self._flips(index)[list(bits(x | z))].sum()) % 2)
 
-    def bloch_vectors(self, index: int) -> np.ndarray | None:
-        return np.eye(3)[self._axes] * (1 - 2 * self._flips(index))[:, None]
+    def bloch_vectors(self, indices: Iterable[int]) -> np.ndarray | None:
+        flips = np.array([self._flips(index) for index in indices])
+        return np.eye(3)[self._axes] * (1 - 2 * flips)[..., None]
 
     def tilt(self, site: int, fraction: float) -> Parameter:
         return Parameter(1 + site, fraction)

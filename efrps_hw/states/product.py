@@ -1,5 +1,7 @@
 """Product states Π_q exp(-i θ_q Z_q / 2) |+…+>, with each θ uniform in [0, 2π)."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from efrps_hw.ir.circuit import Gate, Parameter
@@ -17,10 +19,9 @@ class Product(RandomStates):
     def draw(self, index: int) -> np.ndarray:
         return self._phases(self._uniform(index, self.qubits))
 
-    def bloch_vectors(self, index: int) -> np.ndarray | None:
-        angles, vectors = self.draw(index), np.zeros((self.qubits, 3))
-        vectors[:, 0], vectors[:, 1] = np.cos(angles), np.sin(angles)
-        return vectors
+    def bloch_vectors(self, indices: Iterable[int]) -> np.ndarray | None:
+        angles = self._phases(np.array([self._uniform(index, self.qubits) for index in indices]))
+        return np.stack([np.cos(angles), np.sin(angles), np.zeros_like(angles)], axis=-1)
 
     def phase_gates(self) -> list[Gate]:
         return [Gate("rz", (q,), Parameter(1 + q)) for q in range(self.qubits)]

@@ -1,6 +1,6 @@
 """The outcome of one self-check."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from efrps_hw import allowances
 
@@ -34,6 +34,12 @@ class Check:
         """The check with its verdict."""
         passed = bool(abs(measured - expected) <= tolerance + allowances.CHECK_SIGNIFICANCE * error)
         return Check(name, float(expected), float(measured), float(error), float(tolerance), passed)
+
+    @staticmethod
+    def of_chi_square(name: str, square: float, freedom: int, tolerance: float = 0.0) -> "Check":
+        """The check of a χ² with so many degrees of freedom. One below its mean is no fault."""
+        check = Check.of(name, freedom, max(square, freedom), (2 * freedom) ** 0.5, tolerance)
+        return replace(check, measured=square)
 
     @property
     def unexplained(self) -> float:

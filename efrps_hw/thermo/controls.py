@@ -129,8 +129,11 @@ class Controls:
     absent_shares: np.ndarray
 
     @staticmethod
-    def of(grid: Grid, columns: Columns, measured: Moments, trials: Moments) -> Controls:
-        """From the moments of the measured states, and of a multiple of 64 independent ones."""
+    def of(
+        grid: Grid, columns: Columns, measured: Moments, trials: Moments, *, few_kinds: bool
+    ) -> Controls:
+        """From the moments of the measured states, and of a multiple of 64 independent ones. No
+        kind is `absent` unless the states fall into `few_kinds`."""
         norms = np.zeros((len(grid.sizes), grid.last + 1))
         np.add.at(norms, (columns.series, columns.time), np.abs(columns.coefficient) ** 2)
         # A complex value is shared out over its columns, which come in real and imaginary pairs;
@@ -165,10 +168,11 @@ class Controls:
             mean, rest = mean - excess.mean(axis=0) @ slopes, rest - centred @ slopes
         errors = rest / np.sqrt(_BATCHES * (_BATCHES - 3))
         exact = bool(trials.variance.max() < 1e-9 * grid.bounds.deviation**2)
-        kinds, shares = trials.kinds_absent_from(
-            measured, allowances.WIDTH_OF_A_KIND * grid.bounds.deviation
-        )
         absent: np.ndarray = np.zeros((4, 0, len(mean)))
+        width = allowances.WIDTH_OF_A_KIND * grid.bounds.deviation
+        kinds, shares = (
+            trials.kinds_absent_from(measured, width) if few_kinds else (trials, np.zeros(0))
+        )
         if len(shares):
             ratios = None, 1.0, allowances.SKEW_OF_A_KIND, 1 / allowances.SKEW_OF_A_KIND
             absent = np.array([in_columns(kinds, len(shares), ratio=ratio) for ratio in ratios])

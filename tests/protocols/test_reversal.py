@@ -60,7 +60,7 @@ def test_scores_give_each_states_signal_and_observable(lines, state):
     exact = [np.vdot(vector, half @ o @ half @ vector) for o in (np.eye(16), dense(OBSERVABLE, 4))]
     np.testing.assert_allclose(found, exact, atol=1e-3)
     own = [[np.vdot(vector, dense([f"1 {p}{q}"], 4) @ vector) for p in "XYZ"] for q in range(4)]
-    np.testing.assert_allclose(states.bloch_vectors(state), own, atol=1e-12)
+    np.testing.assert_allclose(states.bloch_vectors([state]), [own], atol=1e-12)
 
 
 @pytest.mark.parametrize("backend", [{}, {"device": "line"}])

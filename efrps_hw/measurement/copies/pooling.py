@@ -15,6 +15,8 @@ from typing import NamedTuple
 import numpy as np
 
 from efrps_hw import allowances
+from efrps_hw.measurement.combiner import Survival
+from efrps_hw.measurement.measured import Copy, Measured
 from efrps_hw.mitigation.histograms import mean_over_states
 from efrps_hw.thermo.check import Check
 from efrps_hw.thermo.sample import Sample
@@ -24,16 +26,6 @@ from efrps_hw.thermo.systematics import ColumnError
 PATCHES = "patches"
 # This fraction of its diagonal keeps a covariance positive, where columns outnumber the outcomes.
 _SAFE = 1e-6
-
-
-class Copy(NamedTuple):
-    """One patch's `qubits`, its own `signal`, its mean `weight` in the pooled one, and whether it
-    `agrees` with the others. That is None if it gave no usable data."""
-
-    qubits: tuple[int, ...]
-    signal: Signal
-    weight: float
-    agrees: bool | None
 
 
 class Verdict(NamedTuple):
@@ -115,8 +107,7 @@ def _disagreement(one: Signal, others: Signal) -> Check:
     square = float(mean[both] @ np.linalg.solve(covariance, mean[both]))
     # As χ² is skewed, its quantile at k standard deviations lies 2 (k² - 1) / 3 further out.
     skew = 2 * (allowances.CHECK_SIGNIFICANCE**2 - 1) / 3
-    check = Check.of(PATCHES, count, max(square, count), (2 * count) ** 0.5, skew)
-    return replace(check, measured=square)  # a small χ² is no fault
+    return Check.of_chi_square(PATCHES, square, count, skew)
 
 
 def compared(signals: Sequence[Signal], shares: np.ndarray) -> Verdict:
@@ -158,6 +149,28 @@ def compared(signals: Sequence[Signal], shares: np.ndarray) -> Verdict:
     # A column that a failed copy alone has is as good as missing.
     unvouched = (whole.counts > 0) & np.any([sample.counts == 0 for sample in means], axis=0)
     return Verdict(agrees, checks[0], ColumnError(signals[0].columns.size * unvouched, shifts))
+
+
+def of_all_copies(
+    each: Sequence[Measured], kept: np.ndarray, patches: Sequence[tuple[int, ...]]
+) -> Measured:
+    """Their pooled signal. Of each check it has the worst, and of each echo the best."""
+    signals = [own.source for own in each if isinstance(own.source, Signal)]
+    raws, echoes = [own.raw for own in each if own.raw], [o.survival for o in each if o.survival]
+    shares = shares_of(signals, kept)
+    verdict = compared(signals, shares)
+    weights = shares[:, 1:].sum(axis=1) / max(shares[:, 1:].sum(), 1)
+    drifts = [check for own in each for check in own.checks]
+    drift = max(drifts, key=lambda c: (not c.passed, abs(c.measured)), default=None)
+    return replace(
+        each[0],
+        source=pooled(signals, shares).with_errors(patches=verdict.error),
+        raw=pooled(raws, shares_of(raws, kept)) if raws else None,
+        survival=Survival.best(echoes) if echoes else None,
+        lacks_calibration=all(own.lacks_calibration for own in each),
+        checks=tuple(filter(None, (drift, verdict.check))),
+        copies=tuple(map(Copy, patches, signals, weights.tolist(), verdict.agrees)),
+    )
 
 
 def patch_warnings(copies: Sequence[Copy]) -> list[str]:

@@ -186,7 +186,7 @@ class FitGrids(TimeGrids):
     def _families(self) -> list[tuple[list[Scheme], str]]:
         every, problem = super()._families(), self.request.problem
         simple = [
-            (s, kind) for s, kind in every if problem.states(kind).bloch_vectors(0) is not None
+            (s, kind) for s, kind in every if problem.states(kind).bloch_vectors([0]) is not None
         ]
         return (simple or every) if self.request.unentangled else every
 

@@ -161,10 +161,7 @@ class Spectra:
         )
         # Each weight above zero follows one row freely. Weights of zero leave the count uncertain.
         freedom = max(len(matrix) - len(self.convex.best.where), 1)
-        self.check = Check.of(
-            "fit", freedom, max(self.convex.least, freedom), (2 * freedom) ** 0.5, 0.0
-        )
-        self.check = replace(self.check, measured=self.convex.least)  # a small χ² is no fault
+        self.check = Check.of_chi_square("fit", self.convex.least, freedom)
 
     def data_weights(self, end: Solution, data: Observations) -> np.ndarray:
         """[column] how the end of an interval that lies at this spectrum moves with each measured
