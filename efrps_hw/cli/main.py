@@ -70,6 +70,7 @@ def _output(metavar: str, help: str) -> Any:
 
 def _show(results: "Results | SweepResults") -> None:
     print(as_text(results.sheets()), end="\n\n", flush=True)
+    _tell("note", results.notes)
     _tell("warning", results.warnings)
     _say(f"{results.shots:,} shots. Report: {Path(results.directory or '') / 'report.html'}")
 

@@ -43,6 +43,7 @@ def exact_facts(
             low, high, bounds.mean, bounds.deviation, bounds.rates[kept], bounds.log_moments[kept]
         ),
         fraction=forecast.fraction,
+        sharp=forecast.filter is None or forecast.filter.sharp,
         moments=tuple(each[: most_moments + 1] for each in moments),
         ranges=tuple(_range(operator, hamiltonian.qubits) for operator in operators),
         given=given is not None,

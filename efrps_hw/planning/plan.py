@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any, cast
 
+from efrps_hw import allowances
 from efrps_hw.errors import printable
 from efrps_hw.progress import roughly
 from efrps_hw.sheets import Sheet, Tabular, frame, size, temperature_of
@@ -122,7 +123,7 @@ class Plan(Tabular):
 
     def sheets(self) -> list[Sheet]:
         """The costs, and the errors to expect."""
-        found = [cost_sheet(self), _energy_sheet(self.points)]
+        found = [cost_sheet(self), _energy_sheet(self.points, biases=self.moments is None)]
         found += [_temperature_sheet(self.canonical)] * bool(self.canonical)
         return found + [_interval_sheet(self)] * (self.moments is not None)
 
@@ -175,7 +176,8 @@ def cost_sheet(plan: Plan) -> Sheet:
     if plan.money is not None:
         rows.append(("Money", f"{plan.money:,.2f} {plan.currency}"))
     if plan.coldest_temperature is not None:
-        rows.append(("Coldest temperature", f"about {plan.coldest_temperature:.3g}"))
+        known = f", with Z to {allowances.LARGEST_ERROR_OF_Z:.0%}" * (plan.moments is not None)
+        rows.append(("Coldest temperature", f"about {plan.coldest_temperature:.3g}{known}"))
     for name, own in plan.coldest.items():
         reach = (
             f"down to about {own['temperature']:g}" if own["temperature"] else "at no temperature"
@@ -184,17 +186,19 @@ def cost_sheet(plan: Plan) -> Sheet:
     return Sheet("Plan", (), rows)
 
 
-def _energy_sheet(points: tuple[PlannedPoint, ...]) -> Sheet:
-    header = ["energy", "tau", "share of states", "S error", "beta error", "S bias", "beta bias"]
+def _energy_sheet(points: tuple[PlannedPoint, ...], *, biases: bool) -> Sheet:
+    """The errors of the fit hold its `biases`, which then get no columns."""
+    names = {"share of states": "share", "S error": "entropy_error", "beta error": "beta_error"}
+    names |= {"S bias": "entropy_bias", "beta bias": "beta_bias"} if biases else {}
     rows = [
         [
             *(f"{value:g}" for value in (p.energy, p.tau)),
-            *map(size, (p.share, p.entropy_error, p.beta_error, p.entropy_bias, p.beta_bias)),
+            *(size(getattr(p, name)) for name in names.values()),
             f"{p.uncertainty:.3g}",
         ]
         for p in points
     ]
-    return Sheet("Forecast", [*header, "good to a factor"], rows)
+    return Sheet("Forecast", ["energy", "tau", *names, "good to a factor"], rows)
 
 
 def _within_reach(point: PlannedTemperature) -> str:

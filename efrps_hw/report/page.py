@@ -168,9 +168,14 @@ def device_line(campaign: Campaign, shots: int) -> str:
     return f"Device: {device}; {plan.backend} backend, {shots:,} shots. {noise}."
 
 
-def how_to_read(per_site: bool) -> str:
+def how_to_read(per_site: bool, *, fitted: bool) -> str:
     """What a value and its bars are."""
     scale = "Values are totals, " + ("unless marked per site." if per_site else "not per site.")
+    if fitted:
+        return (
+            f"{scale} Quote the fit's interval, which includes the systematic errors. ± is half "
+            "of its longer arm."
+        )
     return (
         f"{scale} ± is one standard error, and a value without one has no random error. A bias is "
         "the estimated size of the systematic errors."
@@ -217,7 +222,7 @@ def page(campaign: Campaign, results: Results, curves: Curves) -> str:
     parts = [
         "<h1>Thermodynamics by energy-filtered random-phase states</h1>",
         *map(paragraph, [*model_line(campaign), device_line(campaign, results.shots)]),
-        paragraph(how_to_read(per_site)),
+        paragraph(how_to_read(per_site, fitted=results.moments is not None)),
         *remarks(results.warnings, results.notes),
     ]
     key = _key(results, curves)

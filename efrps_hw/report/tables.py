@@ -194,7 +194,10 @@ def trust_sheets(results: Results) -> list[Sheet]:
             for name, heading in (("entropy", "S"), ("beta", "beta"))
             for kind, points in (("raw", results.raw), ("mitigated", results.points))
         }
-        sheets.append(_sheet("Raw beside mitigated", results.points, columns))
+        title = "Raw beside mitigated"
+        if results.moments is not None:
+            title = "Raw by the Fourier sum, beside mitigated by the fit, whose ± holds the bias"
+        sheets.append(_sheet(title, results.points, columns))
     if results.checks:
         rows = [
             [

@@ -61,6 +61,8 @@ def _page(results: SweepResults, members: Sequence[Member]) -> str:
         model, lattice = page.model_line(campaign), page.lattice(campaign)
         device = page.device_line(campaign, results.results[-1].shots)
     keys = " and ".join(results.values[0])
+    per_site = all(each.view.per_site for each in results.results)
+    fitted = all(each.moments is not None for each in results.results)
     parts = [
         page.heading(f"A sweep over {keys}", 1),
         page.paragraph(
@@ -68,7 +70,7 @@ def _page(results: SweepResults, members: Sequence[Member]) -> str:
             f"at {described(last.values)}:"
         ),
         *map(page.paragraph, [*model, device]),
-        page.paragraph(page.how_to_read(all(each.view.per_site for each in results.results))),
+        page.paragraph(page.how_to_read(per_site, fitted=fitted)),
         *page.remarks(results.warnings, results.notes),
         *_plots(results, TEMPERATURE),
         *(_plots(results, ENERGY) if results.at_energies else ()),

@@ -41,6 +41,7 @@ class ExactFacts:
     Attributes:
         bounds: Its range; and bounds on the tails of all states.
         fraction: Tr F / 2^N.
+        sharp: Whether F is a projector, so that it keeps a whole number of states.
         moments: For O = 1 and then for each observable without its constant, Tr[F O x^k] / Tr F for
             k = 0, 1, …, where x = (H - constant) / σ.
         ranges: Bounds on the lowest and the highest value of each such observable.
@@ -51,6 +52,7 @@ class ExactFacts:
 
     bounds: SpectralBounds
     fraction: float
+    sharp: bool
     moments: tuple[np.ndarray, ...]
     ranges: tuple[tuple[float, float], ...]
     given: bool

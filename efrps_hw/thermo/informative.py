@@ -31,12 +31,12 @@ class Scales:
     units: Mapping[str, float]
 
     def says_nothing(self, name: str, value: float, error: float, bias: float) -> bool:
-        """Whether the bar of a thermal value is longer than its whole change from infinite
-        temperature; or, where that is not known or may be zero, than its unit."""
+        """Whether the bar of a thermal value is as long as its whole change from infinite
+        temperature; or, where that is not known or may be zero, as its unit."""
         scale = unit = self.units[name]
         if name in self.hot:
             scale = max(abs(value - self.hot[name]), allowances.SHORTEST_EMPTY_BAR * unit)
-        return allowances.BAR_REACH * error + bias > scale
+        return allowances.BAR_REACH * error + bias >= scale
 
     def marked(self, point: _Point) -> _Point:
         """The point with its `uninformative` quantities. At an energy, the unit of β is τ."""

@@ -9,13 +9,15 @@ import numpy as np
 import pinning
 import pytest
 from reference import dense, thermodynamics
+from typer.testing import CliRunner
 
 import efrps_hw as ef
 from efrps_hw import allowances
 from efrps_hw.campaign import store
 from efrps_hw.campaign.campaign import Campaign
+from efrps_hw.cli.main import app
 from efrps_hw.thermo.estimators.fit import spectra
-from efrps_hw.thermo.estimators.fit.fit import Fit
+from efrps_hw.thermo.estimators.fit.fit import Fit, Interval
 from efrps_hw.thermo.systematics import ColumnError
 from efrps_hw.thermo.windows import Gaussian
 
@@ -133,6 +135,67 @@ def test_fewer_moments_widen_and_the_sum_is_told_of_the_fit(peak, tmp_path):
     )
     with pytest.raises(ef.InputError, match="did not measure"):
         ef.analyze(folder, estimator="kl")
+
+
+def test_without_moments_the_known_ranges_are_those_of_two_levels_at_the_bounds(signal_and_facts):
+    signal, facts = signal_and_facts
+    bounds = replace(facts.exact.bounds, rates=np.zeros(0), log_moments=np.zeros(0))
+    moments = tuple(each[:1] for each in facts.exact.moments)
+    facts = replace(facts, exact=replace(facts.exact, bounds=bounds, moments=moments))
+    fit, beta = Fit(signal, facts, observables=False), 0.4
+    known = fit.at_temperature(beta, 1.0).point.known_alone
+    gap, lower = beta * (bounds.high - bounds.low), np.linspace(0, 1, 10**5)
+    n = lower + (1 - lower) * np.exp(-gap)
+    entropies = np.log(256 * n) + gap * (1 - lower / n)
+    assert known["heat_capacity"] == pytest.approx([0, gap**2 / 4], abs=0.01)
+    assert known["entropy"] == pytest.approx([entropies.min(), np.log(256)], abs=0.01)
+    colder = fit.at_temperature(2.0, 1.0).point.known_alone
+    assert colder["entropy"][0] == 0
+    assert colder["heat_capacity"][1] == pytest.approx(np.log(256) ** 2 / 4 + 1)
+
+
+@pytest.mark.parametrize(
+    ("found", "kept"),
+    [
+        ((0.3, -0.2, 0.7, -2.0, 3.0), (0.3, 0.0, 0.7, 0.0, 2.0)),
+        ((-0.5, -1.0, 0.1, -2.0, 0.2), (0.0, 0.0, 0.6, 0.0, 0.6)),
+        ((2.5, 2.1, 3.0, 0.5, 4.0), (2.0, 1.6, 2.0, 0.5, 2.0)),
+    ],
+)
+def test_an_impossible_value_moves_in_with_its_arm(found, kept):
+    assert Interval(*found).within(0.0, 2.0) == pytest.approx(kept)
+
+
+def test_a_soft_filter_may_have_a_negative_entropy():
+    tables = {
+        "model": {"terms": ["0.25 X0 X1", "0.25 Y0 Y1", "0.25 Z0 Z1"]},
+        "ensemble": {"temperature": 0.3, "energy": 0.0, "estimator": "fit"},
+        "filters": [{"operator": "number", "value": 0.5, "width": 0.25}],
+        "backend": {"kind": "chebyshev"},
+    }
+    (point,) = ef.run(tables).canonical
+    levels, kept = np.array([0.25, -0.75, 0.25]), np.exp(-2.0)
+    boltzmann = kept * np.exp(-levels / 0.3)
+    exact = np.log(boltzmann.sum()) + boltzmann @ levels / boltzmann.sum() / 0.3
+    assert point.entropy_low < exact < point.entropy_high < 0
+
+
+def test_a_very_cold_interval_that_reaches_zero_is_marked(peak, tmp_path):
+    results = ef.analyze(copy_of(peak, tmp_path), temperature=0.05, energy=0.0, report=False)
+    point = results.canonical[0]
+    assert point.status == "ok" and point.entropy >= point.entropy_low == 0
+    assert point.heat_capacity_low == 0 and "heat_capacity" in point.uninformative
+
+
+def test_the_command_prints_the_notes_and_the_report_says_what_the_bars_are(tmp_path):
+    folder, ensemble = tmp_path / "campaign", {"temperature": 0.5, "energy": 0.0}
+    small = {"model": {"terms": CHAIN[:6]}, "ensemble": ensemble, "budget": {"shots": 10**5}}
+    ef.run(small, folder, report=False)
+    for estimator, told, meaning in ("k", True, "one standard error"), ("fit", False, "half of"):
+        line = ["analyze", str(folder), "--estimator", estimator, "--reference-seconds", "0"]
+        output = CliRunner().invoke(app, line).output
+        assert ('note: With estimator = "fit"' in output) == told
+        assert f"± is {meaning}" in (folder / "report.html").read_text("utf-8")
 
 
 @pytest.fixture(scope="module")

@@ -1,11 +1,11 @@
 """The fit: each quantity's range over every spectrum that agrees with all that is known.
 
-With y the measured parts of K(t), C their covariance and A the Fourier matrix, a spectrum ρ has
+With y the measured parts of K(t), V their covariance and A the Fourier matrix, a spectrum ρ has
 
-    χ²(ρ) = (Aρ - y)ᵀ C⁻¹ (Aρ - y).
+    χ²(ρ) = (Aρ - y)ᵀ V⁻¹ (Aρ - y).
 
 A quantity's interval is its range over all ρ ≥ 0 that lie within the bounds, have the exact moments
-and have χ² ≤ χ²_min + 5. There is no prior and no smoothing. C holds the systematic errors too, and
+and have χ² ≤ χ²_min + 5. There is no prior and no smoothing. V holds the systematic errors too, and
 times that were not measured simply have no row. The same range without any data is that of the
 known facts alone, and the ratio of the two widths is the gain.
 """
@@ -62,6 +62,14 @@ class Interval(NamedTuple):
     def mapped(self, function: Callable[[float], float]) -> "Interval":
         """The interval of a rising function of the quantity."""
         return Interval(*(float(function(each)) for each in self))
+
+    def within(self, least: float, most: float) -> "Interval":
+        """The part that the quantity can have. A value beyond that moves in, and takes its inner
+        arm along, so that a miss does not end as a short interval."""
+        value = min(max(self.value, least), most)
+        fitted = self.low + min(value - self.value, 0), self.high + max(value - self.value, 0)
+        found = Interval.of(value, [fitted, (self.known_low, self.known_high)])
+        return found.mapped(lambda each: min(max(each, least), most))
 
     @property
     def reading(self) -> dict[str, float]:
@@ -229,6 +237,9 @@ class Fit(Estimator):
                 lambda v: beta**2 * max(v, 0)
             ),
         }
+        if self._exact.sharp:  # D states have C ≤ ln² D / 4 + 1 (Reeb and Wolf, 2015)
+            most = {"entropy": math.inf, "heat_capacity": self._log_states**2 / 4 + 1}
+            found |= {name: found[name].within(0.0, end) for name, end in most.items()}
         fields = _fields(found)
         fields["observables"] = self._observables(weight, margin, beta)
         for name, shift in canonical.smoothing(beta, tau).items():

@@ -8,6 +8,8 @@ from efrps_hw.thermo.estimators.fit.convex import Curve, Solution, mixture
 from efrps_hw.thermo.estimators.fit.spectra import Spectra
 
 _CURVE_POINTS = 257
+# Mixtures of two spectra are tried with these weights of the second.
+_MIXED = np.linspace(0, 1, 33)[:, None, None]
 
 
 class Intervals:
@@ -65,8 +67,13 @@ class Intervals:
             )
             for sign, own in ((1, curve), (-1, curve.negated()))
         )
-        reached = self._reached(top, self._weight) + curve.value(self._reached(inner, self._weight))
-        return (low, high) if self.outer else (reached.min(), reached.max())
+        if self.outer:
+            return low, high
+        # The searches end in corners of the set, and a curved quantity may peak between two.
+        u, v = (self._reached(each, self._weight) for each in (inner, top))
+        u, v = ((1 - _MIXED) * each[:, None] + _MIXED * each for each in (u, v))
+        reached = v + curve.value(u)
+        return reached.min(), reached.max()
 
     def variance(self, energies: np.ndarray, means: tuple[float, float]) -> tuple[float, float]:
         """The range of <E²> - <E>² for [node] energies, whose mean has the range `means`."""
