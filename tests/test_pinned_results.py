@@ -23,6 +23,7 @@ del CASES["device"]
 FOLLOWS_ROUNDING = re.compile(
     r"[\w-]+:stored\.later\.(points|raw)\[1\]\.cumulative_bias"  # far above the spectrum
     r"|echo-deep:stored\.results\.checks\[\d\]\.error"
+    r"|filter-sharp:plan\.points\[1\]\.(entropy|beta)_error"  # by 5e-7, with NumPy 2.5
 )
 
 

@@ -104,7 +104,7 @@ def test_an_example_experiment_agrees_with_exact(name):
     assert found.warnings == ()
     for point, truth in zip(found.points, exact.points, strict=True):
         assert abs(point.entropy - truth.entropy) < 3 * point.entropy_error < 0.3
-        assert abs(point.beta - truth.beta) < 3 * point.beta_error
+        assert abs(point.beta - truth.beta) < 3 * point.beta_error + 1e-14  # exact rounds too
 
 
 def test_the_sum_for_the_example_against_temperature_agrees_with_exact():

@@ -20,7 +20,7 @@ from efrps_hw.hamiltonians.text import parse_terms
 from efrps_hw.mitigation import METHODS, zne
 from efrps_hw.mitigation.draws import Draws
 from efrps_hw.mitigation.method import Context, MitigationSettings
-from efrps_hw.mitigation.plan import MitigationPlan
+from efrps_hw.mitigation.plan import MitigationPlan, has_mitiq
 from efrps_hw.mitigation.readout import Calibration
 from efrps_hw.protocols import PROTOCOLS
 from efrps_hw.protocols.trotter import Formula
@@ -308,13 +308,14 @@ def test_times_with_a_lost_echo_are_cut_and_their_bias_is_reported(tmp_path):
     [
         ({"mitigation": {"methods": ["pec", "zne"]}}, "overcorrect"),
         ({"mitigation": {"methods": ["pec"]}, "backend": {}}, "error rates"),
-        (
+        pytest.param(
             {
                 "mitigation": {"methods": ["pec"]},
                 "backend": {"device": "weber"},
                 "model": {"sites": 8},
             },
             "multiply the deepest",
+            marks=pytest.mark.skipif(not has_mitiq(), reason="it needs mitiq"),
         ),
         ({"mitigation": {"methods": ["verify"]}, "observables": {"z": "1 Z0"}}, "observables"),
         (
