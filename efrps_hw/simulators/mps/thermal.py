@@ -9,7 +9,7 @@ both truncation and the product formula's error.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -34,6 +34,9 @@ _FREE_SECONDS = 0.15
 # A temperature is out of reach if the shortest search would take this many seconds.
 _MOST_SECONDS = 300.0
 
+# The plan, the run and the analysis each ask for it.
+_cooling_of = lru_cache(maxsize=4)(Cooling)
+
 
 def _seconds(blocks: float, bond: float) -> float:
     """Rough seconds on one core. It is a formula, so that results do not depend on the machine."""
@@ -50,7 +53,7 @@ class Thermal:
 
     @cached_property
     def _cooling(self) -> Cooling:
-        return Cooling(self.hamiltonian, conserving=self.sector is not None)
+        return _cooling_of(self.hamiltonian, conserving=self.sector is not None)
 
     @cached_property
     def _parts(self) -> Sequence[tuple[Sector | None, float]]:
