@@ -102,6 +102,9 @@ LARGEST_CONTROL_COEFFICIENT = 1.25
 Chosen."""
 CONTROL_MODEL_ERROR = 0.15
 """Where the sample has not tested that model, it may be off by this fraction. From spread.py."""
+UNPAIRED_MODEL = 0.5
+"""Where only one part of a complex value is measured, as by `reversal`, the model counts twice.
+This factor makes its right coefficient 1 there too. Derived; version 1 had none."""
 WIDTH_OF_A_KIND = 0.2
 """Basis states are of one kind if their energies and widths agree to this many σ. Chosen."""
 SKEW_OF_A_KIND = 4.0

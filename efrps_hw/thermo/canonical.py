@@ -127,13 +127,26 @@ def point_of(
     return CanonicalPoint(beta, tau, "ok", **fields)
 
 
+def to_second_order(found: dict[str, Estimate], beta: float) -> dict[str, Estimate]:
+    """The estimates of what `linearise` names, with the heat capacity in place of the variance.
+
+    In S = ln Z + βE, the errors of both terms can cancel to first order. If that of ln Z is a, S is
+    then still off by a² / 2, so its bar is at least the square of that of ln Z.
+    """
+    found, entropy = dict(found), found["entropy"]
+    variance = quantities.variance_estimate(found.pop("variance"), found["energy"])
+    return found | {
+        "entropy": entropy._replace(error=max(entropy.error, found["log_z"].error ** 2)),
+        "heat_capacity": variance.scaled(beta**2 * variance.value, beta**2),
+    }
+
+
 def unsmoothed(
     found: dict[str, Estimate], beta: float, tau: float, meaning: SeriesMeaning
 ) -> tuple[CanonicalPoint, set[str]]:
     """The point from estimates of what `linearise` names, and the causes of the biases that exceed
     one of its error bars. Data that rule out every heat capacity from zero up give no point."""
-    variance = quantities.variance_estimate(found.pop("variance"), found["energy"])
-    found["heat_capacity"] = variance.scaled(beta**2 * variance.value, beta**2)
+    found = to_second_order(found, beta)
     for name, shift in smoothing(beta, tau).items():
         found[name] = found[name]._replace(value=found[name].value - shift)
     causes = set().union(

@@ -12,7 +12,7 @@ fitted at each point, and the jackknife carries its error.
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 
 import numpy as np
 
@@ -112,8 +112,6 @@ class Controls:
         mean_errors: [batch, column] rows whose outer products add up to the covariance of `mean`.
         fluctuations: The same for the covariance of one state's values.
         exact: Whether all states are eigenstates, for which the model is the truth.
-        paired: [column] whether both parts of its complex value are measured. Where not, the model
-            counts twice, and the right coefficient is ½.
         absent: [4, kind, column] for each kind of state that was not measured: the model, and
             pairs of levels with the same two moments: even, and skewed up and down.
         absent_shares: [kind] their shares of all states.
@@ -124,7 +122,6 @@ class Controls:
     mean_errors: np.ndarray
     fluctuations: np.ndarray
     exact: bool
-    paired: np.ndarray
     absent: np.ndarray
     absent_shares: np.ndarray
 
@@ -149,6 +146,7 @@ class Controls:
         squares = np.zeros(norms.shape, complex)
         np.add.at(squares, (columns.series, columns.time), columns.coefficient**2)
         paired = first | (np.abs(squares) < norms / 2)[columns.series, columns.time]
+        scale *= np.where(paired, 1, allowances.UNPAIRED_MODEL)
 
         def in_columns(moments: Moments, groups: int, *, ratio: float | None = None) -> np.ndarray:
             signals = moments.signals(grid.bounds, grid.times, groups, ratio=ratio)
@@ -177,13 +175,7 @@ class Controls:
             ratios = None, 1.0, allowances.SKEW_OF_A_KIND, 1 / allowances.SKEW_OF_A_KIND
             absent = np.array([in_columns(kinds, len(shares), ratio=ratio) for ratio in ratios])
         own = in_columns(measured, len(measured.energy))
-        return Controls(own, mean, errors, fluctuations, exact, paired, absent, shares)
-
-    def whole(self) -> Controls:
-        """The model whose right coefficient is 1 in every column."""
-        names = ("values", "mean", "mean_errors", "fluctuations", "absent")
-        halved = {name: getattr(self, name) / (2 - self.paired) for name in names}
-        return replace(self, paired=self.paired | True, **halved)
+        return Controls(own, mean, errors, fluctuations, exact, absent, shares)
 
     def variance(
         self, weights: np.ndarray, coefficient: float, excess: np.ndarray, scatter: np.ndarray

@@ -69,10 +69,8 @@ class RitzSum:
         standard = np.sqrt(variance_of_mean(variances, 0 * variances, expected, states))
         correlation = covariance[0] / np.maximum(np.sqrt(variances * variances[0]), 1e-300)
         errors = Errors(standard, 0 * standard, {}, correlation if count > 2 else 1.0)
-        estimates = quantities.widened(errors, found)
+        estimates = canonical.to_second_order(quantities.widened(errors, found), beta)
 
-        variance = quantities.variance_estimate(estimates.pop("variance"), estimates["energy"])
-        estimates["heat_capacity"] = variance.scaled(beta**2 * variance.value, beta**2)
         log_total, tolerance = np.log(total), allowances.LANCZOS_TOLERANCE
         unit = self.sizes[0] / max(1, abs(beta) * self.sizes[0])
         offsets = {"log_z": log_total - beta * edge, "entropy": log_total + beta * shift}

@@ -10,7 +10,7 @@ h² |f''| / 8. That is the tolerance of each moment, and a floor under each erro
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
 from itertools import pairwise, product
 
@@ -42,8 +42,7 @@ class Observations:
     @staticmethod
     def of(signal: Signal, facts: Facts, observable: int) -> "Observations":
         """Those of K, of H if it was measured, and of the series `observable`."""
-        exact, controls = _exact(facts), signal.sample.controls
-        sample = replace(signal.sample, controls=controls and controls.whole())
+        exact, sample = _exact(facts), signal.sample
         own = range(len(facts.meaning.observables) + 1, len(signal.grid.sizes))
         values = np.where(sample.counts > 0, sample.mean, np.nan)
         series = [0, *_splitting(facts, observable), *own]
