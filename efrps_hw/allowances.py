@@ -102,6 +102,9 @@ LARGEST_CONTROL_COEFFICIENT = 1.25
 Chosen."""
 CONTROL_MODEL_ERROR = 0.15
 """Where the sample has not tested that model, it may be off by this fraction. From spread.py."""
+FILTERED_CONTROL_DOUBT = 1.2
+"""The model knows the moments of a whole state, and not of the part that a filter keeps. So with R
+states, this over √R of their spread without it is added to the forecast. From few_states.py."""
 UNPAIRED_MODEL = 0.5
 """Where only one part of a complex value is measured, as by `reversal`, the model counts twice.
 This factor makes its right coefficient 1 there too. Derived; version 1 had none."""

@@ -220,3 +220,55 @@ def test_an_unlikely_noise_bias_gets_no_warning_where_another_of_its_size_does()
 
 def test_a_named_cause_is_one_that_matters():
     assert warned(0.01, trotter=0.1, aliasing=0.001) == {"trotter"}
+
+
+def distance_from_exact(tables, name, **states):
+    """That of `chebyshev` in errors beyond the bias, at the last temperature or else the energy."""
+    results = (
+        ef.run(tables | {"backend": {"kind": kind}, "states": states})
+        for kind in ("exact", "chebyshev")
+    )
+    exact, found = ((each.canonical or each.points)[-1] for each in results)
+    off = abs(getattr(found, name) - getattr(exact, name)) - getattr(found, f"{name}_bias")
+    return off / getattr(found, f"{name}_error")
+
+
+HOPS = [f"-0.5 {p}{q} {p}{q + 1}" for q in (0, 2) for p in "XY"]
+
+
+def test_the_filtered_control_doubt_covers_four_product_states_that_happen_to_agree():
+    tables = {
+        "seed": 27036,
+        "model": {"terms": [*HOPS, "1 Z0 Z2", "1 Z1 Z3", *(f"-1 Z{q}" for q in range(4))]},
+        "ensemble": {"energy": -3.22, "tau": 0.956},
+        "filters": [{"operator": "number", "value": 2}],
+    }
+    assert distance_from_exact(tables, "beta", kind="product", samples=4) < 4  # else 5.9
+
+
+def test_the_unpaired_model_corrects_a_real_signal_as_much_as_a_complex_one():
+    bonds = [f"{c} {p}{q} {p}{q + 1}" for q in range(2) for c, p in ((-1, "X"), (0.5, "Y"))]
+    tables = {
+        "seed": 27060,
+        "model": {"terms": [*bonds, *(f"-1.3964 Z{q}" for q in range(3))]},
+        "ensemble": {"energy": 3.58, "tau": 0.35},
+        "states": {"kind": "parity", "samples": 4},
+    }
+    times = {"time_step": 0.36, "max_time": 1.8}
+    evolution = {"protocol": "reversal", "step": 0.02, **times}
+    real = ef.run(tables | {"evolution": evolution, "budget": {"shots": 10**9}})
+    both = ef.run(tables | {"evolution": times, "backend": {"kind": "chebyshev"}})
+    for name in ("entropy", "beta", "beta_error"):
+        assert getattr(real.points[0], name) == pytest.approx(
+            getattr(both.points[0], name), abs=1e-3
+        )
+
+
+def test_the_bar_of_an_entropy_holds_where_its_first_order_vanishes():
+    tables = {
+        "seed": 27025,
+        "model": {"terms": [*HOPS, "2 Z0 Z2", "2 Z1 Z3"]},
+        "ensemble": {"energy": 0.0, "beta": 0.2035},
+        "filters": [{"operator": "number", "value": 1}],
+    }
+    assert distance_from_exact(tables, "entropy", kind="zz", samples=16) < 3

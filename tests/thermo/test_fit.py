@@ -402,6 +402,13 @@ def test_a_stored_campaign_keeps_its_interval(name, width, tmp_path):
     assert np.ptp(ends(point, "energy")) == pytest.approx(width, rel=0.02)
 
 
+def test_raw_values_beside_the_fit_are_named_as_those_of_the_sum(tmp_path):
+    folder, _, _ = stored("echo", tmp_path)
+    summed, fitted = (ef.analyze(folder, estimator=name, report=False) for name in ("k", "fit"))
+    assert fitted.raw == summed.raw != ()
+    assert "Raw by the Fourier sum" in str(fitted) and "Raw beside mitigated" in str(summed)
+
+
 def test_without_any_usable_data_the_interval_is_that_of_the_facts(signal_and_facts):
     signal, facts = signal_and_facts
     values = np.where(signal.columns.time + signal.columns.series, np.nan, signal.sample.values)

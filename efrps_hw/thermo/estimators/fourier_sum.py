@@ -120,9 +120,11 @@ class FourierSum(Estimator):
         forecast: np.ndarray | float = 0.0
         if sample.spread:
             weight = float(self._traces(kernel, coefficient)[0, 0])
-            forecast = sample.spread.at_weight(
-                kernel, gradients, weight, controlled=sample.controlled
-            )
+            spread = partial(sample.spread.at_weight, kernel, gradients, weight)
+            forecast = spread(controlled=sample.controlled)
+            if sample.controlled and sample.spread.fraction < 1 and not sample.spread.confined:
+                doubt = allowances.FILTERED_CONTROL_DOUBT / sample.states**0.5
+                forecast = np.hypot(forecast, doubt * spread(controlled=False))
         found = sample.random_errors(
             sensitivity.by_column, coefficient, without_each=without_each, forecast=forecast
         )
