@@ -87,11 +87,11 @@ class Reference:
 
     def signal(self, times: np.ndarray) -> np.ndarray:
         """K at these times, without the constant; NaN beyond the last time that is known."""
-        from scipy.interpolate import CubicSpline
-
         if isinstance(self.source, Levels):
             waves = np.exp(-1j * np.outer(times, self.source.energies - self.constant))
             return waves @ self.source.weights[0]
+        from scipy.interpolate import CubicSpline
+
         known = self.source.grid.times
         values = self.source.series[0] * np.exp(1j * self.constant * known)
         both = np.r_[-known[:0:-1], known], np.r_[values[:0:-1].conj(), values]

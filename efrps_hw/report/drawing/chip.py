@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.sparse import csgraph
 
 from efrps_hw.devices.device import Device
 
@@ -48,6 +47,7 @@ def placement(
     from matplotlib import colormaps
     from matplotlib.collections import LineCollection
     from matplotlib.figure import Figure
+    from scipy.sparse import csgraph
 
     from efrps_hw.report.picture import COLOURS, canvas, picture_of
 
