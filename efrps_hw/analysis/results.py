@@ -17,6 +17,7 @@ from efrps_hw.experiment.settings import Ensemble
 from efrps_hw.forecast.problem import Problem
 from efrps_hw.measurement.measured import Measured
 from efrps_hw.planning.plan import with_lists
+from efrps_hw.simulators.threads import one_thread
 from efrps_hw.thermo import microcanonical
 from efrps_hw.thermo.canonical import CanonicalPoint
 from efrps_hw.thermo.check import Check
@@ -90,6 +91,7 @@ def _covariance_points(campaign: Campaign, problem: Problem) -> list[Judged[Poin
     return points
 
 
+@one_thread()
 def analyse(campaign: Campaign, ensemble: Ensemble) -> Analysis:
     """Estimate every point from what is stored. What `ensemble` sets replaces the experiment's."""
     experiment, status = campaign.experiment, status_of(campaign)

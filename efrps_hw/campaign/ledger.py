@@ -20,6 +20,7 @@ from efrps_hw.planning.reach import require_reachable
 from efrps_hw.planning.search import search, space_for
 from efrps_hw.planning.summary import summarise
 from efrps_hw.protocols.labels import CHECK
+from efrps_hw.simulators.threads import one_thread
 from efrps_hw.thermo.signal import Signal
 
 MOST_ROUNDS = 12
@@ -189,6 +190,7 @@ def _measured_miss(campaign: Campaign, signal: Signal) -> float:
     return max(misses_of(aims, points, canonical).values())
 
 
+@one_thread()
 def next_round(campaign: Campaign) -> bool:
     """Plan another round towards the target errors, if there is one to plan."""
     store = campaign.store

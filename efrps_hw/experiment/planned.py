@@ -15,6 +15,7 @@ from efrps_hw.models.pauli import support
 from efrps_hw.planning.copies import quoted_saving
 from efrps_hw.planning.plan import Plan
 from efrps_hw.planning.summary import Planned
+from efrps_hw.simulators.threads import one_thread
 from efrps_hw.thermo.estimators import ESTIMATORS
 
 
@@ -101,6 +102,7 @@ def with_notes(plan: Plan, experiment: Experiment) -> Plan:
     )
 
 
+@one_thread()
 def make_plan(experiment: Experiment, backend: Backend) -> Planned:
     """Plan an experiment. Nothing is run or written."""
     planned = backend.plan(request_for(experiment, backend))

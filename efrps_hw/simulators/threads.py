@@ -1,11 +1,21 @@
 """The threads of the linear algebra."""
 
-from contextlib import AbstractContextManager
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from typing import Any
 
 
-def one_thread() -> AbstractContextManager:
-    """The matrices are small, and threads would slow them and change their rounding."""
+@cache
+def _libraries() -> Any:
     import scipy.linalg  # noqa: F401  (Numba's products use this library, so it must be loaded)
-    from threadpoolctl import threadpool_limits
+    from threadpoolctl import ThreadpoolController
 
-    return threadpool_limits(1)
+    return ThreadpoolController()
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """For small matrices. Threads would slow them, and make their rounding depend on the cores."""
+    with _libraries().limit(limits=1, user_api="blas"):
+        yield

@@ -3,6 +3,7 @@
 import re
 
 import pytest
+from threadpoolctl import threadpool_limits
 
 import efrps_hw as ef
 from efrps_hw import progress
@@ -107,3 +108,16 @@ def test_spare_cores_change_no_count_and_a_short_run_starts_none(tmp_path, monke
     assert " s on 2 workers." in said and shared == alone
     assert "one worker" in counts("limited", chain(4, threads=1), workers=None)[1]
     assert "one worker" in counts("a script without a guard", chain(4))[1]
+
+
+def test_the_threads_of_the_linear_algebra_change_no_digit():
+    tables = {
+        "model": {"sites": 10, "lattice": "chain"},
+        "states": {"kind": "product", "samples": 8},
+        "budget": {"shots": 100_000},
+    }
+    found = []
+    for threads in (1, 2):
+        with threadpool_limits(threads):
+            found.append(ef.run(tables, report=False).points)
+    assert found[0] == found[1]
