@@ -11,6 +11,7 @@ from efrps_hw.measurement.measurement import Measurement
 from efrps_hw.measurement.request import Request
 from efrps_hw.measurement.workload import Workload
 from efrps_hw.protocols import PROTOCOLS
+from efrps_hw.simulators.threads import one_thread
 
 # By a protocol's `measures_by`.
 MEASUREMENTS: dict[str, type[Measurement]] = {"time": ByTime, "energy": ByEnergy}
@@ -21,6 +22,7 @@ def measurement_for(request: Request, design: Design) -> Measurement:
     return MEASUREMENTS[PROTOCOLS[design.protocol].measures_by](request)
 
 
+@one_thread()  # it may be the first to ask for the forecast, which the analysis then takes over
 def workload_of(
     request: Request, design: Design, figures: dict[str, Any] | None = None
 ) -> Workload:
