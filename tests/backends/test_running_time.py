@@ -114,12 +114,10 @@ def test_the_threads_of_the_linear_algebra_change_no_digit():
     tables = {
         "model": {"sites": 10, "lattice": "chain"},
         "states": {"kind": "product", "samples": 8},
-        "ensemble": {"tau": 0.2},
-        "backend": {"kind": "mps"},
         "budget": {"shots": 100_000},
     }
     found = []
     for threads in (1, 2):
         with threadpool_limits(threads):
-            found.append(ef.run(tables, report=False, progress=True).points)
+            found.append(ef.run(tables, report=False).points)
     assert found[0] == found[1]
